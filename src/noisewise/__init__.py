@@ -1,0 +1,1 @@
+"""Statistical inference from data that an agency has protected with noise."""

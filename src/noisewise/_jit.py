@@ -1,0 +1,71 @@
+"""numba decorators with a disk cache that cannot go stale.
+
+numba notices a change to a function's own file only, not to a callee's. So each module's cache
+folder is named by a hash of all the sources it imports, and by the CPU type, which keeps the
+nodes of a mixed cluster apart. The folder is outside the package, which may be read-only.
+"""
+
+import hashlib
+import os
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import llvmlite.binding
+import numba
+import platformdirs
+
+from noisewise._sources import source_closure
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Lets sums vectorise and multiply-adds fuse. Infinities and NaN keep their meaning.
+_REORDERING = {"reassoc", "contract", "nsz", "arcp"}
+
+
+def cache_root() -> Path:
+    """Where compiled code is kept: `NOISEWISE_CACHE_DIR`, or the user's cache folder."""
+    return Path(os.environ.get("NOISEWISE_CACHE_DIR") or platformdirs.user_cache_dir("noisewise"))
+
+
+@cache
+def _cache_folder(module: str) -> str:
+    digest = hashlib.sha256(numba.__version__.encode())
+    digest.update(llvmlite.binding.get_host_cpu_name().encode())
+    digest.update(llvmlite.binding.get_host_cpu_features().flatten().encode())
+    for path in source_closure(module):
+        digest.update(path.read_bytes())
+    return str(cache_root() / f"{module}-{digest.hexdigest()[:16]}")
+
+
+def _compile(function: Function, *, cached: bool, **options: Any) -> Function:
+    dispatcher = numba.njit(error_model="numpy", nogil=True, no_cfunc_wrapper=True, **options)(
+        function
+    )
+    if cached and hasattr(dispatcher, "enable_caching"):  # absent under NUMBA_DISABLE_JIT
+        # numba reads the folder from its config when caching is switched on.
+        config = cast(Any, numba.config)
+        previous, config.CACHE_DIR = config.CACHE_DIR, _cache_folder(function.__module__)
+        try:
+            dispatcher.enable_caching()
+        except RuntimeError:
+            pass  # No folder is writable, so this process compiles for itself.
+        finally:
+            config.CACHE_DIR = previous
+    return cast(Function, dispatcher)
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function`: cached, without the GIL, dividing by zero as NumPy does."""
+    return _compile(function, cached=True)
+
+
+def vector_kernel(function: Function) -> Function:
+    """As `kernel`, but free to reorder arithmetic so that loops with sums vectorise."""
+    return _compile(function, cached=True, fastmath=_REORDERING)
+
+
+def inlined(function: Function) -> Function:
+    """A small helper that LLVM always inlines, so that the loops that call it can vectorise."""
+    return _compile(function, cached=False, forceinline=True, fastmath={"contract"})

@@ -1,0 +1,1 @@
+"""Hierarchical models for noisy values on areas, and their samplers."""
