@@ -1,0 +1,100 @@
+"""The cells of a file or sheet as they lie, before the header is known."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from noisewise._types import Floats, Ints
+from noisewise.io import limits
+
+TEXT = pa.large_string()
+# Ordinary, no-break, thin and zero-width spaces, and a byte-order mark left by joining files.
+_SPACES = " \t\r\n\u00a0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
+_CELLS_PER_CHUNK = 20_000
+
+
+def trim(cells: pa.Array) -> pa.Array:
+    """`cells` without surrounding space."""
+    return pc.utf8_trim(cells, _SPACES)
+
+
+def matches(cells: pa.Array, pattern: str) -> np.ndarray:
+    """Which of `cells` match `pattern` in full."""
+    return pc.match_substring_regex(cells, f"^(?:{pattern})$").to_numpy(zero_copy_only=False)
+
+
+@dataclass(frozen=True)
+class Column:
+    """Text cells, and where the file stored numbers as numbers, those (NaN elsewhere)."""
+
+    cells: pa.Array
+    stored: Floats | None = None
+
+    def take(self, rows: Ints) -> "Column":
+        """The cells at `rows`."""
+        return Column(self.cells.take(rows), None if self.stored is None else self.stored[rows])
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Rows of unequal length: row i is `flat[starts[i]:starts[i + 1]]`.
+
+    `delimiter` is None for a worksheet, where a short row is no sign of damage.
+    """
+
+    flat: Column
+    starts: Ints
+    delimiter: str | None
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    @cached_property
+    def lengths(self) -> Ints:
+        """The number of cells in each row."""
+        return np.diff(self.starts)
+
+    @cached_property
+    def extents(self) -> Ints:
+        """The length of each row without its trailing empty cells; 0 for a blank row."""
+        filled = np.flatnonzero(pc.binary_length(self.flat.cells).to_numpy())
+        last_filled = np.concatenate([[-1], filled])[np.searchsorted(filled, self.starts[1:])]
+        return np.maximum(last_filled + 1 - self.starts[:-1], 0)
+
+    def row(self, index: int) -> list[str]:
+        """One row, without its trailing empty cells."""
+        return self.flat.cells.slice(self.starts[index], self.extents[index]).to_pylist()
+
+    def column(self, position: int, rows: Ints) -> Column:
+        """One column of `rows`, empty where a row is too short."""
+        padding = len(self.flat.cells) - 1
+        present = position < self.lengths[rows]
+        return self.flat.take(np.where(present, self.starts[rows] + position, padding))
+
+
+def build_grid(
+    rows: Iterable[Sequence[str]], source: str, delimiter: str | None, stored: Floats | None = None
+) -> Grid:
+    """Gather `rows`, a chunk at a time so that Python never holds all the cells."""
+    remaining = iter(rows)
+    cells, lengths = [], [np.zeros(1, np.int64)]
+    row_count = cell_count = 0
+    rows_per_chunk = 100
+    while chunk := list(islice(remaining, rows_per_chunk)):
+        lists = pa.array(chunk, pa.list_(TEXT))
+        cells.append(lists.values)
+        lengths.append(np.diff(lists.offsets.to_numpy()))
+        row_count += len(chunk)
+        cell_count += len(lists.values)
+        limits.check_limit(source, row_count, limits.MAX_ROWS, "rows")
+        limits.check_limit(source, cell_count, limits.MAX_CELLS, "cells")
+        rows_per_chunk = 1 + _CELLS_PER_CHUNK * row_count // (cell_count + row_count)
+    # One more, empty cell stands for all those that short rows lack.
+    flat = trim(pa.concat_arrays([*cells, pa.array([""], TEXT)]))
+    numbers = None if stored is None else np.append(stored, np.nan)
+    return Grid(Column(flat, numbers), np.cumsum(np.concatenate(lengths)), delimiter)

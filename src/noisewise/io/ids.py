@@ -1,0 +1,91 @@
+"""Area IDs: undoing what downloads and spreadsheets do to FIPS codes, and matching across files."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from noisewise._types import Ints
+from noisewise.io.grid import TEXT, matches
+
+# Summary level, variant and component, as in 0500000US08001.
+CENSUS_PREFIX = r"\d{3}[0-9A-Z]{2}(?:[0-9A-Z]{2})?US"
+_STATES = [
+    f"{code:02}" for code in (*range(1, 57), 60, 66, 69, 72, 78) if code not in (3, 7, 14, 43, 52)
+]
+# The widths of state, county, place, tract, block group and block codes.
+_WIDTHS = (2, 5, 7, 11, 12, 15)
+_FIPS_NAME = re.compile(r"fips|geo.?id|(?:state|county)fp", re.IGNORECASE)
+_NAMES_SHOWN = 8
+
+
+def strip_decorations(cells: pa.Array) -> pa.Array:
+    """Remove a Census prefix, an apostrophe before digits, and a `.0` that every ID has."""
+    cells = pc.replace_substring_regex(cells, rf"^(?:{CENSUS_PREFIX}|')(\d+)$", r"\1")
+    if matches(cells, r"\d+\.0|").all():
+        cells = pc.replace_substring(cells, ".0", "")
+    return cells
+
+
+def restore_leading_zeros(cells: pa.Array, column: str) -> pa.Array:
+    """Pad FIPS codes that lost their zero, and leave any other IDs as they are.
+
+    Codes are FIPS if all start with a state's code once padded, and either the column's name says
+    so, or they look like counties: five digits, nearly all odd.
+    """
+    if not len(cells) or not matches(cells, r"\d+").all():
+        return cells
+    lengths = pc.binary_length(cells).to_numpy()
+    width = int(lengths.min()) + 1
+    if width not in _WIDTHS or lengths.max() > width:
+        return cells
+
+    def start_with_states(codes: pa.Array) -> bool:
+        starts = pc.utf8_slice_codeunits(codes, 0, 2)
+        return pc.all(pc.is_in(starts, pa.array(_STATES, TEXT))).as_py()
+
+    # Ten digits are also a county subdivision, and eleven a tract.
+    if lengths.max() < width and width in (11, 12) and start_with_states(cells):
+        return cells
+    padded = pc.utf8_lpad(cells, width, "0")
+    like_counties = width == 5 and len(cells) >= 10 and matches(cells, r"\d+[13579]").mean() >= 0.9
+    is_fips = (_FIPS_NAME.search(column) or like_counties) and start_with_states(padded)
+    return padded if is_fips else cells
+
+
+def _key(area: str) -> str:
+    code = re.sub(rf"^{CENSUS_PREFIX}(?=\d)|(?<=\d)\.0$", "", area.strip())
+    return code.lstrip("0") or "0" if code.isdigit() else code
+
+
+def locate(wanted: Sequence[str], available: Sequence[str]) -> Ints:
+    """The position in `available` of each of `wanted`, or -1.
+
+    An ID with no exact match may match one that differs in leading zeros or a Census prefix,
+    provided that it is the only such pair.
+    """
+    exact = {area: position for position, area in enumerate(available)}
+    found = np.array([exact.get(area, -1) for area in wanted], dtype=np.int64)
+    if (found >= 0).all():
+        return found
+    free = _by_key(available, np.setdiff1d(np.arange(len(available)), found))
+    for key, seekers in _by_key(wanted, np.flatnonzero(found < 0)).items():
+        if len(seekers) == 1 and len(free.get(key, ())) == 1:
+            found[seekers[0]] = free[key][0]
+    return found
+
+
+def _by_key(areas: Sequence[str], positions: Ints) -> dict[str, list[int]]:
+    groups: dict[str, list[int]] = {}
+    for position in positions.tolist():
+        groups.setdefault(_key(areas[position]), []).append(position)
+    return groups
+
+
+def name_some(areas: Sequence[str]) -> str:
+    """The first few of `areas` for a message, and how many more there are."""
+    shown = ", ".join(areas[:_NAMES_SHOWN])
+    rest = len(areas) - _NAMES_SHOWN
+    return f"{shown} and {rest:,} more" if rest > 0 else shown

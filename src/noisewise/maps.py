@@ -1,0 +1,87 @@
+"""Choropleth maps on matplotlib axes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
+from matplotlib.colors import Normalize
+from matplotlib.path import Path
+from numpy.typing import ArrayLike
+
+from noisewise._types import Floats
+from noisewise.io.boundaries import Outline
+
+__all__ = ["choropleth"]
+
+_NO_VALUE = "#d9d9d9"
+
+
+def _project(points: Floats) -> Floats:
+    """Albers' equal-area projection fitted to `points`, unless they are not degrees."""
+    longitude, latitude = points.T
+    if np.abs(longitude).max() > 360 or np.abs(latitude).max() > 90:
+        return points
+    longitude, latitude = np.radians(longitude), np.radians(latitude)
+    # Measured from the circular mean, the Aleutians stay in one piece.
+    east = np.angle(np.exp(1j * longitude) / np.exp(1j * longitude).mean())
+    south, north = np.sin(np.quantile(latitude, [1 / 6, 5 / 6]))
+    cone = (south + north) / 2
+    if abs(cone) < 0.05:  # Astride the equator, the cone becomes a cylinder.
+        return np.column_stack([east, np.sin(latitude)])
+    radius = np.sqrt(np.maximum(1 + south * north - 2 * cone * np.sin(latitude), 0)) / cone
+    return np.column_stack([radius * np.sin(cone * east), -radius * np.cos(cone * east)])
+
+
+def _closed_ring(ring: Floats, *, is_hole: bool) -> Path:
+    """matplotlib leaves a hole only where it winds against the ring around it."""
+    x, y = (ring - ring[0]).T
+    is_clockwise = x[:-1] @ y[1:] < x[1:] @ y[:-1]
+    ordered = ring if is_clockwise == is_hole else ring[::-1]
+    return Path(np.vstack([ordered, ordered[:1]]), closed=True)
+
+
+def _paths(outlines: Sequence[Outline]) -> list[Path]:
+    paths = [
+        Path.make_compound_path(
+            *(
+                _closed_ring(ring, is_hole=position > 0)
+                for polygon in outline
+                for position, ring in enumerate(polygon)
+            )
+        )
+        for outline in outlines
+    ]
+    points = _project(np.vstack([path.vertices for path in paths]))
+    pieces = np.split(points, np.cumsum([len(path) for path in paths])[:-1])
+    return [Path(piece, path.codes) for piece, path in zip(pieces, paths, strict=True)]
+
+
+def choropleth(
+    axes: Axes,
+    outlines: Sequence[Outline],
+    values: ArrayLike,
+    *,
+    cmap: str = "viridis",
+    norm: Normalize | None = None,
+) -> PathCollection:
+    """Fill each outline by its value, grey where that is NaN. Pass the result to `colorbar`."""
+    drawn = [position for position, outline in enumerate(outlines) if outline]
+    paths = _paths([outlines[position] for position in drawn])
+    areas = PathCollection(
+        paths,
+        array=np.ma.masked_invalid(np.asarray(values, dtype=np.float64)[drawn]),
+        cmap=colormaps[cmap].with_extremes(bad=_NO_VALUE),
+        norm=norm,
+        edgecolors="white",
+        # Borders thin as areas multiply, or they would hide the colours.
+        linewidths=min(0.4, 3 / np.sqrt(len(paths))),
+    )
+    axes.add_collection(areas, autolim=False)
+    axes.update_datalim(np.vstack([path.vertices for path in paths]))
+    axes.margins(0.01)
+    axes.autoscale_view()
+    axes.set_aspect("equal")
+    axes.set_axis_off()
+    return areas
