@@ -45,7 +45,9 @@ def _regularity(rows: list[list[str]]) -> float:
     width, count = widths.most_common(1)[0]
     first = next(row for row in rows if len(row) == width)
     worded = not any(map(_NUMBER.fullmatch, first))
-    return (count + widths.total() + 1.5 * worded) / len(rows)
+    # The wrong delimiter leaves quotation marks and tabs inside the cells.
+    ragged = sum(any('"' in cell or "\t" in cell.strip() for cell in row) for row in rows)
+    return (count + widths.total() + 1.5 * worded - 0.5 * ragged) / len(rows)
 
 
 def _is_one_column_of_numbers(text: str) -> bool:
