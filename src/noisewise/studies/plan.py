@@ -26,7 +26,10 @@ class Cell:
 
     `simulate(task: Task) -> DataFrame` returns any number of rows for each replicate, with a
     `replicate` column. Run times go in columns whose names end in `seconds`. The pipeline adds
-    the labels as columns.
+    the labels as columns. A replicate's rows must not depend on which others share its task.
+
+    `batch_size` is the number of replicates that fill one job, about half a minute's work. It may
+    exceed `replicates`: the pipeline then packs several cells into a job.
     """
 
     study: str
@@ -55,6 +58,7 @@ class Product:
 
     `build(inputs: Inputs)` returns a `studies.tables.Table`, a matplotlib `Figure`, or for a
     comparison a DataFrame of published and replicated cells. It gets the rows of each of `studies`.
+    `files` names any user's files that it reads, so that a change in them rebuilds it.
     """
 
     kind: Literal["table", "figure", "comparison"]
@@ -64,6 +68,7 @@ class Product:
     studies: Sequence[str] = ()
     settings: Mapping[str, Any] = field(default_factory=dict)
     uses_region: bool = False
+    files: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -75,6 +80,7 @@ class Inputs:
     seed: int
     published: Path
     region: Path | None = None
+    files: Mapping[str, Path] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
