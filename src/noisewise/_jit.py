@@ -66,6 +66,17 @@ def vector_kernel(function: Function) -> Function:
     return _compile(function, cached=True, fastmath=_REORDERING)
 
 
+def inner_kernel(function: Function) -> Function:
+    """As `vector_kernel`, for a step that only compiled code calls and that may not allocate.
+
+    With no Python wrapper and no reference counting it compiles faster and costs less to call.
+    It is cached as part of its caller. Calling it from Python crashes the interpreter.
+    """
+    return _compile(
+        function, cached=False, fastmath=_REORDERING, no_cpython_wrapper=True, _nrt=False
+    )
+
+
 def inlined(function: Function) -> Function:
     """A small helper that LLVM always inlines, so that the loops that call it can vectorise."""
     return _compile(function, cached=False, forceinline=True, fastmath={"contract"})

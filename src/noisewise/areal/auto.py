@@ -1,0 +1,42 @@
+"""The default kernel: a sweep of the sites, then moves of θ that suit strong and weak data."""
+
+import numpy as np
+
+from noisewise._jit import kernel
+from noisewise.areal.conjugate import draw_conjugate, refresh_design
+from noisewise.areal.covariates import update_covariates
+from noisewise.areal.hamiltonian import hamiltonian_move
+from noisewise.areal.likelihood import evaluate_sites
+from noisewise.areal.process import refresh_process
+from noisewise.areal.recording import record
+from noisewise.areal.structures import Problem, State, Trace, Tuning
+from noisewise.areal.sweep import sweep_sites, tally_sites
+
+
+@kernel
+def run_auto(
+    state: State,
+    problem: Problem,
+    tuning: Tuning,
+    trace: Trace,
+    rng: np.random.Generator,
+    window_row: int,
+) -> None:
+    """Fill `trace`. In warm-up `window_row` counts the window's earlier iterations; else it is -1."""
+    refresh_design(state.design, problem)
+    refresh_process(state.process, problem.parameters, state.design.columns)
+    evaluate_sites(problem.data, state.sites, 0, state.sites.position.size)
+    for iteration in range(trace.theta.shape[0]):
+        row = window_row + iteration if window_row >= 0 else -1
+        sweep_sites(state, problem, tuning, rng)
+        if row >= 0:
+            tally_sites(tuning.tally, state.sites, state.scratch)
+        if problem.covariates.columns.size > 0:
+            update_covariates(state, problem, rng)
+            refresh_design(state.design, problem)
+            refresh_process(state.process, problem.parameters, state.design.columns)
+        draw_conjugate(state, problem, rng)
+        for move in (tuning.held, tuning.carried):
+            if move.step[0] > 0.0:
+                hamiltonian_move(state, problem, move, tuning.fitted, rng, row)
+        record(trace, iteration, state, problem, rng)

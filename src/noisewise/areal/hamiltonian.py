@@ -1,0 +1,73 @@
+"""A short Hamiltonian trajectory in θ, under the density of `transport`."""
+
+import math
+
+import numpy as np
+
+from noisewise._jit import inner_kernel
+from noisewise._types import Floats
+from noisewise.areal.linear import add_multiple, copy, dot
+from noisewise.areal.structures import Move, Problem, State, Surrogate
+from noisewise.areal.transport import fix_residuals, transport
+
+# A quarter turn, π/2, would forget the start. Going further lands on the far side of the
+# conditional mean, which offsets the memory that the fixed residuals keep.
+_PATH_LENGTH = 2.0
+_MOST_STEPS = 8
+_TARGET_ACCEPTANCE = 0.75
+
+
+@inner_kernel
+def _kick(momentum: Floats, root: Floats, gradient: Floats, step: float) -> None:
+    for j in range(gradient.size):
+        add_multiple(momentum, step * gradient[j], root[j])
+
+
+@inner_kernel
+def _adopt_scratch(state: State, move: Move) -> None:
+    process, proposed = state.process, state.scratch.process
+    copy(process.theta, proposed.theta)
+    copy(process.mean, proposed.mean)
+    copy(process.variance, proposed.variance)
+    copy(process.excess, proposed.excess)
+    copy(process.size, proposed.size)
+    copy(process.size_slope, proposed.size_slope)
+    copy(process.field, proposed.field)
+    if move.carries_sites:
+        for index in range(len(state.sites)):
+            copy(state.sites[index], state.scratch.sites[index])
+
+
+@inner_kernel
+def hamiltonian_move(
+    state: State,
+    problem: Problem,
+    move: Move,
+    fitted: Surrogate,
+    rng: np.random.Generator,
+    window_row: int,
+) -> None:
+    """One move. In warm-up, where `window_row` is not negative, it also tunes its step size."""
+    scratch = state.scratch
+    theta, momentum, gradient = scratch.process.theta, scratch.momentum, scratch.gradient
+    for j in range(momentum.size):
+        momentum[j] = rng.standard_normal()
+    start = fix_residuals(state, problem, move, fitted) - 0.5 * dot(momentum, momentum)
+    if window_row >= 0:
+        copy(move.gradients[window_row], gradient)
+
+    copy(theta, state.process.theta)
+    step = move.step[0] * (0.6 + 0.6 * rng.random())
+    end = start
+    for _ in range(min(int(_PATH_LENGTH / move.step[0] + 0.75), _MOST_STEPS) or 1):
+        _kick(momentum, move.root, gradient, 0.5 * step)
+        for j in range(theta.size):
+            theta[j] += step * dot(move.root[j], momentum)
+        end = transport(state, problem, move, fitted)
+        _kick(momentum, move.root, gradient, 0.5 * step)
+    gain = end - 0.5 * dot(momentum, momentum) - start
+    acceptance = math.exp(min(gain, 0.0)) if math.isfinite(gain) else 0.0
+    if rng.random() < acceptance:
+        _adopt_scratch(state, move)
+    if window_row >= 0:
+        move.step[0] *= math.exp((acceptance - _TARGET_ACCEPTANCE) / math.sqrt(window_row + 3.0))

@@ -1,0 +1,80 @@
+"""Which parameters a model has, their names, and their priors."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from noisewise.areal.model import ArealModel, VariancePrior
+from noisewise.areal.structures import ABSENT, Parameters
+
+DEFAULT_VARIANCE_PRIORS = {
+    "lognormal": VariancePrior("gamma", 10.0, 10.0),  # Irimata et al., Section 3
+    "count": VariancePrior("gamma", 1.0, 1.0),
+}
+# Median and log-scale SD of the lognormal priors on the count model's τ² and κ.
+EXCESS_PRIOR = (2.0, 0.7)
+DECAY_PRIOR = (0.6, 0.3)
+
+
+class _Prior(NamedTuple):
+    linear: float = 0.0
+    quadratic: float = 0.0
+    rate: float = 0.0
+    scale: float = 0.0
+
+
+def _on_log_variance(prior: VariancePrior) -> _Prior:
+    if prior.family == "gamma":
+        return _Prior(linear=prior.shape, rate=prior.second)
+    return _Prior(linear=-prior.shape, scale=prior.second)
+
+
+def _lognormal(median: float, log_sd: float) -> _Prior:
+    return _Prior(linear=math.log(median) / log_sd**2, quadratic=log_sd**-2)
+
+
+def intercept_column(model: ArealModel) -> int:
+    """The index of the design's column of ones, or `ABSENT`."""
+    ones = np.all(model.design == 1, axis=0)
+    ones[[covariate.column for covariate in model.noisy_covariates]] = False
+    return int(ones.argmax()) if ones.any() else ABSENT
+
+
+def level_sd(model: ArealModel) -> float:
+    """The share of an ICAR intercept's prior SD that the sampler keeps in the field's level.
+
+    The intercept is the sum of two independent normals, a coefficient and the field's mean. That
+    is the same model as a field that sums to zero, yet lets one site change at a time.
+    """
+    return 0.1 * min(model.beta_sd, 1.0)
+
+
+def lay_out_parameters(model: ArealModel) -> tuple[Parameters, tuple[str, ...]]:
+    """The layout of θ with its priors, and the names that users see."""
+    priors = [_Prior(quadratic=model.beta_sd**-2.0) for _ in model.coefficient_names]
+    if model.process == "icar":
+        variance = model.beta_sd**2 - level_sd(model) ** 2
+        priors[intercept_column(model)] = _Prior(quadratic=1 / variance)
+    names = [f"beta[{name}]" for name in model.coefficient_names]
+
+    def add(name: str, prior: _Prior, present: bool) -> int:
+        if not present:
+            return ABSENT
+        names.append(name)
+        priors.append(prior)
+        return len(priors) - 1
+
+    on_variance = _on_log_variance(model.variance_prior or DEFAULT_VARIANCE_PRIORS[model.latent])
+    spatial = model.process in ("car", "icar")
+    has_nugget = model.process != "car" or model.latent == "count"
+    # With no covariate every site has one expected size, and one variance is all there is to learn.
+    varies = bool(model.noisy_covariates) or bool(np.ptp(model.design, axis=0).any())
+    sized = model.latent == "count" and varies
+    field = add("sigma2", on_variance, spatial)
+    nugget = add("phi2" if spatial else "sigma2", on_variance, has_nugget)
+    excess = add("tau2", _lognormal(*EXCESS_PRIOR), sized)
+    decay = add("kappa", _lognormal(*DECAY_PRIOR), sized)
+    terms = np.array(priors, dtype=np.float64).T.copy()
+    parameters = Parameters(len(model.coefficient_names), nugget, excess, decay, field, *terms)
+    return parameters, tuple(names)

@@ -1,0 +1,147 @@
+"""Running chains side by side until they converge."""
+
+import math
+import os
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from noisewise._types import Floats, Ints
+from noisewise.areal.chain import Chain
+from noisewise.areal.model import ArealModel
+from noisewise.areal.posterior import Posterior, Target
+from noisewise.areal.problem import prepare
+from noisewise.areal.store import LatentStore
+from noisewise.areal.validation import check_model
+from noisewise.errors import InputError
+
+__all__ = ["Posterior", "Target", "sample_posterior"]
+
+Progress = Callable[[int, int], None]
+
+_DEFAULT_TARGET = Target()
+_MOST_DRAWS = 256_000
+_MOST_SITE_UPDATES = 1_600_000_000  # a minute or two of CPU time
+_FAR_SHORT = 4.0
+
+
+class _Runner:
+    """Runs a step of every chain, on threads, while the caller's thread can take Ctrl-C."""
+
+    def __init__(self, threads: int, progress: Progress | None) -> None:
+        self.stop = threading.Event()
+        self._threads, self._progress = threads, progress
+
+    def run(
+        self, steps: Sequence[Callable[[], None]], report: Callable[[], tuple[int, int]]
+    ) -> None:
+        if self._threads == 1 and self._progress is None:
+            for step in steps:
+                step()
+            return
+        with ThreadPoolExecutor(self._threads) as pool:
+            try:
+                pending = {pool.submit(step) for step in steps}
+                while pending:
+                    finished, pending = wait(pending, 0.1, FIRST_EXCEPTION)
+                    for future in finished:
+                        future.result()
+                    if self._progress:
+                        self._progress(*report())
+            except BaseException:
+                self.stop.set()
+                raise
+
+
+def _check_settings(model: ArealModel, sampler: str, counts: dict[str, int | None]) -> None:
+    if sampler not in ("auto", "direct"):
+        raise InputError(f"the sampler must be auto or direct, not {sampler!r}")
+    if sampler == "direct" and model.latent != "lognormal":
+        raise InputError(
+            "the direct sampler is the papers' Gibbs sampler for their lognormal model:"
+            " add --latent lognormal, or use --sampler auto"
+        )
+    for name, count in counts.items():
+        least = 0 if name == "warmup" else 1
+        if count is not None and count < least:
+            raise InputError(f"{name} must be at least {least}, not {count}")
+
+
+def _available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def sample_posterior(
+    model: ArealModel,
+    rng: np.random.Generator,
+    *,
+    sampler: Literal["auto", "direct"] = "auto",
+    chains: int = 4,
+    warmup: int | None = None,
+    draws: int | None = None,
+    target: Target = _DEFAULT_TARGET,
+    max_draws: int | None = None,
+    threads: int | None = None,
+    groups: Ints | None = None,
+    start: Floats | None = None,
+    progress: Progress | None = None,
+) -> Posterior:
+    """Sample `model`'s posterior. The result depends on `rng`, and not on `threads`.
+
+    Each chain makes `draws` draws, or if that is None as many as `target` needs, up to `max_draws`.
+    `groups` labels each row with the total that it belongs to, or -1. `start` gives the parameters'
+    first values, in the order of the result. `progress(done, planned)` is told of iterations.
+    """
+    counts = {"chains": chains, "warmup": warmup, "draws": draws, "max_draws": max_draws}
+    _check_settings(model, sampler, {**counts, "threads": threads})
+    check_model(model)
+    prepared = prepare(model)
+    dimension, direct = len(prepared.parameter_names), sampler == "direct"
+    if start is not None:
+        start = np.asarray(start, dtype=np.float64)
+        variances = start[prepared.problem.parameters.coefficients :]
+        if start.shape != (dimension,) or not (np.isfinite(start).all() and (variances > 0).all()):
+            raise InputError(f"start needs a valid value for {', '.join(prepared.parameter_names)}")
+
+    runner = _Runner(min(threads or _available_cores(), chains), progress)
+    pool = [Chain(prepared, child, direct, start, runner.stop) for child in rng.spawn(chains)]
+    store = LatentStore(prepared.problem.data, chains)
+    if max_draws is None:
+        affordable = _MOST_SITE_UPDATES // (chains * prepared.order.size * (5 if direct else 1))
+        max_draws = int(np.clip(affordable, 1000, _MOST_DRAWS))
+    tuning = warmup if warmup is not None else 1000 if direct else 150 + 25 * dimension
+    length = draws or min(max(math.ceil(10 * target.ess / chains), 100), max_draws)
+    discarded = 0
+    while True:
+        planned = chains * (pool[0].iterations + tuning + length)
+        space = store.reserve(length)
+        runner.run(
+            [
+                partial(chain.advance, tuning, length, store.stride, latent)
+                for chain, latent in zip(pool, space, strict=True)
+            ],
+            lambda planned=planned: (sum(chain.iterations for chain in pool), planned),
+        )
+        parameters = np.stack([chain.parameters for chain in pool])
+        if not np.isfinite(parameters).all():
+            raise InputError("the sampler overflowed: rescale the covariates or temper the priors")
+        made, discarded = parameters.shape[1], discarded + tuning
+        seconds = sum(chain.cpu_seconds for chain in pool)
+        posterior = Posterior(
+            prepared.parameter_names, parameters, store.draws, groups, target, discarded, seconds
+        )
+        if draws is not None or made >= max_draws or posterior.converged:
+            return posterior
+
+        shortfall = target.shortfall(posterior.parameter_diagnostics)
+        if shortfall > _FAR_SHORT and 4 * made <= max_draws and discarded <= made:
+            # The first warm-up was too short for this posterior: tune for longer and start over.
+            tuning, length, discarded = 2 * made, 2 * made, discarded + made
+            store.clear()
+        else:
+            growth = 1.0 if target.latent else float(np.clip(1.1 * shortfall - 1, 0.3, 1.0))
+            tuning, length = 0, min(math.ceil(growth * made), max_draws - made)
