@@ -1,0 +1,1 @@
+"""An analyst's fit: from a table of noisy values to tidy tables, plots and a report."""

@@ -1,0 +1,39 @@
+"""A result as ArviZ's InferenceData."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from noisewise.analysis.result import FitResult
+
+
+def to_inference_data(result: FitResult) -> Any:
+    """Parameters in `posterior`; true values and totals, which may be thinned, in `predictions`."""
+    try:
+        import arviz
+    except ModuleNotFoundError as error:
+        raise ModuleNotFoundError(
+            'to_arviz needs ArviZ: install noisewise with its "arviz" extra', name="arviz"
+        ) from error
+    names, draws = result.parameters["parameter"].tolist(), result.parameter_draws
+    betas = [position for position, name in enumerate(names) if name.startswith("beta[")]
+    posterior = {"beta": draws[:, :, betas]}
+    posterior |= {name: draws[:, :, at] for at, name in enumerate(names) if at not in betas}
+    predictions = {"true_value": result.latent_draws}
+    coords = {
+        "coefficient": [names[position][len("beta[") : -1] for position in betas],
+        "id": result.predictions["id"].tolist(),
+    }
+    dims = {"beta": ["coefficient"], "true_value": ["id"], "observed": ["id"], "total": ["group"]}
+    if result.totals is not None and result.total_draws is not None:
+        predictions["total"], coords["group"] = result.total_draws, result.totals["group"].tolist()
+    return arviz.from_dict(
+        posterior=posterior,
+        predictions=predictions,
+        observed_data={"observed": result.predictions["observed"].to_numpy()},
+        coords=coords,
+        dims=dims,
+        pred_dims=dims,
+        pred_coords=coords,
+    )
