@@ -7,7 +7,7 @@ from itertools import groupby
 
 from noisewise.studies.tables import Grid
 
-__all__ = ["spans", "stubs_once", "to_latex", "to_markdown"]
+__all__ = ["markdown_grid", "markdown_text", "spans", "stubs_once", "to_latex", "to_markdown"]
 
 _LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
@@ -62,14 +62,16 @@ def stubs_once(grid: Grid) -> list[list[str]]:
     return body
 
 
-def _markdown(text: str) -> str:
+def markdown_text(text: str) -> str:
+    """`text` on one line, with nothing left that Markdown would act on."""
     return re.sub(r"[\\`*_\[\]<>|&#$~]", r"\\\g<0>", " ".join(text.split()))
 
 
-def _markdown_grid(grid: Grid) -> str:
+def markdown_grid(grid: Grid) -> str:
+    """A pipe table, aligned so that it reads as plain text too."""
     # Markdown has one header row, so the levels are joined.
     header = [", ".join(filter(None, path)) for path in zip(*grid.header, strict=True)]
-    lines = [[_markdown(text) for text in row] for row in (header, *stubs_once(grid))]
+    lines = [[markdown_text(text) for text in row] for row in (header, *stubs_once(grid))]
     widths = [max(3, *map(len, column)) for column in zip(*lines, strict=True)]
     rule = [
         "-" * width if i < grid.stubs else "-" * (width - 1) + ":" for i, width in enumerate(widths)
@@ -82,14 +84,14 @@ def _markdown_grid(grid: Grid) -> str:
         )
         for line in lines
     )
-    title = f"*{_markdown(grid.title)}*\n\n" if grid.title else ""
+    title = f"*{markdown_text(grid.title)}*\n\n" if grid.title else ""
     return title + "\n".join(f"| {' | '.join(line)} |" for line in padded)
 
 
 def to_markdown(title: str, caption: str, grids: Sequence[Grid], notes: Sequence[str]) -> str:
     """A caption, each grid as a pipe table, and the notes."""
-    heading = f"**{_markdown(title)}.** {_markdown(caption)}"
-    return "\n\n".join([heading, *map(_markdown_grid, grids), *map(_markdown, notes)]) + "\n"
+    heading = f"**{markdown_text(title)}.** {markdown_text(caption)}"
+    return "\n\n".join([heading, *map(markdown_grid, grids), *map(markdown_text, notes)]) + "\n"
 
 
 def _latex_character(character: str) -> str:

@@ -1,0 +1,59 @@
+# Needs only make and Python 3.11 or later. For example: make run CORES=4 CONFIG=my-data.yaml
+PYTHON ?= python3
+VENV ?= .venv
+CORES ?= all
+CONFIG ?=
+
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: run full reference test lint check-install check-slurm pins
+
+# Every figure and table, at the quick size.
+run: $(VENV)/installed
+	$(BIN)/snakemake --cores $(CORES) --configfile config/quick.yaml $(CONFIG)
+
+# The full replication.
+full: $(VENV)/installed
+	$(BIN)/snakemake --cores $(CORES) --configfile config/config.yaml $(CONFIG)
+
+# The full replication, then its snapshot in results/reference and figures/reference.
+reference: $(VENV)/installed
+	$(BIN)/snakemake reference --cores $(CORES) --configfile config/config.yaml $(CONFIG)
+
+test: $(VENV)/installed-dev
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	PATH="$(abspath $(BIN)):$$PATH" snakefmt --check Snakefile workflow
+	$(BIN)/snakemake --lint --configfile config/tiny.yaml
+
+# Installs outside the checkout, from a wheel and from git, and runs the commands there.
+check-install: $(VENV)/installed
+	PYTHON=$(abspath $(BIN))/python scripts/check_install.sh wheel git
+
+# Runs the tiny config on a private one-node Slurm. Needs root on Debian: see docs/cluster.md.
+check-slurm: $(VENV)/installed
+	PYTHON=$(abspath $(BIN))/python scripts/check_slurm.sh
+
+# After changing the dependencies in pyproject.toml. To move every pin: make pins OPTIONS=--upgrade
+pins: $(BIN)/python
+	$(INSTALL) uv packaging
+	$(BIN)/python scripts/update_pins.py $(OPTIONS)
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
+		"noisewise needs Python 3.11 or later; name one, as in: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV) || { rm -f $(BIN)/python; exit 1; }
+
+$(VENV)/installed: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing into $(VENV); the first time takes a minute or two."
+	$(INSTALL) --constraint constraints.txt --editable .
+	@touch $@
+
+$(VENV)/installed-dev: $(VENV)/installed
+	$(INSTALL) --constraint constraints.txt --editable '.[dev]'
+	@touch $@

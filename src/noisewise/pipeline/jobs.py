@@ -1,0 +1,82 @@
+"""A job, the order that tells a process to do it, and the receipt that says it was done."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from noisewise._fingerprints import code_fingerprint
+from noisewise.io.atomic import write_text
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Job:
+    """A call of `action` ("module:function") with `arguments`, which writes `outputs`.
+
+    `key` is a hash of all that the outputs depend on. `code` has the fingerprint that each
+    module had when `key` was made.
+    """
+
+    name: str
+    paper: str
+    key: str
+    action: str
+    arguments: Mapping[str, Any]
+    code: Mapping[str, str]
+    inputs: Sequence[str]
+    outputs: Sequence[str]
+    receipt: str
+
+    def is_done(self) -> bool:
+        """Whether the outputs on disk, if any, came from a job with this key."""
+        receipt = read_record(self.receipt)
+        return receipt is not None and receipt.job.key == self.key
+
+
+@dataclass(frozen=True)
+class Usage:
+    """What a job took, start-up and compilation included."""
+
+    cpu_seconds: float
+    wall_seconds: float
+    peak_mb: float
+
+
+@dataclass(frozen=True)
+class Record:
+    """An order, or with `usage` a receipt."""
+
+    job: Job
+    usage: Usage | None = None
+
+    def write(self, path: str | Path) -> None:
+        """Store the record as JSON."""
+        write_text(path, json.dumps({"format_version": FORMAT_VERSION, **asdict(self)}) + "\n")
+
+
+def read_record(path: str | Path) -> Record | None:
+    """The record at `path`, or None if it is absent or unreadable, and so must be made again."""
+    try:
+        stored = json.loads(Path(path).read_bytes())
+    except (FileNotFoundError, ValueError):
+        return None
+    if stored.get("format_version") != FORMAT_VERSION:
+        return None
+    return Record(Job(**stored["job"]), stored["usage"] and Usage(**stored["usage"]))
+
+
+def code_of(*functions: str) -> dict[str, str]:
+    """The fingerprint of the module of each "module:function"."""
+    modules = (function.partition(":")[0] for function in functions)
+    return {module: code_fingerprint(module) for module in modules}
+
+
+@cache
+def versions(*packages: str) -> dict[str, str]:
+    """The installed version of each package."""
+    return {package: version(package) for package in packages}

@@ -1,0 +1,124 @@
+"""The jobs that build a paper's tables, figures and comparisons."""
+
+import os
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from noisewise._fingerprints import file_fingerprint, fingerprint
+from noisewise.errors import InputError
+from noisewise.pipeline.batches import Study
+from noisewise.pipeline.jobs import Job, code_of, versions
+from noisewise.pipeline.layout import Layout, RegionFolder
+from noisewise.studies.plan import Product
+
+_ACTIONS = {
+    "table": "noisewise.pipeline.tabulating:build_tables",
+    "comparison": "noisewise.pipeline.tabulating:build_comparisons",
+    "figure": "noisewise.pipeline.drawing:build_figures",
+}
+
+
+def _title(product: Product) -> str:
+    kind = product.kind.capitalize()
+    if product.name.isdigit():
+        return f"{kind} {int(product.name)}"
+    return f"{kind} ({product.name.replace('_', ' ')})"
+
+
+@dataclass(frozen=True)
+class Paper:
+    """One paper's studies, by name, and its products."""
+
+    name: str
+    studies: Mapping[str, Study]
+    products: Sequence[Product]
+    seed: int
+    layout: Layout
+    region: RegionFolder
+    published: Path
+
+    @cached_property
+    def builds(self) -> list[Job]:
+        """One job for each set of products that would be rebuilt together anyway."""
+        groups = defaultdict(list)
+        for product in self.products:
+            module = product.build.partition(":")[0]
+            together = (product.kind, module, frozenset(product.studies), product.uses_region)
+            groups[together].append(product)
+        return [self._build(group) for group in groups.values()]
+
+    def describe(self, product: Product) -> dict[str, Any]:
+        """What the report needs to know of a product."""
+        stem = f"{self.name}_{product.kind}_{product.name}"
+        return {
+            "paper": self.name,
+            "kind": product.kind,
+            "stem": stem,
+            "title": _title(product),
+            "caption": product.caption,
+            "outputs": self.layout.product_files(product.kind, stem),
+        }
+
+    def uses_region(self, product: Product) -> bool:
+        """Whether a product rests on the county data, directly or through a study."""
+        return product.uses_region or any(study.uses_region for study in self._studies(product))
+
+    def _studies(self, product: Product) -> list[Study]:
+        # A config may leave a study without cells.
+        return [self.studies[name] for name in product.studies if name in self.studies]
+
+    def _user_files(self, product: Product) -> dict[str, str]:
+        files = {name: os.path.expanduser(path) for name, path in product.files.items()}
+        for name, path in files.items():
+            if not os.path.isfile(path):
+                raise InputError(f"config section {self.name}: there is no {name} file {path}")
+        return files
+
+    def _build(self, group: Sequence[Product]) -> Job:
+        first = group[0]
+        products = [
+            self.describe(each) | {"build": each.build, "settings": dict(each.settings)}
+            for each in group
+        ]
+        collections = {study.study: study.collection for study in self._studies(first)}
+        rows = dict.fromkeys(first.studies) | {
+            name: job.outputs[0] for name, job in collections.items()
+        }
+        region = self.region.path if self.uses_region(first) else None
+        user_files = [self._user_files(each) for each in group]
+        code = code_of(_ACTIONS[first.kind], first.build)
+        key = fingerprint(
+            products,
+            self.seed,
+            region,
+            code,
+            {name: job.key for name, job in collections.items()},
+            [{name: file_fingerprint(path) for name, path in each.items()} for each in user_files],
+            [file_fingerprint(path) for path in sorted(self.published.glob("*.csv"))],
+            versions("numpy", "scipy", "pandas", "matplotlib"),
+        )
+        name = f"build_{products[0]['stem']}"
+        return Job(
+            name=name,
+            paper=self.name,
+            key=key,
+            action=_ACTIONS[first.kind],
+            arguments={
+                "products": [
+                    each | {"files": files}
+                    for each, files in zip(products, user_files, strict=True)
+                ],
+                "rows": rows,
+                "seed": self.seed,
+                "region": region,
+                "published": str(self.published),
+            },
+            code=code,
+            inputs=[*filter(None, rows.values()), *(self.region.files if region else [])],
+            outputs=[path for each in products for path in each["outputs"].values()],
+            receipt=self.layout.receipt(name),
+        )

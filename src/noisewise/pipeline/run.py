@@ -1,0 +1,149 @@
+"""All the jobs of one run, from its config."""
+
+import fcntl
+import importlib
+import shutil
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from noisewise._fingerprints import file_fingerprint, fingerprint
+from noisewise.errors import InputError
+from noisewise.pipeline.batches import Study
+from noisewise.pipeline.jobs import Job, Record, code_of, read_record, versions
+from noisewise.pipeline.layout import Layout, RegionFolder
+from noisewise.pipeline.products import Paper
+
+_PACKAGES = ("noisewise", "numpy", "scipy", "numba", "pandas", "matplotlib", "snakemake")
+_TEMPLATES = Path(__file__).parent / "templates"
+
+
+class Run:
+    """Planning only reads, so a dry run changes nothing. `start` and `finish` write."""
+
+    def __init__(self, config: Mapping[str, Any], root: Path, region: RegionFolder) -> None:
+        self.layout, self.seed, self.region = Layout(config["run"]), config["seed"], region
+        self.papers = [
+            self._plan(name, config[name], root / "data" / "published") for name in config["papers"]
+        ]
+        self.studies = {
+            study.name: study for paper in self.papers for study in paper.studies.values()
+        }
+        self.builds = [job for paper in self.papers for job in paper.builds]
+        self.uses_region = any(
+            paper.uses_region(product) for paper in self.papers for product in paper.products
+        )
+
+    def _plan(self, paper: str, settings: Mapping[str, Any], published: Path) -> Paper:
+        plan = importlib.import_module(f"noisewise.studies.{paper}.plan").plan(settings)
+        cells = defaultdict(list)
+        for cell in plan.cells:
+            cells[cell.study].append(cell)
+        context = self.seed, self.layout, self.region
+        studies = {name: Study(paper, name, each, *context) for name, each in cells.items()}
+        return Paper(paper, studies, plan.products, *context, published)
+
+    def _summarising(self, name: str, action: str, outputs: Mapping[str, str]) -> Job:
+        """A job that reads every result of the run."""
+        collections = [study.collection for study in self.studies.values()]
+        earlier = [*collections, *self.builds]
+        studies = [
+            {
+                "paper": study.paper,
+                "study": study.study,
+                "replicates": [cell.replicates for cell in study.cells.values()],
+                "rows": study.collection.outputs[0],
+                "receipts": [job.receipt for job in study.batches.values()],
+            }
+            for study in self.studies.values()
+        ]
+        contents = {
+            "run": self.layout.run,
+            "seed": self.seed,
+            "region": self.region.path if self.uses_region else None,
+            "versions": versions(*_PACKAGES),
+            "products": [paper.describe(each) for paper in self.papers for each in paper.products],
+            "studies": studies,
+            "receipts": {
+                paper.name: [job.receipt for job in earlier if job.paper == paper.name]
+                for paper in self.papers
+            },
+        }
+        templates = [file_fingerprint(path) for path in sorted(_TEMPLATES.glob("*.jinja"))]
+        return Job(
+            name=name,
+            paper="",
+            key=fingerprint(
+                [job.key for job in earlier], code_of(action), templates, contents["versions"]
+            ),
+            action=action,
+            arguments={"contents": contents, **outputs},
+            code=code_of(action),
+            inputs=[path for job in earlier for path in (*job.outputs, job.receipt)],
+            outputs=list(outputs.values()),
+            receipt=self.layout.receipt(name),
+        )
+
+    @cached_property
+    def report(self) -> Job:
+        """The job that writes the report, the comparison and the record of resources."""
+        files = {"page": "report.html", "comparison": "comparison.csv", "usage": "resources.csv"}
+        outputs = {name: f"{self.layout.results}/{file}" for name, file in files.items()}
+        return self._summarising("report", "noisewise.pipeline.reporting:write_report", outputs)
+
+    @cached_property
+    def reference(self) -> Job:
+        """The job that copies this run's results to the folders that are committed."""
+        outputs = {name: f"{name}/reference/README.md" for name in ("results", "figures")}
+        job = self._summarising("reference", "noisewise.pipeline.snapshot:take_snapshot", outputs)
+        # Every run writes to the same folders, so they share one receipt.
+        return replace(job, receipt="results/reference.json")
+
+    @cached_property
+    def first_batches(self) -> set[str]:
+        """A batch of each paper. Run first, these compile different kernels side by side."""
+        first: dict[str, str] = {}
+        for study in self.studies.values():
+            for job in study.batches.values():
+                if job.paper not in first and not Path(job.receipt).exists():
+                    first[job.paper] = job.key
+        return set(first.values())
+
+    def start(self) -> None:
+        """Claim the run's folders, remove what is stale, and write the jobs' orders."""
+        self._lock()
+        named = [*(each.collection for each in self.studies.values()), *self.builds, self.report]
+        self._remove_stale({job.key for job in named})
+        batches = [job for study in self.studies.values() for job in study.batches.values()]
+        for job in (*batches, *named, self.reference):
+            Record(job).write(self.layout.order(job.key))
+
+    def finish(self) -> None:
+        """Clear the orders away. After a failure they stay, so that a job can be run by hand."""
+        shutil.rmtree(self.layout.orders, ignore_errors=True)
+
+    def _lock(self) -> None:
+        """Unlike Snakemake's own lock, this one ends with the process, so a killed run resumes."""
+        path = Path(self.layout.lock)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        self._held = path.open("w")
+        try:
+            fcntl.lockf(self._held, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except (BlockingIOError, PermissionError):
+            raise InputError(f"another run is writing to {self.layout.results}") from None
+        except OSError:
+            pass  # This file system has no locks.
+
+    def _remove_stale(self, current: set[str]) -> None:
+        """Even if this run fails, no table from other settings is left to pass for its own."""
+        papers = {"", *(paper.name for paper in self.papers)}
+        for path in Path(self.layout.receipts).glob("*.json"):
+            receipt = read_record(path)
+            if not receipt or Path(receipt.job.receipt) != path:
+                continue
+            if receipt.job.paper in papers and receipt.job.key not in current:
+                for file in (*receipt.job.outputs, path):
+                    Path(file).unlink(missing_ok=True)
