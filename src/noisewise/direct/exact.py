@@ -23,10 +23,10 @@ from noisewise.direct.target import (
 )
 from noisewise.noise.codes import has_gaussian_tails, is_integer_valued, log_kernel
 
-_KNOT_RATIO = 3.5  # Each knot is at least this multiple of the one below.
-_NEGLIGIBLE = 0.15  # A step may be stretched until it holds this share of the mass.
+_KNOT_RATIO = 5.0  # Each knot is at least this multiple of the one below.
+_NEGLIGIBLE = 0.3  # A step may be stretched until it holds this share of the mass.
 _MOST_KNOTS = 16
-_PATIENCE = 2  # A new knot costs more than it saves until this many candidates have failed.
+_PATIENCE = 4  # A new knot costs more than it saves until this many candidates have failed.
 _MOST_CANDIDATES = 48
 _LEAST_MASS = 1e-250  # Above this, steps that underflow to zero cannot matter.
 
@@ -73,7 +73,7 @@ def _first_knot(target: Target, base_mass: float) -> tuple[float, float]:
     mass = _mass_near(target, near_z, scale)
     if bulk < math.inf:
         mass = max(mass, _mass_near(target, bulk, scale))
-    return 0.6 * mass / base_mass, mass
+    return mass / base_mass, mass
 
 
 @inner_kernel

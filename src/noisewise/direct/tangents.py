@@ -26,6 +26,7 @@ from noisewise.noise.codes import has_gaussian_tails, is_integer_valued, log_ker
 
 MOST_CELLS = 512
 _MOST_CANDIDATES = 20_000
+_ROUNDING = 1e-15
 _LARGEST_LOG = 230.0  # No noise reaches a mode beyond 1e100, and its square must not overflow.
 
 # A cell is [START, END), less the lattice's shift. Its bound is a line with this PEAK and SLOPE.
@@ -168,7 +169,9 @@ def draw_by_tangents(rng: np.random.Generator, target: Target, cells: Floats) ->
         middle = _midpoint(target, start, end)
         if not start < middle < end:  # The cell holds a single number.
             return y, rejected
-        if rng.standard_exponential() > cells[row, _PEAK] - log_density:
+        # No split can close a gap that is only rounding error.
+        rounding = _ROUNDING * abs(cells[row, _PEAK])
+        if rng.standard_exponential() + rounding > cells[row, _PEAK] - log_density:
             return y, rejected
         if count < MOST_CELLS:
             _set_cell(target, cells, row, start, middle)
