@@ -3,7 +3,6 @@
 The Snakefile imports this module, so it imports nothing heavy.
 """
 
-import hashlib
 import json
 import os
 from collections.abc import Mapping
@@ -11,14 +10,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from noisewise._sources import source_closure
+from noisewise._fingerprints import code_fingerprint, file_fingerprint, fingerprint
 from noisewise.errors import InputError
 
 KEY_VARIABLE = "CENSUS_API_KEY"
 MANIFEST = "manifest.json"
 REGION_FILES = ("counts.csv", "adjacency.csv", "boundaries.geojson", "provenance.json")
 STAND_IN_NOTICE = f"""\
-NOTE: Irimata et al.'s empirical study will use a SIMULATED stand-in region, not census counts.
+NOTE: Irimata et al.'s empirical study uses a SIMULATED stand-in region, not census counts.
 Every figure and table built on it is labelled. For real data, set {KEY_VARIABLE} (free from
 https://api.census.gov/data/key_signup.html) or name your own files in the config's data.files."""
 
@@ -29,12 +28,11 @@ _TRANSPORT_KEYS = ("downloads", "timeout_seconds", "attempts", "first_wait_secon
 
 @dataclass(frozen=True)
 class Source:
-    """`name` changes whenever the region would: with `settings`, the `files`, or the code."""
+    """`name` changes whenever the region would: with `settings`, the files they name, or the code."""
 
     kind: str
     name: str
     settings: Mapping[str, Any]
-    files: tuple[str, ...] = ()
 
     @property
     def simulated(self) -> bool:
@@ -86,8 +84,6 @@ def choose_source(config: Mapping[str, Any]) -> Source:
     defining = {
         key: value for key, value in settings.items() if key not in (*files, *_TRANSPORT_KEYS)
     }
-    digest = hashlib.sha256(json.dumps(defining, sort_keys=True).encode())
-    for path in (*files.values(), *source_closure("noisewise.census.prepare")):
-        with open(path, "rb") as file:
-            digest.update(hashlib.file_digest(file, "sha256").digest())
-    return Source(kind, f"{kind}-{digest.hexdigest()[:12]}", settings, tuple(files.values()))
+    contents = [file_fingerprint(path) for path in files.values()]
+    name = fingerprint(defining, contents, code_fingerprint("noisewise.census.prepare"))
+    return Source(kind, f"{kind}-{name}", settings)

@@ -55,6 +55,15 @@ def restore_leading_zeros(cells: pa.Array, column: str) -> pa.Array:
     return padded if is_fips else cells
 
 
+def differing_in_case(cells: pa.Array) -> tuple[str, str] | None:
+    """Two labels that are probably one, typed two ways."""
+    spellings: dict[str, str] = {}
+    for label in pc.unique(cells).to_pylist():
+        if (first := spellings.setdefault(label.casefold(), label)) != label:
+            return first, label
+    return None
+
+
 def _key(area: str) -> str:
     code = re.sub(rf"^{CENSUS_PREFIX}(?=\d)|(?<=\d)\.0$", "", area.strip())
     return code.lstrip("0") or "0" if code.isdigit() else code

@@ -44,6 +44,10 @@ def find_named_row(grid: Grid, expected: Sequence[str]) -> int | None:
     return int(top[np.argmax(found)]) if any(found) else None
 
 
+def _has_numbers(row: list[str]) -> bool:
+    return any(re.fullmatch(r"[-+−]?[\d.,]+", cell) for cell in row)
+
+
 def _has_census_labels(names: list[str], below: list[str]) -> bool:
     return any(
         fold(name) in _CENSUS_ID_COLUMNS and fold(label) in _CENSUS_ID_LABELS
@@ -65,9 +69,8 @@ def _find_header(grid: Grid, filled: Ints, expected: Sequence[str]) -> int:
         row = grid.row(index)
         is_wide = len(row) >= width and 2 * sum(map(bool, row)) >= width
         if is_wide and not row[0].startswith("# "):
-            has_numbers = any(re.fullmatch(r"[-+]?[\d.,]+", cell) for cell in row)
             # Rows of numbers wider than the words above them are damaged data under a header.
-            if has_numbers and position and grid.extents[top[position - 1]] > 1:
+            if _has_numbers(row) and position and grid.extents[top[position - 1]] > 1:
                 return position - 1
             return position
     return 0
@@ -78,7 +81,7 @@ def _without_footnotes(grid: Grid, rows: Ints, source: str, width: int) -> Ints:
     end = len(rows)
     for position in range(len(rows) - 1, max(0, len(rows) - _HEADER_SEARCH_ROWS), -1):
         row = grid.row(rows[position])
-        if not row or any(re.fullmatch(r"[-+−]?[\d.,]+", cell) for cell in row):
+        if len(row) >= width and _has_numbers(row):
             break
         is_marked = _FOOTNOTE.match(row[0]) and (len(row) < width or " " in row[0])
         after_gap = rows[position] - rows[position - 1] > 1

@@ -99,6 +99,8 @@ class InputTable:
             is_first = first == np.arange(len(cells))
             original = self._row_names[first[is_first.argmin()]]
             self.require(is_first, column, f"duplicate ID {{cell}}, first seen in row {original}")
+        if not unique and (pair := ids.differing_in_case(cells)):
+            _log.warning("%s, column %r: %r and %r are kept apart", self.source, column, *pair)
         return cells.to_pylist()
 
     def numbers(

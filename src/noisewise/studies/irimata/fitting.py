@@ -1,0 +1,128 @@
+"""Applying the study's methods to one noisy data set."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, cast
+
+import numpy as np
+from scipy import sparse
+
+from noisewise._streams import stream
+from noisewise._types import Floats
+from noisewise.areal.model import ArealModel, Process, VariancePrior
+from noisewise.areal.sampling import Posterior, Target, sample_posterior
+from noisewise.noise.mechanisms import Mechanism, get_mechanism
+from noisewise.studies.irimata import design
+from noisewise.studies.irimata.metrics import prediction_metrics
+from noisewise.studies.plan import Task
+
+_VARIANCE_PRIORS = {
+    "laplace": VariancePrior("gamma", 10.0, 10.0),
+    "discrete_gaussian": VariancePrior("invgamma", 2.0, 10.0),
+}
+
+
+def _noise(mechanism: str) -> Mechanism:
+    return get_mechanism(mechanism.replace("_", "-"))
+
+
+@cache
+def _noise_quantile(mechanism: str, epsilon: float) -> float:
+    return float(_noise(mechanism).quantile((1 + design.LEVEL) / 2, 1 / epsilon))
+
+
+def add_noise(truth: Floats, task: Task, rng: np.random.Generator) -> Floats:
+    """Equations (5.1) and (6.1), with λ = 1/ε."""
+    noise = _noise(task.labels["mechanism"])
+    return truth + noise.draw(rng, 1 / task.labels["epsilon"], len(truth))
+
+
+@dataclass(frozen=True)
+class DataSet:
+    """One replicate's true and noisy values. `identity` names it among the cell's data sets."""
+
+    task: Task
+    study: str
+    identity: tuple[str | float, ...]
+    truth: Floats
+    observed: Floats
+    covariates: Mapping[str, Floats]
+    adjacency: sparse.csr_array | None
+
+    def observed_row(self) -> dict[str, Any]:
+        """The noisy values as their own estimates, with the noise's quantiles as intervals."""
+        reach = _noise_quantile(self.task.labels["mechanism"], self.task.labels["epsilon"])
+        z = self.observed
+        metrics = prediction_metrics(self.truth, z, z - reach, z + reach)
+        return {"method": "observed", "areas": len(z), **metrics}
+
+    def model_rows(self, process: str, methods: Sequence[str]) -> Iterator[dict[str, Any]]:
+        """A row of metrics and diagnostics for each of `methods`: exact, gaussian or count."""
+        for method in methods:
+            rng = stream(self.task.seed, "irimata", "fit", *self.identity, process, method)
+            options = self._sampler_options(process, method)
+            posterior = sample_posterior(self._model(process, method), rng, threads=1, **options)
+            lower, upper = posterior.interval(design.LEVEL)
+            yield {
+                "process": process,
+                "method": method,
+                "areas": len(self.truth),
+                **prediction_metrics(self.truth, posterior.latent_mean, lower, upper),
+                **(_estimates(posterior, process) if self.study == "synthetic" else {}),
+                **_convergence(posterior),
+            }
+
+    def _model(self, process: str, method: str) -> ArealModel:
+        mechanism, areas = self.task.labels["mechanism"], len(self.truth)
+        terms = {"intercept": np.ones(areas), **({} if process == "iid" else self.covariates)}
+        return ArealModel(
+            observed=self.observed,
+            scale=np.full(areas, 1 / self.task.labels["epsilon"]),
+            mechanism=_noise(mechanism).name,
+            design=np.column_stack(list(terms.values())),
+            coefficient_names=tuple(terms),
+            process=cast(Process, process),
+            latent="count" if method == "count" else "lognormal",
+            adjacency=self.adjacency if process in ("car", "icar") else None,
+            car_rho=design.CAR_RHO,
+            beta_sd=design.BETA_SD,
+            variance_prior=None if method == "count" else _VARIANCE_PRIORS[mechanism],
+            approximate=method == "gaussian",
+        )
+
+    def _sampler_options(self, process: str, method: str) -> dict[str, Any]:
+        sampling, mechanism = self.task.settings["sampling"], self.task.labels["mechanism"]
+        sampler = sampling["sampler"]
+        if sampler == "published":
+            sampler = "direct" if (mechanism, method) == ("discrete_gaussian", "exact") else "auto"
+        options = {
+            "sampler": "auto" if method == "count" else sampler,
+            "chains": sampling["chains"],
+            "target": Target(rhat=sampling["rhat"], ess=sampling["ess"], latent=False),
+        }
+        if sampling["lengths"] == "published":
+            warmup, draws = design.published_chain(self.study, mechanism, process, method)
+            return {**options, "warmup": warmup, "draws": draws}
+        return {**options, "warmup": sampling["warmup"], "max_draws": sampling["max_draws"]}
+
+
+def _estimates(posterior: Posterior, process: str) -> dict[str, float]:
+    means = dict(
+        zip(posterior.parameter_names, posterior.parameters.mean(axis=(0, 1)), strict=True)
+    )
+    ordered = [value for name, value in means.items() if name.startswith("beta[")]
+    return dict(zip(design.parameters_of(process), [*ordered, means["sigma2"]], strict=True))
+
+
+def _convergence(posterior: Posterior) -> dict[str, float]:
+    diagnostics = posterior.parameter_diagnostics
+    rhat = np.max(diagnostics.rhat)
+    ess = np.min([diagnostics.ess_bulk, diagnostics.ess_tail])
+    return {
+        "rhat": rhat,
+        "ess": ess,
+        "converged": float(rhat <= design.CONVERGED_RHAT and ess >= design.CONVERGED_ESS),
+        "draws": posterior.parameters.shape[1],
+        "cpu_seconds": posterior.cpu_seconds,
+    }

@@ -1,0 +1,113 @@
+"""From one row per fit to one row per number, with Monte Carlo standard errors."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from noisewise._types import Floats
+from noisewise.studies.irimata import design
+
+KEYS = ["study", "mechanism", "process", "setting", "epsilon", "method"]
+_METHOD_ORDER = ("observed", "exact", "gaussian", "count")
+_PROCESS_ORDER = ("", "iid", "reg", "car", "icar")
+
+
+def mean_and_error(values: Floats) -> tuple[float, float]:
+    """The mean over data sets and its standard error."""
+    return values.mean(), values.std(ddof=1) / np.sqrt(len(values)) if len(values) > 1 else np.nan
+
+
+def sd_and_error(values: Floats) -> tuple[float, float]:
+    """The SD over data sets and its standard error, by the delta method for any distribution."""
+    count = len(values)
+    if count < 2:
+        return np.nan, np.nan
+    variance = values.var(ddof=1)
+    if variance == 0:
+        return 0.0, 0.0
+    fourth_moment = np.mean((values - values.mean()) ** 4)
+    variance_error = np.sqrt((fourth_moment - variance**2 * (count - 3) / (count - 1)) / count)
+    return np.sqrt(variance), variance_error / (2 * np.sqrt(variance))
+
+
+def ratio_and_error(top: Floats, bottom: Floats) -> tuple[float, float]:
+    """The ratio of the means of paired values, and its standard error by the delta method."""
+    ratio = top.mean() / bottom.mean()
+    return ratio, mean_and_error(top - ratio * bottom)[1] / bottom.mean()
+
+
+def prepare(rows: pd.DataFrame, study: str) -> pd.DataFrame:
+    """`rows` in the order of the paper's tables, with the published tables' keys.
+
+    The rows that put IID and REG beside ICAR, on all areas, are the study `empirical_extended`, so
+    that no two rows of a table have the same keys.
+    """
+    rows = rows.assign(study=study, process=rows["process"].fillna(""))
+    rows = rows.assign(minutes=rows["cpu_seconds"] / 60)
+    if study == "empirical":
+        added = rows.eval("mechanism == 'laplace' and extent == 'all' and process != 'icar'")
+        rows.loc[added, "study"] = "empirical_extended"
+    orders = {
+        "mechanism": design.MECHANISMS,
+        "process": _PROCESS_ORDER,
+        "method": _METHOD_ORDER,
+        "setting": rows["setting"].unique(),
+    }
+
+    def rank(column: pd.Series) -> pd.Series:
+        order = orders.get(str(column.name))
+        return column if order is None else column.map({key: i for i, key in enumerate(order)})
+
+    by = ["mechanism", "areas", "process", "method", "setting", "epsilon", "replicate"]
+    return rows.sort_values(by if study == "empirical" else [by[0], *by[2:]], key=rank)
+
+
+def summarise(rows: pd.DataFrame, quantities: Sequence[str]) -> pd.DataFrame:
+    """Each quantity in each cell of the prepared `rows`. `sd_x` is the SD of x over data sets.
+
+    `converged` is the share of the cell's fits that converged; `max_rhat` and `min_ess` are the
+    worst values among all their parameters.
+    """
+    records = []
+    for keys, fits in rows.groupby([*KEYS, "areas"], sort=False):
+        cell = dict(zip(KEYS, keys, strict=False))
+        about = {
+            "areas": keys[-1],
+            "replicates": len(fits),
+            "converged": fits["converged"].mean(),
+            "max_rhat": fits["rhat"].max(),
+            "min_ess": fits["ess"].min(),
+        }
+        for quantity in quantities:
+            values = fits[quantity.removeprefix("sd_")].to_numpy(np.float64)
+            if not np.isnan(values).all():  # The noisy values have no parameters or run time.
+                estimate = sd_and_error if quantity.startswith("sd_") else mean_and_error
+                value, mcse = estimate(values)
+                records.append(
+                    {**cell, "quantity": quantity, "value": value, "mcse": mcse, **about}
+                )
+    return pd.DataFrame(records)
+
+
+def count_against_paper(rows: pd.DataFrame) -> pd.DataFrame:
+    """The count model beside the paper's exact model, on all areas and the same noisy values."""
+    records = []
+    fitted = rows[(rows["extent"] == "all") & (rows["method"] != "observed")]
+    keys = ["mechanism", "process", "setting", "epsilon"]
+    for values, fits in fitted.groupby(keys, sort=False):
+        count, paper = (fits[fits["method"] == method] for method in ("count", "exact"))
+        results = {
+            "cov_exact": mean_and_error(paper["cov"].to_numpy()),
+            "cov_count": mean_and_error(count["cov"].to_numpy()),
+            **{
+                f"{name}_ratio": ratio_and_error(count[name].to_numpy(), paper[name].to_numpy())
+                for name in ("rmse", "interval_score")
+            },
+        }
+        cell = dict(zip(keys, values, strict=True))
+        records += [
+            {**cell, "quantity": quantity, "value": value, "mcse": mcse, "replicates": len(count)}
+            for quantity, (value, mcse) in results.items()
+        ]
+    return pd.DataFrame(records)

@@ -1,0 +1,105 @@
+"""Tables 1 to 18, and the count model against the paper's."""
+
+from typing import Any
+
+import pandas as pd
+
+from noisewise.census.region import read_region
+from noisewise.studies.irimata import design
+from noisewise.studies.irimata.catalogue import MECHANISM_LABELS, TABLES
+from noisewise.studies.irimata.summary import count_against_paper, prepare, summarise
+from noisewise.studies.plan import Inputs
+from noisewise.studies.tables import Table
+
+_SYMBOLS = {"mu": "μ", "beta0": "β₀", "beta1": "β₁", "sigma2": "σ²"}
+_LABELS: dict[Any, str] = {
+    **MECHANISM_LABELS,
+    **{name: name.upper() for name in (*design.METRICS, "iid", "reg", "car", "icar")},
+    **_SYMBOLS,
+    **{f"sd_{name}": f"sd({symbol})" for name, symbol in _SYMBOLS.items()},
+    **{name: name.capitalize() for name in ("observed", "exact", "gaussian", "count", "converged")},
+    "epsilon": "ε",
+    "quantity": "",
+    "minutes": "Seconds",
+    "interval_score": "Score",
+    "cov_exact": "COV, paper's",
+    "cov_count": "COV, count",
+    "rmse_ratio": "RMSE ratio",
+    "interval_score_ratio": "Score ratio",
+}
+_METHODS_NOTE = "Exact: the model with the true noise. Gaussian: with its Gaussian approximation."
+_COUNT_NOTE = "Count: the count model, with the true noise; it is not in the paper."
+_CONVERGED_NOTE = (
+    f"Converged: the share of fits with R-hat ≤ {design.CONVERGED_RHAT} and bulk and tail "
+    f"ESS ≥ {design.CONVERGED_ESS} on every parameter."
+)
+_SCORE_NOTE = "Score: the interval score, length plus 40 times the distance missed; less is better."
+_SECONDS_NOTE = "Seconds cover all chains and warm-up; the CSV file has minutes, as the paper does."
+
+
+def table_cells(number: int, rows: pd.DataFrame) -> pd.DataFrame:
+    """The numbers of one of the paper's tables, from the prepared rows of its study."""
+    contents = TABLES[number]
+    rows = rows[rows["mechanism"] == contents.mechanism]
+    if contents.process is not None:
+        rows = rows[rows["process"] == contents.process]
+    cells = summarise(rows, (*contents.quantities, "converged"))
+    cells.insert(0, "table", number)
+    return cells
+
+
+def _labels(inputs: Inputs) -> dict[Any, str]:
+    groups = read_region(inputs.region).provenance["groups"] if inputs.region else {}
+    return {**groups, **_LABELS}
+
+
+def _replicates_note(cells: pd.DataFrame) -> str:
+    return (
+        f"Data sets per cell: {cells['replicates'].max()}. "
+        "Monte Carlo standard errors are in the CSV file."
+    )
+
+
+def paper_table(inputs: Inputs) -> Table:
+    """The table whose `number` is in the settings."""
+    number = inputs.settings["number"]
+    contents = TABLES[number]
+    cells = table_cells(number, prepare(inputs.rows[contents.study], contents.study))
+    is_empirical = contents.study == "empirical"
+    notes = {
+        _METHODS_NOTE: True,
+        _COUNT_NOTE: is_empirical,
+        _SCORE_NOTE: "interval_score" in contents.quantities,
+        _SECONDS_NOTE: "minutes" in contents.quantities,
+        _CONVERGED_NOTE: True,
+        _replicates_note(cells): True,
+    }
+    return Table(
+        cells,
+        rows=["method", "quantity"] if contents.process else ["process", "method", "quantity"],
+        columns=["setting", "epsilon"],
+        panels=["areas"] if is_empirical else [],
+        labels=_labels(inputs),
+        digits={**dict.fromkeys(cells["quantity"], 2), "minutes": 3},
+        scale={"minutes": 60},
+        notes=[note for note, applies in notes.items() if applies],
+    )
+
+
+def count_table(inputs: Inputs) -> Table:
+    """Coverage, RMSE and interval score of the count model against the paper's exact model."""
+    cells = count_against_paper(prepare(inputs.rows["empirical"], "empirical"))
+    return Table(
+        cells,
+        rows=["process", "quantity"],
+        columns=["setting", "epsilon"],
+        panels=["mechanism"],
+        labels=_labels(inputs),
+        digits=3,
+        notes=[
+            "Ratios are the count model's mean over that of the paper's exact model with the same "
+            "process, on all areas and the same noisy values.",
+            _SCORE_NOTE,
+            _replicates_note(cells),
+        ],
+    )

@@ -1,0 +1,67 @@
+import json
+
+import pytest
+from mock_census import zipped_shapefile
+
+from noisewise.errors import InputError
+from noisewise.io.boundaries import read_boundaries, write_geojson
+
+
+def square(x):
+    return [[x, 0], [x, 1], [x + 1, 1], [x + 1, 0], [x, 0]]
+
+
+def feature(x, **fields):
+    return {"geometry": {"type": "Polygon", "coordinates": [square(x)]}, **fields}
+
+
+def write(tmp_path, *features):
+    (tmp_path / "map.json").write_text(json.dumps({"features": features}))
+    return tmp_path / "map.json"
+
+
+@pytest.mark.parametrize(
+    "identify",
+    [
+        lambda code: {"id": int(code)},
+        lambda code: {"id": 1, "properties": {"NAME": "x", "GEO_ID": f"0500000US{code}"}},
+        lambda code: {"properties": {"STATE": code[:2], "COUNTY": code[2:]}},
+    ],
+)
+def test_the_id_field_is_found(tmp_path, identify):
+    path = write(tmp_path, feature(0, **identify("08001")), feature(1, **identify("08003")))
+    boundaries = read_boundaries(path, ["08003", "08005"])
+    assert boundaries.outlines[0][0][0].tolist() == square(1)
+    assert boundaries.only_in_table == ["08005"]
+    assert len(boundaries.only_in_file) == 1
+
+
+def test_shapefile_survives_conversion_to_geojson(tmp_path):
+    (tmp_path / "map.zip").write_bytes(zipped_shapefile({"08001": square(0), "08003": square(1)}))
+    read = read_boundaries(tmp_path / "map.zip", ["08003"])
+    write_geojson(read.areas, read.outlines, tmp_path / "map.json")
+    assert read_boundaries(tmp_path / "map.json", ["08003"]).outlines[0][0][0].tolist() == square(1)
+
+
+def test_rival_fields_must_be_chosen_between(tmp_path):
+    first, second = {"a": 1, "b": 2}, {"a": 2, "b": 1}
+    path = write(tmp_path, feature(0, properties=first), feature(1, properties=second))
+    with pytest.raises(InputError, match="'a' and 'b' both match"):
+        read_boundaries(path, ["1", "2"])
+    assert read_boundaries(path, ["1"], id_field="b").outlines[0][0][0].tolist() == square(1)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("{", "line 1: is not GeoJSON"),
+        ("[]", "not a GeoJSON FeatureCollection"),
+        ("PK", "damaged zipped shapefile"),
+        (json.dumps({"features": [feature(0, id="b")]}), "none of its fields"),
+        ('{"features": [{"id": "a", "geometry": {"type": "Point"}}]}', r"feature 1 \(a\).*Point"),
+    ],
+)
+def test_mistakes_are_named(tmp_path, content, message):
+    (tmp_path / "map").write_text(content)
+    with pytest.raises(InputError, match=message):
+        read_boundaries(tmp_path / "map", ["a"])
