@@ -6,6 +6,7 @@ from noisewise._jit import kernel
 from noisewise.areal.conjugate import draw_conjugate, refresh_design
 from noisewise.areal.covariates import update_covariates
 from noisewise.areal.hamiltonian import hamiltonian_move
+from noisewise.areal.leap import leap
 from noisewise.areal.likelihood import evaluate_sites
 from noisewise.areal.process import refresh_process
 from noisewise.areal.recording import record
@@ -39,4 +40,5 @@ def run_auto(
         for move in (tuning.held, tuning.carried):
             if move.step[0] > 0.0:
                 hamiltonian_move(state, problem, move, tuning.fitted, rng, row)
+        leap(state, problem, tuning.leap_frequency, rng, row >= 0)
         record(trace, iteration, state, problem, rng)

@@ -55,7 +55,7 @@ class Chain:
         if self._direct:
             from noisewise.areal.gibbs import run_gibbs  # slow to load, and seldom needed
 
-            run_gibbs(self._state, self._prepared, trace, self._rng)
+            run_gibbs(self._state, problem, trace, self._rng)
         else:
             run_auto(self._state, problem, self._tuning, trace, self._rng, window_row)
         self.iterations += length

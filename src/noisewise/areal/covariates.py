@@ -99,7 +99,7 @@ def _update_term(
         fit = _log_normal(target - mean, _variance_at(mean, constant, parameters, process))
         release = _log_release(term, covariates, row, site)
         gain += sign * (fit + release - _log_t(term - centre, precision))
-    if math.isfinite(new) and rng.random() < exp(gain):
+    if abs(new) < math.inf and rng.random() < exp(gain):
         set_term(state, parameters, column, site, new)
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from noisewise._jit import inner_kernel
 from noisewise._types import Floats
 from noisewise.areal.linear import dot, neighbour_sum, span
-from noisewise.areal.structures import Graph, Process, Scratch
-from noisewise.areal.vectormath import normal
+from noisewise.areal.structures import ABSENT, Graph, Problem, Process, Scratch
+from noisewise.areal.vectormath import exp, normal
 
 
 @inner_kernel
@@ -31,22 +31,19 @@ def decouple_level(pull: Floats, graph: Graph, field: Floats, key: np.uint64) ->
 
 @inner_kernel
 def set_cavities(
-    scratch: Scratch,
-    graph: Graph,
-    process: Process,
-    precision: float,
-    ridge: float,
-    start: int,
-    stop: int,
+    scratch: Scratch, problem: Problem, process: Process, ridge: float, start: int, stop: int
 ) -> None:
     """Equation (2.1) for one block, with the site's own field value integrated out."""
-    for i in span(start, stop):
-        scratch.field_mean[i] = neighbour_sum(graph, process.field, i)
-    for i in span(start, stop):
-        variance = 1.0 / (precision * graph.diagonal[i] + ridge * graph.intrinsic[i])
-        drift = precision * graph.rho * scratch.field_mean[i]
-        scratch.field_mean[i] = variance * (drift + scratch.level_pull[i] * graph.intrinsic[i])
-        scratch.field_variance[i] = variance
+    graph = problem.graph
+    if problem.parameters.field != ABSENT:
+        precision = exp(-process.theta[problem.parameters.field])
+        for i in span(start, stop):
+            scratch.field_mean[i] = neighbour_sum(graph, process.field, i)
+        for i in span(start, stop):
+            variance = 1.0 / (precision * graph.diagonal[i] + ridge * graph.intrinsic[i])
+            drift = precision * graph.rho * scratch.field_mean[i]
+            scratch.field_mean[i] = variance * (drift + scratch.level_pull[i] * graph.intrinsic[i])
+            scratch.field_variance[i] = variance
     for i in span(start, stop):
         scratch.cavity_mean[i] = process.mean[i] + scratch.field_mean[i]
         scratch.cavity_variance[i] = process.variance[i] + scratch.field_variance[i]
@@ -54,14 +51,20 @@ def set_cavities(
 
 @inner_kernel
 def draw_field(
-    process: Process, scratch: Scratch, log_value: Floats, key: np.uint64, start: int, stop: int
+    process: Process,
+    problem: Problem,
+    scratch: Scratch,
+    log_value: Floats,
+    key: np.uint64,
+    start: int,
+    stop: int,
 ) -> None:
     """Share each site's departure from its cavity mean between the field and the nugget."""
-    if process.variance[start] == 0.0:
+    if problem.parameters.nugget == ABSENT:
         for i in span(start, stop):
             process.field[i] = log_value[i] - process.mean[i]
-        return
-    for i in span(start, stop):
-        share = scratch.field_variance[i] / scratch.cavity_variance[i]
-        centre = scratch.field_mean[i] + share * (log_value[i] - scratch.cavity_mean[i])
-        process.field[i] = centre + math.sqrt(share * process.variance[i]) * normal(key, i)
+    elif problem.parameters.field != ABSENT:
+        for i in span(start, stop):
+            share = scratch.field_variance[i] / scratch.cavity_variance[i]
+            centre = scratch.field_mean[i] + share * (log_value[i] - scratch.cavity_mean[i])
+            process.field[i] = centre + math.sqrt(share * process.variance[i]) * normal(key, i)

@@ -66,7 +66,7 @@ def hamiltonian_move(
         end = transport(state, problem, move, fitted)
         _kick(momentum, move.root, gradient, 0.5 * step)
     gain = end - 0.5 * dot(momentum, momentum) - start
-    acceptance = math.exp(min(gain, 0.0)) if math.isfinite(gain) else 0.0
+    acceptance = math.exp(min(gain, 0.0)) if abs(gain) < math.inf else 0.0  # false for NaN
     if rng.random() < acceptance:
         _adopt_scratch(state, move)
     if window_row >= 0:

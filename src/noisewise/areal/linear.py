@@ -32,19 +32,27 @@ def add_multiple(target: Floats, factor: float, source: Floats) -> None:
 
 
 @inner_kernel
+def total(values: Floats) -> float:
+    result = 0.0
+    for i in range(values.size):
+        result += values[i]
+    return result
+
+
+@inner_kernel
 def dot(first: Floats, second: Floats) -> float:
-    total = 0.0
+    result = 0.0
     for i in range(first.size):
-        total += first[i] * second[i]
-    return total
+        result += first[i] * second[i]
+    return result
 
 
 @inlined
 def neighbour_sum(graph: Graph, values: Floats, site: int) -> float:
-    total = 0.0
+    result = 0.0
     for edge in span(graph.starts[site], graph.starts[site + np.uint64(1)]):
-        total += values[np.uint64(graph.neighbours[edge])]
-    return total
+        result += values[np.uint64(graph.neighbours[edge])]
+    return result
 
 
 @inner_kernel

@@ -20,7 +20,6 @@ class Prepared:
     order: Ints
     columns: Floats
     noise_sd: Floats
-    mechanism: str
     parameter_names: tuple[str, ...]
     intercept: int
 
@@ -65,9 +64,11 @@ def prepare(model: ArealModel) -> Prepared:
     if model.approximate:
         scale = np.sqrt(mechanism.approximation_variance(scale))
         mechanism = get_mechanism("gaussian")
-    gaussian = mechanism.name in ("gaussian", "discrete-gaussian")
+    gaussian = mechanism.gaussian_tails
     support = COUNT if model.latent == "count" else LATTICE if mechanism.discrete else CONTINUOUS
-    data = Data(np.where(missing, 0.0, observed), ~missing / scale, gaussian, support)
+    data = Data(
+        np.where(missing, 0.0, observed), ~missing / scale, mechanism.code, gaussian, support
+    )
     # Rounding spreads a position by one uniform step on a lattice, and by two for a count.
     rounding = {CONTINUOUS: 0.0, LATTICE: 1 / 12, COUNT: 1 / 6}[support]
     noise_sd = np.where(missing, np.inf, np.sqrt((1 if gaussian else 2) * scale**2 + rounding))
@@ -79,6 +80,4 @@ def prepare(model: ArealModel) -> Prepared:
         columns[covariates.columns[row]] = np.log(typical)
     parameters, names = lay_out_parameters(model)
     problem = Problem(data, graph, parameters, covariates)
-    return Prepared(
-        problem, order, columns, noise_sd, mechanism.name, names, intercept_column(model)
-    )
+    return Prepared(problem, order, columns, noise_sd, names, intercept_column(model))

@@ -22,6 +22,7 @@ class Data(NamedTuple):
 
     observed: Floats
     inverse_scale: Floats
+    mechanism: int
     gaussian: bool
     support: int
 
@@ -195,6 +196,7 @@ class Tuning(NamedTuple):
     blur: Floats
     carried: Move
     held: Move
+    leap_frequency: Floats
     tally: Tally
 
 

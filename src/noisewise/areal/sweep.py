@@ -14,9 +14,8 @@ from noisewise._jit import inlined, inner_kernel
 from noisewise._types import Floats
 from noisewise.areal.field import decouple_level, draw_field, set_cavities
 from noisewise.areal.likelihood import evaluate_sites
-from noisewise.areal.linear import copy, span
+from noisewise.areal.linear import span
 from noisewise.areal.structures import (
-    ABSENT,
     Data,
     Problem,
     Scratch,
@@ -132,19 +131,12 @@ def _update_block(
 def sweep_sites(state: State, problem: Problem, tuning: Tuning, rng: np.random.Generator) -> None:
     """Update every site, jointly with its field value."""
     graph, process, scratch = problem.graph, state.process, state.scratch
-    spatial = problem.parameters.field != ABSENT
     ridge = decouple_level(scratch.level_pull, graph, process.field, new_key(rng))
     for block in range(graph.blocks.size - 1):
         start, stop = graph.blocks[block], graph.blocks[block + 1]
-        if spatial:
-            precision = exp(-process.theta[problem.parameters.field])
-            set_cavities(scratch, graph, process, precision, ridge, start, stop)
-        else:
-            copy(scratch.cavity_mean, process.mean)
-            copy(scratch.cavity_variance, process.variance)
+        set_cavities(scratch, problem, process, ridge, start, stop)
         _update_block(state, problem.data, tuning, rng, start, stop)
-        if spatial:
-            draw_field(process, scratch, state.sites.log_value, new_key(rng), start, stop)
+        draw_field(process, problem, scratch, state.sites.log_value, new_key(rng), start, stop)
 
 
 @inner_kernel

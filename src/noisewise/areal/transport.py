@@ -19,6 +19,7 @@ from noisewise.areal.linear import (
     dot,
     fill,
     intrinsic_level,
+    total,
 )
 from noisewise.areal.process import log_prior, refresh_process
 from noisewise.areal.structures import (
@@ -84,7 +85,7 @@ def _place_sites(position: Floats, residual: Floats, process: Process, fitted: S
 
 @inner_kernel
 def _carried_terms(scratch: Scratch, sites: Sites, process: Process, fitted: Surrogate) -> float:
-    total = 0.0
+    log_density = 0.0
     for i in range(sites.position.size):
         mean, variance = process.mean[i] + process.field[i], process.variance[i]
         shrinkage, pull, centre = _conditional(fitted, i, mean, variance)
@@ -93,30 +94,24 @@ def _carried_terms(scratch: Scratch, sites: Sites, process: Process, fitted: Sur
         score = sites.slope[i] - prior_score
         drift = shrinkage * (shrinkage * pull + 0.5 * (position - centre) * precision)
         at_rest = 0.5 * (prior_score * prior_score - fitted.curvature[i] * shrinkage)
-        total += sites.log_likelihood[i] + 0.5 * (log(shrinkage) - prior_score * (position - mean))
+        log_density += sites.log_likelihood[i] + 0.5 * (
+            log(shrinkage) - prior_score * (position - mean)
+        )
         scratch.mean_gradient[i] = prior_score + shrinkage * score
         scratch.variance_gradient[i] = at_rest + drift * score
-    return total
+    return log_density
 
 
 @inner_kernel
 def _held_terms(scratch: Scratch, log_value: Floats, process: Process) -> float:
-    total = 0.0
+    log_density = 0.0
     for i in range(log_value.size):
         residual = log_value[i] - process.mean[i] - process.field[i]
         precision = 1.0 / process.variance[i]
-        total += 0.5 * (log(precision) - residual * residual * precision)
+        log_density += 0.5 * (log(precision) - residual * residual * precision)
         scratch.mean_gradient[i] = residual * precision
         scratch.variance_gradient[i] = 0.5 * precision * (residual * residual * precision - 1.0)
-    return total
-
-
-@inner_kernel
-def _total(values: Floats) -> float:
-    total = 0.0
-    for i in range(values.size):
-        total += values[i]
-    return total
+    return log_density
 
 
 @inner_kernel
@@ -159,7 +154,7 @@ def _add_process_gradient(
         gradient[parameters.decay] -= decay * by_size
     if parameters.nugget != ABSENT:
         nugget = exp(process.theta[parameters.nugget])
-        gradient[parameters.nugget] += nugget * _total(scratch.variance_gradient)
+        gradient[parameters.nugget] += nugget * total(scratch.variance_gradient)
     for j in range(parameters.coefficients):
         gradient[j] += dot(columns[j], scratch.mean_gradient)
 
@@ -169,18 +164,18 @@ def _log_density(
     state: State, problem: Problem, move: Move, fitted: Surrogate, sites: Sites, process: Process
 ) -> float:
     scratch, parameters = state.scratch, problem.parameters
-    total = log_prior(scratch.gradient, parameters, process.theta)
+    log_density = log_prior(scratch.gradient, parameters, process.theta)
     if parameters.nugget == ABSENT:
-        total += _total(sites.log_likelihood)
+        log_density += total(sites.log_likelihood)
         copy(scratch.mean_gradient, sites.slope)
     elif move.carries_sites:
-        total += _carried_terms(scratch, sites, process, fitted)
+        log_density += _carried_terms(scratch, sites, process, fitted)
     else:
-        total += _held_terms(scratch, state.sites.log_value, process)
+        log_density += _held_terms(scratch, state.sites.log_value, process)
     if parameters.field != ABSENT:
-        total += _field_terms(scratch, problem, move, process)
+        log_density += _field_terms(scratch, problem, move, process)
     _add_process_gradient(scratch, parameters, process, state.design.columns)
-    return total
+    return log_density
 
 
 @inner_kernel

@@ -72,6 +72,7 @@ def initial_tuning(prepared: Prepared, state: State) -> Tuning:
         blur=np.zeros(size),
         carried=_new_move(prepared, state, True, not lattice),
         held=_new_move(prepared, state, False, holds),
+        leap_frequency=np.array([0.0 if lattice else 0.5]),
         tally=Tally(*np.zeros((len(Tally._fields), size))),
     )
     _set_blur(tuning, prepared.problem)
