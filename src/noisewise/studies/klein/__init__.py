@@ -1,0 +1,1 @@
+"""Klein and Sinha (2013): Tables 1-7."""

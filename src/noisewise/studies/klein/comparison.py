@@ -1,0 +1,56 @@
+"""Tables 1-4 against the published values."""
+
+import numpy as np
+import pandas as pd
+
+from noisewise.studies.comparison import compare
+from noisewise.studies.klein.summary import KEYS, summarise
+from noisewise.studies.plan import Inputs
+
+_PUBLISHED_REPLICATES = 5000
+_PUBLISHED_DESIGN = {"sample_size": 100, "imputations": 5, "threshold_quantile": 0.9}
+
+
+def _causes(cells: pd.DataFrame) -> np.ndarray:
+    """The errata of docs/errata/klein.md, for the cells that they reach."""
+    variance_t_interval = (
+        (cells["table"] == 1)
+        & (cells["method"] == "IA2")
+        & (cells["estimand"] == "variance")
+        & cells["quantity"].isin(["rel_len", "coverage"])
+    )
+    return np.where(variance_t_interval, "published with the mean's degrees of freedom", "")
+
+
+def _obstacles(cells: pd.DataFrame, inputs: Inputs) -> np.ndarray:
+    changed = {key for key, value in _PUBLISHED_DESIGN.items() if inputs.settings[key] != value}
+    reach = {
+        "sample_size": np.ones(len(cells), dtype=bool),
+        "imputations": cells["method"].str.startswith("I"),
+        "threshold_quantile": cells["release"].str.startswith("mixture_"),
+    }
+    return np.select(
+        [cells_reached & (key in changed) for key, cells_reached in reach.items()],
+        [f"{key} is not the paper's" for key in reach],
+        "",
+    )
+
+
+def build(inputs: Inputs) -> pd.DataFrame:
+    ours = pd.concat(
+        summarise(inputs.rows[study], table) for study, table in inputs.settings["studies"].items()
+    )
+    published = pd.read_csv(inputs.published / "klein_sinha2013.csv")
+    cells = published.rename(columns={"value": "published"}).merge(
+        ours.rename(columns={"value": "ours"}),
+        on=["table", *KEYS, "quantity"],
+        how="left",
+        validate="one_to_one",
+    )
+    cells = cells.assign(
+        published_replicates=_PUBLISHED_REPLICATES,
+        unit=np.where(cells["quantity"].isin(["coverage", "rel_len"]), 1e-4, 1e-5),
+        cause=_causes(cells),
+        not_comparable=_obstacles(cells, inputs),
+    )
+    return compare(cells, KEYS)
