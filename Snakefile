@@ -1,4 +1,4 @@
-"""Rebuilds the figures and tables of four papers. See docs/pipeline.md."""
+# Rebuilds the figures and tables of four papers. See docs/pipeline.md.
 
 from snakemake.utils import min_version
 

@@ -1,7 +1,7 @@
 # The full replication, and the default of every key. See README.md in this folder.
 run: full # results go to results/<run> and figures/<run>
 seed: 1
-papers: [irimata, klein]
+papers: [irimata, raim, kazan, klein]
 
 data:
   # auto: your own files if named below; else the Census API if CENSUS_API_KEY is set or earlier
@@ -59,7 +59,54 @@ irimata:
     warmup: null # null leaves it to the sampler
     rhat: 1.05 # chains are extended until every parameter meets rhat and ess
     ess: 100
-    max_draws: 20000
+    max_draws: 100000
+
+raim:
+  # Section 5: log y = x'beta + error, with two standard normal covariates and no intercept.
+  sample_size: 200
+  beta: [5, -1]
+  # beta ~ N(0, beta_sd^2), and the error variance is inverse gamma.
+  prior: { beta_sd: 10, variance_shape: 2, variance_scale: 10 }
+  # Figures 6 and 9: simulated data sets a panel (the paper's number), and how many go in one job.
+  replicates: 500
+  batch_size: { fixed_covariates: 2000, noisy_covariate: 500 }
+  # The outcome's double geometric noise, the error SDs of Figure 6, and the covariate's Laplace
+  # scales in Figure 9.
+  rhos: [0.01, 0.1, 0.4]
+  sigmas: [0.25, 1, 5]
+  covariate_scales: [0.05, 0.1, 0.2]
+  # The chain behind each noisy fit. A fit has converged at R-hat 1.05 and `effective_draws`; with
+  # `draws: null` it runs until then. The examples (Figures 4, 5, 7, 8) are run as in the paper.
+  chains:
+    examples: { sampler: direct, warmup: 1000, draws: 1000, effective_draws: 50 }
+    fixed_covariates: { sampler: auto, warmup: 200, draws: null, effective_draws: 100 }
+    noisy_covariate: { sampler: auto, warmup: 150, draws: null, effective_draws: 50 }
+
+kazan:
+  # Figures 2, 8, 9 and 12: truncated normal data on [0, 1], with σ = 0.4 μ.
+  sample_sizes:
+    [10, 13, 16, 20, 25, 32, 40, 50, 63, 79, 100, 126, 158, 200, 251, 316, 398, 501, 631, 794, 1000]
+  means: [0.1, 0.5]
+  # Total budgets, split equally between the mean and the variance. Figure 9 uses the light noise.
+  epsilon:
+    heavy: 0.2
+    light: 2
+  # The paper's posteriors. Nearly all of auto's draws are exact and independent, so it needs few;
+  # gibbs runs the published updates alone. docs/bounded.md gives the bias of this chain length.
+  moments:
+    replicates: 10000
+    sampler: auto
+    warmup: 20
+    draws: 2500
+  # Figure 12's record-wise sampler, whose cost grows with n.
+  records:
+    replicates: 1000
+    sampler: auto
+    warmup: 50
+    draws: 1000
+  # A CSV file of the points in the paper's figures, which is not distributed. Without it, this
+  # paper has no rows in comparison.csv.
+  published_curves: null
 
 klein:
   # Tables 1-4: simulated samples a cell (the paper's number), and how many go in one job.

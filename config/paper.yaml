@@ -5,3 +5,16 @@ irimata:
   synthetic: {batch_size: 2}
   empirical: {batch_size: 1}
   sampling: {sampler: published, chains: 1, lengths: published}
+
+raim:
+  batch_size: { fixed_covariates: 200, noisy_covariate: 125 }
+  chains:
+    fixed_covariates: { sampler: direct, warmup: 1000, draws: 1000 }
+    noisy_covariate: { sampler: direct, warmup: 1000, draws: 1000 }
+
+kazan:
+  moments:
+    draws: 20000
+  records:
+    replicates: 10000
+    draws: 20000

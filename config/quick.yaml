@@ -3,8 +3,18 @@ run: quick
 
 irimata:
   synthetic: {replicates: 2}
-  empirical: {replicates: 1}
+  empirical: {replicates: 2}
   sampling: {max_draws: 1000}
+
+raim:
+  replicates: 30
+
+kazan:
+  sample_sizes: [10, 16, 25, 40, 63, 100, 158, 251, 398, 631, 1000]
+  moments:
+    replicates: 400
+  records:
+    replicates: 60
 
 klein:
   replicates: 500

@@ -10,6 +10,23 @@ irimata:
   empirical: {replicates: 2, most_groups: 1}
   sampling: {warmup: 50, max_draws: 100}
 
+raim:
+  replicates: 5
+  rhos: [0.1]
+  sigmas: [1]
+  covariate_scales: [0.1]
+  chains:
+    examples: { sampler: auto, warmup: 100, draws: 200 }
+
+kazan:
+  sample_sizes: [10, 100]
+  moments:
+    replicates: 10
+    draws: 500
+  records:
+    replicates: 4
+    draws: 200
+
 klein:
   replicates: 20
   epsilons: [0.5]

@@ -37,7 +37,7 @@ for method in "${@:-wheel}"; do
     test -s results/tiny/report.html
     grep -q '^klein,' results/tiny/comparison.csv
     "${noisewise[@]}" fit "$checkout/tests/cases/laplace_medium.csv" --outcome z \
-        --mechanism laplace --scale 10 --latent lognormal --seed 1 --out fit
+        --covariates x --mechanism laplace --scale scale --latent lognormal --seed 1 --out fit
     test -s fit/predictions.csv
     echo "Installed from $method, read-only: replicate and fit work."
 done

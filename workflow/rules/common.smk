@@ -1,4 +1,4 @@
-"""The config's check, and what the rules share."""
+# The config's check, and what the rules share.
 
 import sys
 from contextlib import contextmanager
@@ -45,12 +45,13 @@ def reported_outputs(job):
     for product in job.arguments["products"]:
         for suffix, path in product["outputs"].items():
             if suffix in ("png", "csv"):
-                labels = {"Name": product["title"], "Caption": product["caption"]}
+                # Single braces would be read as wildcards.
+                caption = product["caption"].replace("{", "{{").replace("}", "}}")
                 yield report(
                     path,
                     category=product["paper"].capitalize(),
                     subcategory=f"{product['kind'].capitalize()}s",
-                    labels=lambda wildcards, labels=labels: labels,
+                    labels={"Name": product["title"], "Caption": caption},
                 )
             else:
                 yield path

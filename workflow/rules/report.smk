@@ -1,4 +1,4 @@
-"""The report, the committed snapshot, and what a run does and says at its start and end."""
+# The report, the committed snapshot, and what a run does and says at its start and end.
 
 from noisewise.census.source import STAND_IN_NOTICE
 

@@ -1,4 +1,4 @@
-"""The same three steps for every paper: simulate its cells, collect each study, build its products."""
+# The same steps for every paper: simulate its cells, collect each study, build its products.
 
 from noisewise.pipeline.layout import RegionFolder
 from noisewise.pipeline.run import Run

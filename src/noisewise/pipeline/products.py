@@ -60,6 +60,7 @@ class Paper:
             "stem": stem,
             "title": _title(product),
             "caption": product.caption,
+            "reads_user_files": bool(product.files),
             "outputs": self.layout.product_files(product.kind, stem),
         }
 

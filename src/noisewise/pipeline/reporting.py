@@ -46,15 +46,10 @@ def _with_content(product: Mapping[str, Any]) -> dict[str, Any]:
     return {**product, **table, "grids": [Grid(**grid) for grid in table["grids"]]}
 
 
-def write_comparison(summary: Summary, path: str | Path) -> None:
-    """Write every compared cell, in the columns that docs/comparison.md describes."""
-    write_csv(summary.cells[list(COLUMNS)], path)
-
-
 def write_report(contents: Mapping[str, Any], page: str, comparison: str, usage: str) -> None:
     """Write the page, the comparison and the record of resources."""
     summary = Summary(contents)
-    write_comparison(summary, comparison)
+    write_csv(summary.cells[list(COLUMNS)], comparison)
     write_csv(summary.usage().frame, usage)
     papers: dict[str, list[dict[str, Any]]] = {}
     for product in summary.products:

@@ -37,10 +37,9 @@ _LABELS = CITATIONS | {
 def _read_comparison(path: str) -> pd.DataFrame:
     texts = dict.fromkeys(("table", "cell", "quantity", "verdict", "cause"), str)
     try:
-        cells = pd.read_csv(path, dtype=texts, float_precision="round_trip")
+        return pd.read_csv(path, dtype=texts, float_precision="round_trip")
     except pd.errors.EmptyDataError:
-        cells = pd.DataFrame()
-    return cells
+        return pd.DataFrame()
 
 
 def _usage(receipts: Sequence[str]) -> dict[str, Any]:
@@ -92,14 +91,18 @@ class Summary:
 
     @cached_property
     def cells(self) -> pd.DataFrame:
-        """Every compared cell, with its `tolerance` and `cause`."""
+        """Every compared cell, with its `tolerance`, its `cause` and the `stem` of its file."""
         frames = [
-            _read_comparison(product["outputs"]["csv"]).assign(paper=product["paper"])
+            _read_comparison(product["outputs"]["csv"]).assign(
+                paper=product["paper"], stem=product["stem"]
+            )
             for product in self.products
             if product["kind"] == "comparison"
         ]
         cells = pd.concat([frame for frame in frames if len(frame)] or [pd.DataFrame()])
-        return cells.reindex(columns=[*COLUMNS, "tolerance", "cause"]).reset_index(drop=True)
+        return cells.reindex(columns=[*COLUMNS, "tolerance", "cause", "stem"]).reset_index(
+            drop=True
+        )
 
     def agreement(self, by: Sequence[str] = ("paper",)) -> Table:
         """The count of each verdict, and the share that agrees of the cells with no excuse."""
@@ -124,7 +127,7 @@ class Summary:
 
     def differences(self) -> Table:
         """The cells that differ with no listed cause."""
-        cells = self.cells[self.cells["verdict"] == "differs"].drop(columns=["verdict", "cause"])
+        cells = self.cells[self.cells["verdict"] == "differs"][[*COLUMNS[:-1], "tolerance"]]
         return _table(cells, COLUMNS[:4], digits={})
 
     def convergence(self) -> Table:

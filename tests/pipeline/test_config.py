@@ -1,0 +1,66 @@
+import re
+
+import pytest
+
+from noisewise.errors import InputError
+from noisewise.pipeline.config import read_config, validate
+from noisewise.pipeline.layout import RegionFolder
+from noisewise.pipeline.run import Run
+
+
+@pytest.fixture
+def config(repository, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def load(size="config", changes="{}"):
+        (tmp_path / "own.yaml").write_text(changes)
+        folder = repository / "config"
+        merged = read_config([folder / "config.yaml", folder / f"{size}.yaml", "own.yaml"])
+        validate(merged, repository)
+        return merged
+
+    return load
+
+
+@pytest.mark.parametrize("size", ["config", "quick", "paper", "tiny"])
+def test_every_size_plans_all_the_papers_tables_and_figures(config, repository, size):
+    run = Run(config(size), repository, RegionFolder("region", []))
+    counts = {"irimata": (18, 4), "raim": (0, 9), "kazan": (0, 12), "klein": (7, 0)}
+    expected = {
+        pattern.format(run=run.layout.run, paper=paper, number=number + 1)
+        for paper, (tables, figures) in counts.items()
+        for pattern, count in (
+            ("results/{run}/tables/{paper}_table_{number:02}.csv", tables),
+            ("figures/{run}/{paper}_figure_{number:02}.pdf", figures),
+        )
+        for number in range(count)
+    }
+    assert expected <= {path for job in run.builds for path in job.outputs}
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ("klein: {replicate: 5}", "key klein.replicate: is unknown; did you mean replicates?"),
+        ("klein: {replicates: 5.0}", "key klein.replicates: must be a whole number, not 5.0"),
+        ("klein: {replicates: -1}", "key klein.replicates: -1 is less than"),
+        (
+            "klein: {epsilons: [0.1, 1e-3]}",
+            "epsilons[1]: must be a finite number, not '1e-3', which",
+        ),
+        ("klein: {epsilons: [.nan]}", "key klein.epsilons[0]: must be a finite number"),
+        ("klein:", "key klein: must be a section with keys"),
+        ("data: {api: {states: [40]}}", "key data.api.states[0]: must be text, not 40; put it in"),
+        ("data: {api: {groups: {a: {label: A}}}}", "key data.api.groups.a.count_2010: is missing"),
+        ("papers: [klien]", "key papers[0]: 'klien' is not one of"),
+        ("run: reference", "key run: 'reference' is not allowed"),
+        ("run: ../up", "key run: '../up' does not match"),
+        ("seed: true", "key seed: must be a whole number"),
+        ("7: 1", "key 7: is unknown"),
+        ("seed: [1\nrun: a", "own.yaml, line 2: is not YAML"),
+        ("- seed", "own.yaml: must hold keys and values"),
+    ],
+)
+def test_a_mistake_is_named(config, changes, message):
+    with pytest.raises(InputError, match=re.escape(message)):
+        config(changes=changes)

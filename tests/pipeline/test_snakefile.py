@@ -1,0 +1,213 @@
+"""The real rules on a toy paper: what reruns, what does not, and what a run leaves."""
+
+import os
+import shutil
+import signal
+import time
+
+import pandas as pd
+import pytest
+from PIL import Image
+
+TOY = "src/noisewise/studies/toy"
+TABLE_1, TABLE_2 = (f"results/toy/tables/toy_table_0{number}.csv" for number in (1, 2))
+AFTER_COMPILED = [
+    "build_toy_comparison_all",
+    "build_toy_table_01",
+    "collect_toy_compiled",
+    "report",
+]
+AFTER_COUNTIES = ["build_toy_figure_01", "build_toy_table_02", "collect_toy_counties", "report"]
+
+
+def replicates(study, epsilons, numbers=range(3)):
+    return [f"{study} {epsilon} {number}" for epsilon in epsilons for number in numbers]
+
+
+def means(project, table):
+    return pd.read_csv(project.folder / table)["value"].to_numpy()
+
+
+def test_cores_resources_batch_size_and_comments_rerun_nothing(project):
+    project.run()
+    assert "Nothing to be done" in project.output
+    project.config["toy"]["batch_size"] = 1
+    project.edit(f"{TOY}/callee.py", "    return", '    """New."""\n    # New too.\n    return')
+    (project.folder / "counts.csv").touch()
+    project.run("--set-resources", "simulate:mem_mb=77", cores=2)
+    assert "Nothing to be done" in project.output
+
+
+def test_a_new_epsilon_and_more_replicates_run_only_the_new_work(project, finished):
+    project.studies["compiled"] |= {"epsilons": [0.1, 0.2, 0.5], "replicates": 4}
+    project.run()
+    added = replicates("compiled", [0.2], range(4)) + replicates("compiled", [0.1, 0.5], [3])
+    assert project.simulated == sorted(added)
+    assert project.jobs == AFTER_COMPILED
+    assert len(pd.read_parquet(project.results / "rows/toy_compiled.parquet")) == 12
+    project.run()
+    assert "Nothing to be done" in project.output
+
+    project.studies["compiled"] |= {"epsilons": [0.1, 0.5], "replicates": 3}
+    project.run(TABLE_1)
+    assert not project.simulated
+    assert project.read(TABLE_1) == finished.read(TABLE_1)
+
+
+def test_a_prior_reruns_its_study_and_nothing_stale_survives_without_metadata(project, finished):
+    project.studies["counties"]["prior"] = 5
+    shutil.rmtree(project.folder / ".snakemake")
+    project.run()
+    assert project.simulated == replicates("counties", [1])
+    assert project.jobs == AFTER_COUNTIES
+    assert means(project, TABLE_2) == pytest.approx(means(finished, TABLE_2) + 5)
+
+    # On the way back the old batches are there, and older than the table that must be replaced.
+    project.studies["counties"]["prior"] = 0
+    shutil.rmtree(project.folder / ".snakemake")
+    project.run(TABLE_2)
+    assert not project.simulated
+    assert project.read(TABLE_2) == finished.read(TABLE_2)
+    assert not list(project.folder.glob("figures/toy/*")), "the figure for the other prior is left"
+    assert not (project.results / "report.html").exists()
+
+
+def test_plot_code_redraws_and_samples_nothing(project, finished):
+    project.edit(f"{TOY}/figure.py", "BLUE", "GREEN")
+    project.run()
+    assert not project.simulated
+    assert project.jobs == ["build_toy_figure_01", "report"]
+    assert project.products()["toy_figure_01.png"] != finished.products()["toy_figure_01.png"]
+
+
+def test_a_sampler_s_source_reruns_what_uses_it_freshly_compiled(project):
+    project.run(TABLE_1, "--forcerun", "simulate")  # Fills the cache for this copy of the code.
+    before = means(project, TABLE_1)
+    project.edit(f"{TOY}/callee.py", "100.0", "107.0")
+    project.run()
+    assert project.simulated == replicates("compiled", [0.1, 0.5])
+    assert project.jobs == AFTER_COMPILED
+    assert means(project, TABLE_1) == pytest.approx(before + 14)
+
+
+def test_input_files_rerun_what_depends_on_them(project, finished):
+    project.edit("counts.csv", ",10,", ",13,")
+    project.edit("values.txt", "200.125", "900")
+    project.run()
+    assert project.simulated == replicates("counties", [1])
+    assert project.jobs == ["build_toy_comparison_all", *AFTER_COUNTIES]
+    assert means(project, TABLE_2) == pytest.approx(means(finished, TABLE_2) + 3)
+    assert set(pd.read_csv(project.results / "comparison.csv")["verdict"]) == {"differs"}
+
+
+def test_the_stand_in_reruns_what_depends_on_the_source_and_is_labelled(project, finished):
+    project.config["data"]["source"] = "simulated"
+    project.run()
+    assert project.simulated == replicates("counties", [1])
+    assert project.jobs == AFTER_COUNTIES
+    assert project.output.count("CENSUS_API_KEY") == 1
+    assert "CENSUS_API_KEY" not in finished.output
+    labelled = {name for name, content in project.products().items() if b"SIMULATED" in content}
+    tables = {f"toy_table_02.{suffix}" for suffix in ("csv", "md", "tex")}
+    assert labelled == tables | {"toy_figure_01.png", "toy_figure_01.pdf"}
+    with Image.open(project.folder / "figures/toy/toy_figure_01.png") as image:
+        vermilion = (0xD5, 0x5E, 0, 0xFF)
+        assert vermilion in {colour for _, colour in image.getcolors(2**24)}
+    assert "SIMULATED" in project.read("results/toy/report.html")
+
+
+def test_other_cores_batches_and_order_give_the_same_bytes(project, finished, tmp_path):
+    for folder in ("results/toy", "figures", "logs"):
+        shutil.rmtree(project.folder / folder)
+    project.cache = str(tmp_path / "empty cache")
+    project.config["toy"]["batch_size"] = 2
+    project.run(cores=4)
+    assert project.simulated == finished.simulated
+    assert project.products() == finished.products()
+    logs = [path.read_text() for path in project.folder.glob("logs/toy/simulate/toy_compiled/*")]
+    assert len(logs) == 4
+    assert sum("compilations: 1" in log for log in logs) == 1, "more than one job compiled"
+
+
+def test_a_killed_run_resumes_with_the_same_command(project, finished):
+    for folder in ("results/toy/work/batches/toy_compiled", "results/toy/rows"):
+        shutil.rmtree(project.folder / folder)
+    project.config["toy"]["batch_size"] = 3
+    (project.folder / "stall-0.5").touch()
+    process = project.start()
+    try:
+        while not (project.folder / "stalled").exists():
+            assert process.poll() is None, process.stdout.read()
+            time.sleep(0.05)
+        done = project.read("simulated.txt").splitlines()
+        project.run(succeeds=False)
+        assert "another run is writing to results/toy" in project.output
+    finally:
+        os.killpg(process.pid, signal.SIGKILL)
+        process.communicate()
+    (project.folder / "stall-0.5").unlink()
+    project.run()
+    assert done == replicates("compiled", [0.1])
+    assert project.simulated == replicates("compiled", [0.5])
+    assert project.products() == finished.products()
+
+
+def test_a_failed_job_names_its_cell_and_loses_no_other_work(project):
+    project.config["toy"]["batch_size"] = 3
+    project.studies["counties"]["epsilons"] = [1, 2, 3]
+    (project.folder / "fail-2").touch()
+    project.run(succeeds=False)
+    assert project.simulated == replicates("counties", [3])
+    logs = [path.read_text() for path in project.folder.glob("logs/toy/simulate/*/*")]
+    (log,) = [log for log in logs if "asked to fail" in log]
+    assert "The cell that failed: toy_counties epsilon=2, replicates 0-2" in log
+    (project.folder / "fail-2").unlink()
+    project.run(TABLE_2)
+    assert project.simulated == replicates("counties", [2])
+
+
+def test_a_bad_config_names_its_key(project):
+    project.config["sead"] = 2
+    project.run(succeeds=False)
+    assert "config key sead: is unknown; did you mean seed?" in project.output
+    assert "Traceback" not in project.output
+
+
+def test_the_report_the_comparison_and_the_record_of_resources(finished):
+    page = finished.read("results/toy/report.html")
+    assert "Means &lt;b&gt;" in page
+    assert "Counts from counts.csv" in page
+    assert page.count('src="') == page.count('src="data:image/png;base64,') == 1
+    assert page.count('href="') == page.count('href="#')
+    comparison = pd.read_csv(finished.results / "comparison.csv")
+    assert ",".join(comparison) == "paper,table,cell,quantity,published,ours,mcse,verdict"
+    assert comparison["cell"].tolist() == ["epsilon=0.1", "epsilon=0.5"]
+    usage = pd.read_csv(finished.results / "resources.csv", index_col="study")
+    assert usage.loc["compiled", ["cells", "replicates", "jobs"]].tolist() == [2, 6, 1]
+    assert (usage[["cpu_seconds", "peak_mb"]] > 0).all(axis=None)
+
+
+def test_snakemake_s_own_report(project):
+    project.run("--report", "snakemake.html")
+    assert "toy_figure_01.png" in project.read("snakemake.html")
+
+
+def test_the_snapshot_says_which_data_and_holds_nothing_private(project):
+    left_over = project.folder / "results/reference/tables/old.csv"
+    left_over.parent.mkdir(parents=True)
+    left_over.touch()
+    project.config["data"]["files"]["counts"] = str(project.folder / "counts.csv")
+    project.run("reference")
+    assert not project.jobs
+    files = {path.name: path for path in project.folder.glob("*/reference/**/*.*")}
+    assert set(files) == {
+        *(f"toy_table_0{number}.{suffix}" for number in (1, 2) for suffix in ("csv", "md", "tex")),
+        *("README.md", "comparison.csv", "resources.csv", "toy_comparison_all.csv"),
+        "toy_figure_01.png",
+    }
+    assert "200.125" in project.read("results/toy/comparison.csv")
+    for path in project.folder.glob("*/reference/**/*.*"):
+        assert b"200.125" not in path.read_bytes()
+        assert str(project.folder).encode() not in path.read_bytes()
+    for name in ("results/reference/README.md", "figures/reference/README.md"):
+        assert "Counts from counts.csv" in project.read(name)

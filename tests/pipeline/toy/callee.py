@@ -1,0 +1,6 @@
+from noisewise._jit import kernel
+
+
+@kernel
+def offset():
+    return 100.0

@@ -1,0 +1,14 @@
+from noisewise._jit import kernel
+from noisewise.studies.toy.callee import offset
+from noisewise.studies.toy.drawing import draw
+
+
+@kernel
+def shift():
+    return 2 * offset()
+
+
+def simulate(task):
+    rows = draw("compiled", task, shift())
+    print(f"compilations: {sum(shift.stats.cache_misses.values())}")
+    return rows
