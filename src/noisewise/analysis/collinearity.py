@@ -21,16 +21,16 @@ def require_full_rank(design: Floats, names: Sequence[str], source: str, rows: s
             f"but there are {len(design)}"
         )
     lengths = np.linalg.norm(design, axis=0)
-    triangle = np.linalg.qr(design / np.where(lengths > 0, lengths, 1), mode="r")
+    triangle = np.asarray(np.linalg.qr(design / np.where(lengths > 0, lengths, 1), mode="r"))
     dependent = np.flatnonzero(np.abs(triangle.diagonal()) < _TOLERANCE)
     if not len(dependent):
         return
-    first = dependent[0]
+    first = int(dependent[0])
     culprit = f"{source}: the covariate {names[first]!r}"
     if lengths[first] == 0:
         raise InputError(f"{culprit} is 0 in {rows}, so it has no effect to estimate; remove it")
     weights = np.abs(solve_triangular(triangle[:first, :first], triangle[:first, first]))
-    partners = [names[j] for j in np.flatnonzero(weights > 1e-4 * weights.max())]
+    partners = [names[j] for j in np.flatnonzero(weights > 1e-4 * weights.max()).tolist()]
     if partners == ["intercept"]:
         raise InputError(
             f"{culprit} is constant, or nearly, in {rows}, so it is collinear with the intercept; "

@@ -102,7 +102,7 @@ def fit(
         latent: "count" for true values 0, 1, 2, ..., or "lognormal" for positive amounts.
         beta_sd: The SD of each coefficient's normal prior.
         variance_prior: "gamma:SHAPE,RATE" or "invgamma:SHAPE,SCALE", on σ².
-        approximate: Treat the noise as Gaussian with the same variance.
+        approximate: Treat the noise as Gaussian, as Irimata et al. do for comparison.
         aggregate: The column by which to total the rows.
         level: The probability of each interval.
         boundaries: A GeoJSON file or zipped shapefile, for maps.

@@ -38,6 +38,13 @@ def _from_matrix(given: Any, ids: Sequence[str]) -> Neighbours:
     return Neighbours("adjacency", list(ids), np.column_stack(matrix.nonzero()).astype(np.int64))
 
 
+def _from_labelled_matrix(given: pd.DataFrame) -> Neighbours:
+    labels = [str(label) for label in given.index]
+    if not given.index.is_unique or sorted(labels) != sorted(map(str, given.columns)):
+        raise InputError("adjacency: a DataFrame's index and columns must hold the same IDs, once")
+    return _from_matrix(given.rename(columns=str)[labels].to_numpy(), labels)
+
+
 def _pairs(given: Any) -> list[Any]:
     try:
         if isinstance(given, Mapping):
@@ -58,8 +65,12 @@ def adjacency_matrix(given: Any, ids: Sequence[str], *, has_ids: bool) -> sparse
         neighbours = _from_matrix(given, ids)
     else:
         _require_ids(has_ids, "--adjacency")
-        is_file = isinstance(given, str | os.PathLike)
-        neighbours = read_adjacency(given) if is_file else from_pairs(_pairs(given))
+        if isinstance(given, str | os.PathLike):
+            neighbours = read_adjacency(given)
+        elif isinstance(given, pd.DataFrame) and given.shape[0] == given.shape[1] > 2:
+            neighbours = _from_labelled_matrix(given)
+        else:
+            neighbours = from_pairs(_pairs(given))
     aligned = neighbours.align(ids)
     for note in aligned.notes():
         _log.warning("%s", note)

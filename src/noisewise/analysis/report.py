@@ -7,6 +7,7 @@ import hashlib
 import io
 import warnings
 from importlib import resources
+from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
 
 import jinja2
@@ -95,6 +96,8 @@ def render_report(result: FitResult, outlines: list[Outline] | None) -> str:
     """The page. Users' text is escaped, and the page's policy lets only its own script run."""
     run, script = result.run, _asset("report.js")
     whole = run["settings"]["latent"] == "count"
+    # A report gets passed around, so it does not show its author's folders.
+    files = {role: PurePath(path).name for role, path in run["inputs"].items() if path}
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -111,7 +114,7 @@ def render_report(result: FitResult, outlines: list[Outline] | None) -> str:
         diagnostics=_diagnostic_rows(result),
         settings={
             name: _setting_text(value)
-            for name, value in (run["inputs"] | run["settings"]).items()
+            for name, value in (files | run["settings"]).items()
             if value not in (None, [])
         },
         style=_asset("report.css"),

@@ -18,6 +18,7 @@ from noisewise.analysis.progress import progress_bar
 from noisewise.analysis.result import FitResult
 from noisewise.analysis.settings import Settings
 from noisewise.analysis.storage import FORMAT_VERSION
+from noisewise.areal.priors import DEFAULT_VARIANCE_PRIORS
 from noisewise.areal.sampling import Posterior, Target, sample_posterior
 from noisewise.diagnostics import diagnose
 from noisewise.io.boundaries import Outline
@@ -60,8 +61,8 @@ def _recorded_settings(prepared: Prepared, settings: Settings) -> dict[str, Any]
     recorded = dataclasses.asdict(settings)
     if settings.process == "car":
         recorded["car_rho"] = prepared.model.car_rho
-    if prior := prepared.model.variance_prior:
-        recorded["variance_prior"] = f"{prior.family}:{prior.shape!r},{prior.second!r}"
+    prior = prepared.model.variance_prior or DEFAULT_VARIANCE_PRIORS[settings.latent]
+    recorded["variance_prior"] = f"{prior.family}:{prior.shape!r},{prior.second!r}"
     return json.loads(json.dumps(recorded))  # Tuples become lists, as they are once saved.
 
 

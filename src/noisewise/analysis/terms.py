@@ -9,8 +9,9 @@ A column is any name that the table has, and goes in backticks if it holds a com
 """
 
 import re
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -26,6 +27,12 @@ _FUNCTIONS: dict[str, Callable[[Floats], Floats]] = {
 _CALL = re.compile(r"(\w+)\s*\((.*)\)", re.DOTALL)
 _POWER = re.compile(r"(.+?)\s*\^\s*(-?\d+(?:\.\d+)?)", re.DOTALL)
 _GRAMMAR = "write a column, log(a), log1p(a), sqrt(a), a^2, a:b or factor(a), with commas between"
+
+
+class ColumnNames(Protocol):
+    """Anything that can say whether a column exists."""
+
+    def __contains__(self, column: str, /) -> bool: ...
 
 
 @dataclass(frozen=True)
@@ -67,7 +74,7 @@ def _split(text: str, separator: str) -> list[str]:
     return [*parts, text[start:].strip()]
 
 
-def _column(text: str, term: str, columns: Container[str]) -> str:
+def _column(text: str, term: str, columns: ColumnNames) -> str:
     if re.fullmatch(r"`[^`]+`", text):
         return text[1:-1]
     # A plain name that the table lacks is left for the table to report, with its suggestions.
@@ -76,7 +83,7 @@ def _column(text: str, term: str, columns: Container[str]) -> str:
     raise InputError(f"--covariates: {term!r} is neither a column nor a known term; {_GRAMMAR}")
 
 
-def _value(text: str, term: str, columns: Container[str]) -> Value:
+def _value(text: str, term: str, columns: ColumnNames) -> Value:
     steps: list[str | float] = []
     while text not in columns:
         if power := _POWER.fullmatch(text):
@@ -90,7 +97,7 @@ def _value(text: str, term: str, columns: Container[str]) -> Value:
     return Value(_column(text, term, columns), tuple(reversed(steps)))
 
 
-def _term(text: str, columns: Container[str]) -> Term:
+def _term(text: str, columns: ColumnNames) -> Term:
     if len(text) > MAX_TERM_LENGTH:
         raise InputError(f"--covariates: a term is over the limit of {MAX_TERM_LENGTH} characters")
     if text and text in columns:
@@ -109,6 +116,6 @@ def split_terms(covariates: str | Sequence[str] | None) -> tuple[str, ...]:
     return tuple(text for each in texts if (text := str(each).strip()))
 
 
-def parse_terms(texts: Sequence[str], columns: Container[str]) -> list[Term]:
+def parse_terms(texts: Sequence[str], columns: ColumnNames) -> list[Term]:
     """Parse each of `texts`. A name in `columns` is that column, whatever else it looks like."""
     return [_term(text, columns) for text in texts]

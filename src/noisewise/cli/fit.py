@@ -7,6 +7,7 @@ import warnings
 from pathlib import Path
 
 from noisewise.analysis import options, output
+from noisewise.cli._interruption import prompt_interruption
 from noisewise.cli._reading import add_reading_flags
 from noisewise.errors import ConvergenceWarning, InputError
 
@@ -75,7 +76,7 @@ def _add_model_flags(parser: argparse.ArgumentParser) -> None:
         help="SD of each coefficient's normal prior (default: 5)",
     )
     add("--variance-prior", metavar="PRIOR", help="gamma:SHAPE,RATE or invgamma:SHAPE,SCALE")
-    add("--approximate", action="store_true", help="treat the noise as Gaussian of equal variance")
+    add("--approximate", action="store_true", help="treat the noise as Gaussian, for comparison")
 
 
 def _add_sampler_flags(parser: argparse.ArgumentParser) -> None:
@@ -139,7 +140,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     keywords = {name: value for name, value in vars(arguments).items() if name not in _NOT_FOR_FIT}
     keywords["covariates"] = ",".join(arguments.covariates or ())
-    with warnings.catch_warnings():
+    with prompt_interruption(), warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # It is printed below, last of all.
         result = fit(arguments.file, progress=False if arguments.quiet else None, **keywords)
     written = result.write(

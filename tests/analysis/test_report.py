@@ -1,0 +1,85 @@
+import dataclasses
+import html
+import json
+import os
+import re
+import shutil
+import subprocess
+
+import pytest
+
+from noisewise.analysis import report, wording
+
+MARKUP = "<img src=x onerror=\"document.title='ran'\"> & $\\frac$"
+# Runs beside the report, and leaves what it saw in its own title.
+INSPECTOR = """<iframe src="report.html" width="375" onload="
+  const page = this.contentDocument, box = page.querySelector('input');
+  const shown = () => [...page.querySelectorAll('#predictions tbody tr')]
+    .filter((row) => row.offsetHeight).map((row) => row.cells[0].textContent);
+  const seen = {
+    title: page.title, ids: shown(), fits: page.documentElement.scrollWidth <= 375,
+    drawn: [...page.images].map((image) => image.naturalWidth > 0)};
+  box.value = '0801';
+  box.dispatchEvent(new Event('input'));
+  document.title = JSON.stringify({...seen, found: shown()});
+"></iframe>"""
+
+
+@pytest.fixture(scope="module")
+def page(fitted, tmp_path_factory):
+    """The report of a fit in which an ID, a group, a covariate and a note look like markup."""
+    marked = dataclasses.replace(
+        fitted,
+        predictions=fitted.predictions.replace("08003", MARKUP),
+        totals=fitted.totals.replace("north", MARKUP),
+        parameters=fitted.parameters.replace("beta[intercept]", "$\\frac$ <b> 人口"),
+        run=fitted.run | {"notes": [MARKUP]},
+    )
+    path = tmp_path_factory.mktemp("report") / "report.html"
+    marked.write_report(path)
+    return path
+
+
+def test_the_report_needs_no_other_file_and_keeps_text_as_text(page, fitted):
+    text = page.read_text(encoding="utf-8")
+    sources = re.findall(r'<\w+[^>]* (?:src|href)="?([^"]{0,14})', text)
+    assert sources == ["data:image/png"] * 3
+    assert html.unescape(text).count(MARKUP) == 3
+    assert fitted.convergence in html.unescape(text)
+
+
+def test_the_report_works_in_a_browser(page, tmp_path):
+    browser = shutil.which("chromium") or shutil.which("google-chrome")
+    if not browser:
+        pytest.skip("needs Chromium or Chrome")
+    inspector = page.with_name("inspector.html")
+    inspector.write_text(INSPECTOR)
+    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking "
+    flags += "disable-component-update disable-sync allow-file-access-from-files dump-dom"
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        flags += " no-sandbox"
+    command = [browser, *(f"--{flag}" for flag in flags.split()), f"--user-data-dir={tmp_path}"]
+    dump = subprocess.run([*command, inspector.as_uri()], capture_output=True, timeout=120)
+    seen = json.loads(html.unescape(re.search("<title>(.*)</title>", dump.stdout.decode())[1]))
+    assert seen["title"].startswith("True values behind z")
+    assert seen["drawn"] == [True] * 3
+    assert seen["ids"][:3] == ["08001", MARKUP, "08005"]
+    assert seen["found"] == ["08011", "08013", "08015", "08017", "08019"]
+    assert seen["fits"], "the page scrolls sideways on a phone"
+
+
+def test_a_long_table_says_where_the_rest_is(fitted, monkeypatch):
+    monkeypatch.setattr(report, "MAX_TABLE_ROWS", 10)
+    monkeypatch.setattr(report, "_embedded", lambda figure: "")
+    text = report.render_report(fitted, None)
+    assert "the first 10 of 64 rows. predictions.csv" in text
+    assert "08019" in text
+    assert "08021" not in text
+
+
+@pytest.mark.parametrize(
+    ("value", "precision", "expected"),
+    [(1234.567, 8.2, "1,234.6"), (1234.567, 82, "1,235"), (-1e-4, 0.5, "0.00"), (7.0, 0, "7")],
+)
+def test_numbers_show_the_digits_that_their_sd_warrants(value, precision, expected):
+    assert wording.number(value, precision) == expected
