@@ -1,0 +1,35 @@
+import re
+import shlex
+
+import pandas as pd
+
+from noisewise.cli import main
+
+
+def test_the_tutorial_runs_and_its_claims_hold(repository, tmp_path, monkeypatch):
+    page = (repository / "docs" / "tutorial.md").read_text(encoding="utf-8")
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for language, code in re.findall(r"^```(\w*)\n(.*?)^```", page, re.MULTILINE | re.DOTALL):
+        if language == "python":
+            exec(code, names)
+        else:
+            program, *words = shlex.split(code.replace("\\\n", " "))
+            assert (program, main(words)) == ("noisewise", 0)
+
+    for name in re.findall(r"^\| `([\w.]+)` \|", page, re.MULTILINE):
+        assert (tmp_path / "results" / name).is_file()
+    from_command = pd.read_csv("results/predictions.csv")
+    pd.testing.assert_frame_equal(from_command, names["result"].predictions, check_dtype=False)
+    assert names["result"].converged
+    assert abs(names["coverage"] - 0.95) < 3 * (0.95 * 0.05 / 299) ** 0.5
+    assert names["rmse"]["mean"] < names["rmse"]["observed"]
+
+
+def test_the_reference_has_every_flag(repository, capsys):
+    page = (repository / "docs" / "fit.md").read_text(encoding="utf-8")
+    try:
+        main(["fit", "--help"])
+    except SystemExit:
+        flags = set(re.findall(r"--[a-z][a-z-]+", capsys.readouterr().out))
+    assert flags - {"--help"} == set(re.findall(r"--[a-z][a-z-]+", page))
