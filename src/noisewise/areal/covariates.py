@@ -10,7 +10,7 @@ import numpy as np
 from noisewise._jit import inlined, inner_kernel
 from noisewise.areal.likelihood import log_noise
 from noisewise.areal.linear import neighbour_sum, span
-from noisewise.areal.process import size_of
+from noisewise.areal.process import site_moments
 from noisewise.areal.structures import ABSENT, Covariates, Parameters, Problem, Process, State
 from noisewise.areal.vectormath import exp, log
 
@@ -28,21 +28,21 @@ def regression_target(state: State, problem: Problem, site: int) -> tuple[float,
 
 @inlined
 def set_term(state: State, parameters: Parameters, column: int, site: int, term: float) -> None:
-    """Change one entry of the design, and the site's mean with it."""
+    """Change one entry of the design, and the site's regression with it."""
     shift = state.process.theta[column] * (term - state.design.columns[column, site])
     state.design.columns[column, site] = term
-    state.process.mean[site] += shift
+    state.process.regression[site] += shift
     if parameters.nugget == ABSENT:
         state.process.field[site] -= shift
 
 
-@inner_kernel
-def _variance_at(mean: float, constant: float, parameters: Parameters, process: Process) -> float:
+@inlined
+def _moments(
+    regression: float, variance: float, parameters: Parameters, process: Process, site: int
+) -> tuple[float, float]:
     if parameters.excess == ABSENT:
-        return constant
-    theta = process.theta
-    excess = exp(theta[parameters.excess] - exp(theta[parameters.decay]) * size_of(mean)[0])
-    return exp(theta[parameters.nugget]) + excess
+        return regression, variance
+    return site_moments(regression, process, parameters, site)
 
 
 @inlined
@@ -84,19 +84,19 @@ def _update_term(
     column = covariates.columns[row]
     slope, old = process.theta[column], state.design.columns[column, site]
     target, constant = regression_target(state, problem, site)
-    rest = process.mean[site] - slope * old
+    rest = process.regression[site] - slope * old
 
     guess, precision = _release_moments(covariates, row, site)
-    variance = _variance_at(rest + slope * guess, constant, parameters, process)
+    mean, variance = _moments(rest + slope * guess, constant, parameters, process, site)
     precision += slope * slope / variance
-    centre = guess + slope * (target - rest - slope * guess) / (variance * precision)
+    centre = guess + slope * (target - mean) / (variance * precision)
     chance = rng.random()
     new = centre + (2.0 * chance - 1.0) / math.sqrt(2.0 * chance * (1.0 - chance) * precision)
 
     gain = 0.0
     for term, sign in ((new, 1.0), (old, -1.0)):
-        mean = rest + slope * term
-        fit = _log_normal(target - mean, _variance_at(mean, constant, parameters, process))
+        mean, variance = _moments(rest + slope * term, constant, parameters, process, site)
+        fit = _log_normal(target - mean, variance)
         release = _log_release(term, covariates, row, site)
         gain += sign * (fit + release - _log_t(term - centre, precision))
     if abs(new) < math.inf and rng.random() < exp(gain):

@@ -58,7 +58,7 @@ def _draw_covariates(
         slope = process.theta[column]
         for i in span(0, process.mean.size):
             target, variance = regression_target(state, problem, i)
-            centre = state.design.columns[column, i] + (target - process.mean[i]) / slope
+            centre = state.design.columns[column, i] + (target - process.regression[i]) / slope
             sd = math.sqrt(variance) / abs(slope)
             z, scale = covariates.released[row, i], covariates.scale[row, i]
             if covariates.logged[row]:

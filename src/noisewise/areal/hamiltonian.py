@@ -24,16 +24,11 @@ def _kick(momentum: Floats, root: Floats, gradient: Floats, step: float) -> None
 
 
 @inner_kernel
-def _adopt_scratch(state: State, move: Move) -> None:
-    process, proposed = state.process, state.scratch.process
-    copy(process.theta, proposed.theta)
-    copy(process.mean, proposed.mean)
-    copy(process.variance, proposed.variance)
-    copy(process.excess, proposed.excess)
-    copy(process.size, proposed.size)
-    copy(process.size_slope, proposed.size_slope)
-    copy(process.field, proposed.field)
-    if move.carries_sites:
+def adopt_scratch(state: State, with_sites: bool) -> None:
+    """Make the proposal in the scratch space the chain's state."""
+    for index in range(len(state.process)):
+        copy(state.process[index], state.scratch.process[index])
+    if with_sites:
         for index in range(len(state.sites)):
             copy(state.sites[index], state.scratch.sites[index])
 
@@ -68,6 +63,6 @@ def hamiltonian_move(
     gain = end - 0.5 * dot(momentum, momentum) - start
     acceptance = math.exp(min(gain, 0.0)) if abs(gain) < math.inf else 0.0  # false for NaN
     if rng.random() < acceptance:
-        _adopt_scratch(state, move)
+        adopt_scratch(state, move.carries_sites)
     if window_row >= 0:
         move.step[0] *= math.exp((acceptance - _TARGET_ACCEPTANCE) / math.sqrt(window_row + 3.0))

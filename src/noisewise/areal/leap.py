@@ -11,6 +11,7 @@ import numpy as np
 
 from noisewise._jit import inner_kernel
 from noisewise._types import Floats
+from noisewise.areal.hamiltonian import adopt_scratch
 from noisewise.areal.likelihood import evaluate_sites
 from noisewise.areal.linear import add_multiple, copy, total
 from noisewise.areal.process import refresh_process
@@ -65,9 +66,7 @@ def leap(
         return
     landed = _slice(state, problem, rng)
     if landed:
-        copy(state.process.theta, state.scratch.process.theta)
-        refresh_process(state.process, problem.parameters, state.design.columns)
-        for index in range(len(state.sites)):
-            copy(state.sites[index], state.scratch.sites[index])
+        copy(state.scratch.process.field, state.process.field)
+        adopt_scratch(state, True)
     if tuning:
         frequency[0] = 1.0 if landed else max(0.8 * frequency[0], _LEAST_FREQUENCY)

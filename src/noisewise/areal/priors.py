@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from noisewise._types import Floats
 from noisewise.areal.model import ArealModel, VariancePrior
 from noisewise.areal.structures import ABSENT, Parameters
 
@@ -12,9 +13,11 @@ DEFAULT_VARIANCE_PRIORS = {
     "lognormal": VariancePrior("gamma", 10.0, 10.0),  # Irimata et al., Section 3
     "count": VariancePrior("gamma", 1.0, 1.0),
 }
-# Median and log-scale SD of the lognormal priors on the count model's τ² and κ.
-EXCESS_PRIOR = (2.0, 0.7)
-DECAY_PRIOR = (0.6, 0.3)
+# The count model. Median and log-scale SD of the lognormal priors on τ² and κ: counts of people,
+# who come in households, vary several times more than Poisson counts, for which both are 1.
+_EXCESS_PRIOR = (10.0, 1.0)
+_DECAY_PRIOR = (0.8, 0.2)
+_DEPARTURE_RMS = 0.5  # of x'δ over the areas, a priori
 
 
 class _Prior(NamedTuple):
@@ -50,9 +53,19 @@ def level_sd(model: ArealModel) -> float:
     return 0.1 * min(model.beta_sd, 1.0)
 
 
-def lay_out_parameters(model: ArealModel) -> tuple[Parameters, tuple[str, ...]]:
+def orthonormaliser(columns: Floats) -> Floats:
+    """T such that the rows of T' `columns` are orthogonal with mean square 1, or else zero."""
+    norms = np.sqrt(np.mean(columns**2, axis=1))
+    norms[norms == 0] = 1
+    scaled = columns / norms[:, None]
+    values, vectors = np.linalg.eigh(scaled @ scaled.T / columns.shape[1])
+    return vectors * np.where(values > 1e-12, values, np.inf) ** -0.5 / norms[:, None]
+
+
+def lay_out_parameters(model: ArealModel, columns: Floats) -> tuple[Parameters, tuple[str, ...]]:
     """The layout of θ with its priors, and the names that users see."""
-    priors = [_Prior(quadratic=model.beta_sd**-2.0) for _ in model.coefficient_names]
+    count = len(model.coefficient_names)
+    priors = [_Prior(quadratic=model.beta_sd**-2.0)] * count
     if model.process == "icar":
         variance = model.beta_sd**2 - level_sd(model) ** 2
         priors[intercept_column(model)] = _Prior(quadratic=1 / variance)
@@ -65,16 +78,22 @@ def lay_out_parameters(model: ArealModel) -> tuple[Parameters, tuple[str, ...]]:
         priors.append(prior)
         return len(priors) - 1
 
-    on_variance = _on_log_variance(model.variance_prior or DEFAULT_VARIANCE_PRIORS[model.latent])
-    spatial = model.process in ("car", "icar")
-    has_nugget = model.process != "car" or model.latent == "count"
-    # With no covariate every site has one expected size, and one variance is all there is to learn.
+    # With no covariate every site has one expected size, and there is nothing for size to bend.
     varies = bool(model.noisy_covariates) or bool(np.ptp(model.design, axis=0).any())
     sized = model.latent == "count" and varies
+    for name in model.coefficient_names:
+        add(f"delta[{name}]", _Prior(quadratic=count / _DEPARTURE_RMS**2), sized)
+    basis = orthonormaliser(columns).T @ columns if sized else np.zeros((0, 0))
+
+    first_log, spatial = len(names), model.process in ("car", "icar")
+    on_variance = _on_log_variance(model.variance_prior or DEFAULT_VARIANCE_PRIORS[model.latent])
+    has_nugget = model.process != "car" or model.latent == "count"
     field = add("sigma2", on_variance, spatial)
     nugget = add("phi2" if spatial else "sigma2", on_variance, has_nugget)
-    excess = add("tau2", _lognormal(*EXCESS_PRIOR), sized)
-    decay = add("kappa", _lognormal(*DECAY_PRIOR), sized)
-    terms = np.array(priors, dtype=np.float64).T.copy()
-    parameters = Parameters(len(model.coefficient_names), nugget, excess, decay, field, *terms)
+    excess = add("tau2", _lognormal(*_EXCESS_PRIOR), sized)
+    decay = add("kappa", _lognormal(*_DECAY_PRIOR), sized)
+    linear, quadratic, rate, scale = np.array(priors, dtype=np.float64).T.copy()
+    parameters = Parameters(
+        count, first_log, nugget, excess, decay, field, linear, quadratic, rate, scale, basis
+    )
     return parameters, tuple(names)

@@ -1,13 +1,14 @@
 """From an `ArealModel` to the arrays that the chains share."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from noisewise._types import Floats, Ints
 from noisewise.areal.graph import independent_sites, spatial_graph
 from noisewise.areal.model import ArealModel
-from noisewise.areal.priors import intercept_column, lay_out_parameters, level_sd
+from noisewise.areal.priors import intercept_column, lay_out_parameters, level_sd, orthonormaliser
 from noisewise.areal.structures import CONTINUOUS, COUNT, LATTICE, Covariates, Data, Problem
 from noisewise.noise import get_mechanism
 
@@ -23,13 +24,28 @@ class Prepared:
     parameter_names: tuple[str, ...]
     intercept: int
 
-    def reported(self, theta: Floats) -> Floats:
+    @cached_property
+    def _delta_from_weights(self) -> Floats:
+        return orthonormaliser(self.columns)
+
+    def reported(self, trace: Floats) -> Floats:
         """Rows of a trace as users see them: variances unlogged, the level in the intercept."""
-        count = self.problem.parameters.coefficients
-        parameters = np.concatenate([theta[:, :count], np.exp(theta[:, count:-1])], axis=1)
+        count, first_log = self.problem.parameters.coefficients, self.problem.parameters.first_log
+        parameters = np.concatenate([trace[:, :first_log], np.exp(trace[:, first_log:-1])], axis=1)
+        if first_log > count:
+            parameters[:, count:first_log] = trace[:, count:first_log] @ self._delta_from_weights.T
         if self.problem.graph.intrinsic_size:
-            parameters[:, self.intercept] += theta[:, -1]
+            parameters[:, self.intercept] += trace[:, -1]
         return parameters
+
+    def theta_from(self, parameters: Floats) -> Floats:
+        """θ for one row of reported parameters."""
+        count, first_log = self.problem.parameters.coefficients, self.problem.parameters.first_log
+        theta = np.concatenate([parameters[:first_log], np.log(parameters[first_log:])])
+        if first_log > count:
+            departure = parameters[count:first_log] @ self.columns
+            theta[count:first_log] = self.problem.parameters.basis @ departure / departure.size
+        return theta
 
 
 def _by_site(values: Floats, order: Ints) -> Floats:
@@ -78,6 +94,6 @@ def prepare(model: ArealModel) -> Prepared:
     for row in np.flatnonzero(covariates.logged):
         typical = np.maximum(covariates.released[row], covariates.scale[row])
         columns[covariates.columns[row]] = np.log(typical)
-    parameters, names = lay_out_parameters(model)
+    parameters, names = lay_out_parameters(model, columns)
     problem = Problem(data, graph, parameters, covariates)
     return Prepared(problem, order, columns, noise_sd, names, intercept_column(model))

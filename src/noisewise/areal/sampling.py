@@ -103,7 +103,7 @@ def sample_posterior(
     dimension, direct = len(prepared.parameter_names), sampler == "direct"
     if start is not None:
         start = np.asarray(start, dtype=np.float64)
-        variances = start[prepared.problem.parameters.coefficients :]
+        variances = start[prepared.problem.parameters.first_log :]
         if start.shape != (dimension,) or not (np.isfinite(start).all() and (variances > 0).all()):
             raise InputError(f"start needs a valid value for {', '.join(prepared.parameter_names)}")
 

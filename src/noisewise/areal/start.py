@@ -11,7 +11,7 @@ def _empty_sites(size: int) -> Sites:
     return Sites(*np.zeros((len(Sites._fields), size)))
 
 
-def _empty_process(size: int, dimension: int) -> Process:
+def empty_process(size: int, dimension: int) -> Process:
     return Process(np.zeros(dimension), *np.zeros((len(Process._fields) - 1, size)))
 
 
@@ -19,14 +19,14 @@ def _empty_state(columns: Floats, dimension: int) -> State:
     count, size = columns.shape
     special = {
         "sites": _empty_sites(size),
-        "process": _empty_process(size, dimension),
+        "process": empty_process(size, dimension),
         "gradient": np.zeros(dimension),
         "momentum": np.zeros(dimension),
         "factor": np.zeros((count, count)),
     }
     scratch = Scratch._make(special.get(name, np.zeros(size)) for name in Scratch._fields)
     design = Design(columns.copy(), np.zeros_like(columns), np.zeros((count, count)))
-    return State(_empty_sites(size), _empty_process(size, dimension), design, scratch)
+    return State(_empty_sites(size), empty_process(size, dimension), design, scratch)
 
 
 def _rough_log_values(prepared: Prepared, rng: np.random.Generator) -> tuple[Floats, Floats]:
@@ -52,13 +52,14 @@ def initial_state(prepared: Prepared, rng: np.random.Generator, start: Floats | 
     theta[:count] = np.linalg.solve(lower.T, whitened + 2 * rng.standard_normal(count))
     mean = theta[:count] @ columns
     spread = np.average((guess - mean) ** 2, weights=weights) + 0.1
-    theta[count:] = np.log(spread) + rng.uniform(-1, 1, theta.size - count)
+    logs = theta[parameters.first_log :]
+    logs[:] = np.log(spread) + rng.uniform(-1, 1, logs.size)
     for index in (parameters.excess, parameters.decay):
         if index != ABSENT:
             prior_sd = parameters.quadratic[index] ** -0.5
             theta[index] = rng.normal(parameters.linear[index] * prior_sd**2, prior_sd)
     if start is not None:
-        theta[:count], theta[count:] = start[:count], np.log(start[count:])
+        theta[:] = prepared.theta_from(start)
 
     state.sites.position[:] = state.sites.log_value[:] = np.where(weights > 0, guess, mean)
     if parameters.field != ABSENT:

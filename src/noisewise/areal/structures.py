@@ -48,12 +48,14 @@ class Graph(NamedTuple):
 class Parameters(NamedTuple):
     """Where each parameter sits in θ, and its prior.
 
-    The coefficients come first. The rest are logs, at the given index or `ABSENT`. Element j has
-    log prior linear_j θ - ½ quadratic_j θ² - rate_j e^θ - scale_j e^(-θ), which spans the normal,
-    lognormal, gamma and inverse gamma.
+    β comes first, then the count model's δ as weights on the orthonormal rows of `basis`. From
+    `first_log` on, the elements are logs, each at its index or `ABSENT`; `excess` is τ² and
+    `decay` is κ. Element j has log prior linear_j θ - ½ quadratic_j θ² - rate_j e^θ - scale_j e^-θ,
+    which spans the normal, lognormal, gamma and inverse gamma.
     """
 
     coefficients: int
+    first_log: int
     nugget: int
     excess: int
     decay: int
@@ -62,6 +64,7 @@ class Parameters(NamedTuple):
     quadratic: Floats
     rate: Floats
     scale: Floats
+    basis: Floats
 
 
 class Covariates(NamedTuple):
@@ -99,16 +102,20 @@ class Sites(NamedTuple):
 class Process(NamedTuple):
     """θ, the field, and what follows from them at each site.
 
-    `excess` is the part of the variance that falls with `size`; `size_slope` is ∂size/∂mean.
+    The last five are the count model's: x'δ and its weight, log(1 + t) and its derivative by the
+    regression, and the variance's derivative by log τ².
     """
 
     theta: Floats
+    field: Floats
+    regression: Floats
     mean: Floats
     variance: Floats
-    excess: Floats
+    departure: Floats
+    smallness: Floats
     size: Floats
     size_slope: Floats
-    field: Floats
+    excess_slope: Floats
 
 
 class Design(NamedTuple):

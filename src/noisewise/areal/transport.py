@@ -21,11 +21,10 @@ from noisewise.areal.linear import (
     intrinsic_level,
     total,
 )
-from noisewise.areal.process import log_prior, refresh_process
+from noisewise.areal.process import add_process_gradient, log_prior, refresh_process
 from noisewise.areal.structures import (
     ABSENT,
     Move,
-    Parameters,
     Problem,
     Process,
     Scratch,
@@ -131,32 +130,10 @@ def _field_terms(scratch: Scratch, problem: Problem, move: Move, process: Proces
     for i in range(through_field.size):
         deviation = scratch.field_spread[i] * scratch.field_residual[i]
         through_field[i] = through_field[i] * deviation + 1.0
-    for j in range(problem.parameters.coefficients, gradient.size):
+    for j in range(problem.parameters.first_log, gradient.size):
         gradient[j] += dot(move.field_stretch[j], through_field)
     gradient[index] += 0.5 * (squares - graph.rank)
     return -0.5 * (squares + graph.rank * process.theta[index] + graph.level_precision * level**2)
-
-
-@inner_kernel
-def _add_process_gradient(
-    scratch: Scratch, parameters: Parameters, process: Process, columns: Floats
-) -> None:
-    """The chain rule, from each site's mean and variance back to θ."""
-    gradient = scratch.gradient
-    if parameters.excess != ABSENT:
-        decay, by_excess, by_size = exp(process.theta[parameters.decay]), 0.0, 0.0
-        for i in range(process.mean.size):
-            through_excess = scratch.variance_gradient[i] * process.excess[i]
-            by_excess += through_excess
-            by_size += through_excess * process.size[i]
-            scratch.mean_gradient[i] -= decay * through_excess * process.size_slope[i]
-        gradient[parameters.excess] += by_excess
-        gradient[parameters.decay] -= decay * by_size
-    if parameters.nugget != ABSENT:
-        nugget = exp(process.theta[parameters.nugget])
-        gradient[parameters.nugget] += nugget * total(scratch.variance_gradient)
-    for j in range(parameters.coefficients):
-        gradient[j] += dot(columns[j], scratch.mean_gradient)
 
 
 @inner_kernel
@@ -174,7 +151,9 @@ def _log_density(
         log_density += _held_terms(scratch, state.sites.log_value, process)
     if parameters.field != ABSENT:
         log_density += _field_terms(scratch, problem, move, process)
-    _add_process_gradient(scratch, parameters, process, state.design.columns)
+    by_mean, by_variance = scratch.mean_gradient, scratch.variance_gradient
+    columns = state.design.columns
+    add_process_gradient(scratch.gradient, by_mean, by_variance, process, parameters, columns)
     return log_density
 
 
@@ -185,7 +164,7 @@ def fix_residuals(state: State, problem: Problem, move: Move, fitted: Surrogate)
     log_jacobian = 0.0
     if parameters.field != ABSENT:
         residual, spread = scratch.field_residual, scratch.field_spread
-        log_jacobian = _field_frame(residual, spread, move, process.theta, parameters.coefficients)
+        log_jacobian = _field_frame(residual, spread, move, process.theta, parameters.first_log)
         for i in range(residual.size):
             residual[i] = (process.field[i] - residual[i]) / spread[i]
     if move.carries_sites and parameters.nugget != ABSENT:
@@ -202,7 +181,7 @@ def transport(state: State, problem: Problem, move: Move, fitted: Surrogate) -> 
     log_jacobian = 0.0
     if parameters.field != ABSENT:
         field, spread = process.field, scratch.field_spread
-        log_jacobian = _field_frame(field, spread, move, process.theta, parameters.coefficients)
+        log_jacobian = _field_frame(field, spread, move, process.theta, parameters.first_log)
         for i in range(field.size):
             field[i] += spread[i] * scratch.field_residual[i]
     if move.carries_sites:

@@ -4,7 +4,9 @@ import numpy as np
 
 from noisewise._types import Floats
 from noisewise.areal.problem import Prepared
+from noisewise.areal.process import evaluate_process
 from noisewise.areal.response import field_response, prior_force
+from noisewise.areal.start import empty_process
 from noisewise.areal.structures import (
     ABSENT,
     LATTICE,
@@ -37,10 +39,12 @@ def _released_surrogate(prepared: Prepared) -> Surrogate:
 def _new_move(prepared: Prepared, state: State, carries: bool, used: bool) -> Move:
     """A move scaled for known latent values, which is as narrow as θ's conditional gets."""
     parameters, theta = prepared.problem.parameters, state.process.theta
-    count, size = prepared.columns.shape
+    size = prepared.order.size
+    first_log = parameters.first_log
+    rows = np.concatenate([prepared.columns, parameters.basis.reshape(-1, size)])
     information = np.diag(parameters.quadratic)
-    information[:count, :count] += prepared.columns @ prepared.columns.T * np.exp(-theta[count])
-    information[count:, count:] += np.eye(theta.size - count) * size / 2
+    information[:first_log, :first_log] += rows @ rows.T * np.exp(-theta[first_log])
+    information[first_log:, first_log:] += np.eye(theta.size - first_log) * size / 2
     field_size = 0 if parameters.field == ABSENT else size
     return Move(
         carries_sites=carries,
@@ -61,11 +65,12 @@ def initial_tuning(prepared: Prepared, state: State) -> Tuning:
     released = _released_surrogate(prepared)
     clear = released.curvature > 9  # three SDs above zero
     fitted = Surrogate(released.centre.copy(), np.zeros(size), released.curvature * clear)
-    # Lattice points cannot be dragged. Holding the sites helps where no conjugate step does the
-    # same: when the variance depends on size, or when a field is there to be dragged instead.
-    holds = parameters.excess != ABSENT or (
-        lattice and ABSENT not in (parameters.field, parameters.nugget)
-    )
+    # Lattice points cannot be dragged, but a field beneath a nugget can. Without a field, holding
+    # the sites stands in for the conjugate step that the count model lacks.
+    if parameters.field == ABSENT:
+        holds = parameters.excess != ABSENT
+    else:
+        holds = lattice and parameters.nugget != ABSENT
     tuning = Tuning(
         fitted=fitted,
         released=released,
@@ -126,26 +131,28 @@ def _fit_mass(move: Move, problem: Problem, length: int) -> None:
     move.step[0] = 0.8
 
 
-def _variance_and_slopes(problem: Problem, theta: Floats, mean: Floats) -> tuple[Floats, Floats]:
-    """Each site's nugget variance, and its derivative by each log parameter."""
-    parameters = problem.parameters
-    variance, slopes = np.zeros(mean.size), np.zeros((theta.size, mean.size))
-    if parameters.nugget != ABSENT:
-        variance = slopes[parameters.nugget] = np.full(mean.size, np.exp(theta[parameters.nugget]))
-    if parameters.excess != ABSENT:
-        fall = np.exp(theta[parameters.decay]) * np.logaddexp(0, mean)
-        excess = slopes[parameters.excess] = np.exp(theta[parameters.excess] - fall)
-        slopes[parameters.decay] = -fall * excess
-        variance = variance + excess
-    return variance, slopes
+def _moments(problem: Problem, theta: Floats, columns: Floats) -> Floats:
+    """Each site's mean and nugget variance, as two rows."""
+    process = empty_process(columns.shape[1], theta.size)
+    process.theta[:] = theta
+    evaluate_process(process, problem.parameters, columns)
+    return np.array([process.mean, process.variance])
+
+
+def _moment_slopes(problem: Problem, theta: Floats, columns: Floats, moments: Floats) -> Floats:
+    """The derivatives of `moments` by each element of θ, as (2, elements, sites)."""
+    steps = np.full(theta.size, 1e-6)
+    steps[: len(columns)] /= np.abs(columns).max(axis=1) + 1e-9
+    nudged = np.stack([_moments(problem, theta + step, columns) for step in np.diag(steps)], axis=1)
+    return (nudged - moments[:, None]) / steps[:, None]
 
 
 def _fit_field_transport(move: Move, problem: Problem, fitted: Surrogate, columns: Floats) -> None:
     """Linearise the field's conditional mean and log SD about the anchor."""
     graph, parameters, theta = problem.graph, problem.parameters, move.anchor
-    count, precision = parameters.coefficients, float(np.exp(-theta[parameters.field]))
-    mean = theta[:count] @ columns
-    variance, variance_slopes = _variance_and_slopes(problem, theta, mean)
+    precision = float(np.exp(-theta[parameters.field]))
+    mean, variance = moments = _moments(problem, theta, columns)
+    mean_slopes, variance_slopes = _moment_slopes(problem, theta, columns, moments)
     if move.carries_sites:
         shrinkage = 1 / (1 + variance * fitted.curvature)
         weights = shrinkage * fitted.curvature
@@ -158,8 +165,7 @@ def _fit_field_transport(move: Move, problem: Problem, fitted: Surrogate, column
     restoring = np.empty(mean.size)
     prior_force(restoring, graph, move.field_centre)
     restoring *= precision  # equal and opposite to the data's pull, at the conditional mean
-    forces = -weights * restoring * variance_slopes
-    forces[:count] = -weights * columns
+    forces = -weights * (mean_slopes + restoring * variance_slopes)
     forces[parameters.field] = restoring
     for shift, one_force in zip(move.field_shift, forces, strict=True):
         shift[:] = field_response(graph, precision, weights, one_force)
