@@ -1,0 +1,78 @@
+"""What the samplers' results share, and running chains until they converge."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from typing import ClassVar, TypeVar
+
+import numpy as np
+
+from noisewise._types import Floats
+from noisewise.bounded._checks import check_count
+from noisewise.bounded.summaries import Summary, summarise
+from noisewise.diagnostics import Diagnostics, diagnose
+from noisewise.errors import InputError
+
+TARGET_RHAT = 1.01
+TARGET_ESS = 400
+_GROWTH = 4
+_EXTENSIONS = 3
+_MOST_DRAWS = 20_000_000  # In all chains; they are held in memory.
+
+
+class Posterior(ABC):
+    """Draws of the parameters `parameter_names`."""
+
+    parameter_names: ClassVar[tuple[str, ...]]
+    warmup: int
+
+    @property
+    @abstractmethod
+    def parameters(self) -> Floats:
+        """The draws on the data's scale, of shape (chains, draws, parameters)."""
+
+    @cached_property
+    def diagnostics(self) -> Diagnostics:
+        """R-hat and effective sample sizes, one for each parameter."""
+        return diagnose(self.parameters)
+
+    @property
+    def converged(self) -> bool:
+        """Whether every R-hat is at most 1.01, and every bulk and tail ESS at least 400."""
+        found = self.diagnostics
+        enough = np.minimum(found.ess_bulk, found.ess_tail) >= TARGET_ESS
+        return bool((enough & (found.rhat <= TARGET_RHAT)).all())
+
+    def summary(self, level: float = 0.95) -> dict[str, Summary]:
+        """Each parameter's mean, SD, highest-density interval and mode."""
+        draws = self.parameters
+        return {
+            name: summarise(draws[..., index], level)
+            for index, name in enumerate(self.parameter_names)
+        }
+
+
+Result = TypeVar("Result", bound=Posterior)
+
+
+def run_to_target(
+    run: Callable[[int, int], Result],
+    chains: int,
+    warmup: int | None,
+    draws: int | None,
+    first_draws: int,
+) -> Result:
+    """Call `run(warmup, draws)`. Without `draws`, start again longer until the chains converge."""
+    check_count("chains", chains, 1, 64)
+    if warmup is not None:
+        check_count("warmup", warmup, 0, _MOST_DRAWS)
+    if draws is not None:
+        check_count("draws", draws, 4, _MOST_DRAWS)
+        if chains * draws > _MOST_DRAWS:
+            raise InputError(f"chains times draws must be at most {_MOST_DRAWS:,}")
+    lengths = [draws] if draws else [first_draws * _GROWTH**k for k in range(_EXTENSIONS + 1)]
+    for length in lengths:
+        result = run(int(length // 4 if warmup is None else warmup), int(length))
+        if draws or result.converged or chains * length * _GROWTH > _MOST_DRAWS:
+            break
+    return result

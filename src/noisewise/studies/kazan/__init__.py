@@ -1,0 +1,1 @@
+"""Kazan and Reiter: Bayesian inference under differential privacy with bounded data."""
