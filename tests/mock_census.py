@@ -104,6 +104,15 @@ class MockCensus(ThreadingHTTPServer):
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.url = f"http://127.0.0.1:{self.server_port}"
+        # These replace every address in the config's `data.api`.
+        self.settings = {
+            "base_url": f"{self.url}/data",
+            "adjacency_url": f"{self.url}/adjacency.txt",
+            "boundaries_url": f"{self.url}/boundaries.zip",
+            "states": list(STATES),
+            "attempts": 3,
+            "first_wait_seconds": 0,
+        }
         self.requests, self.faults, self.faulty = [], deque(), "get="
         self.closing = threading.Event()
         threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()

@@ -1,6 +1,6 @@
 import pytest
 import yaml
-from mock_census import KEY, STATES, MockCensus
+from mock_census import KEY, MockCensus
 
 
 @pytest.fixture
@@ -17,14 +17,7 @@ def config(repository, server, tmp_path, monkeypatch):
     monkeypatch.setenv("CENSUS_API_KEY", KEY)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     data = yaml.safe_load((repository / "config" / "config.yaml").read_text())["data"]
-    data["api"].update(
-        base_url=f"{server.url}/data",
-        adjacency_url=f"{server.url}/adjacency.txt",
-        boundaries_url=f"{server.url}/boundaries.zip",
-        states=list(STATES),
-        attempts=3,
-        first_wait_seconds=0,
-    )
+    data["api"].update(server.settings)
     return data
 
 

@@ -1,4 +1,4 @@
-"""The county data of the empirical study."""
+# The county data of the empirical study.
 
 from noisewise.census.source import REGION_FILES, choose_source
 

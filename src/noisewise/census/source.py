@@ -28,7 +28,7 @@ _TRANSPORT_KEYS = ("downloads", "timeout_seconds", "attempts", "first_wait_secon
 
 @dataclass(frozen=True)
 class Source:
-    """`name` changes whenever the region would: with `settings`, the files they name, or the code."""
+    """`name` changes whenever the region would: with `settings`, their files, or the code."""
 
     kind: str
     name: str

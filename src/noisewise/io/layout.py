@@ -39,7 +39,7 @@ def fold(name: str) -> str:
 def find_named_row(grid: Grid, expected: Sequence[str]) -> int | None:
     """The first of the top rows that has the most of the `expected` names, if any has one."""
     wanted = set(map(fold, expected))
-    top = np.flatnonzero(grid.extents)[:_HEADER_SEARCH_ROWS] if wanted else []
+    top = np.flatnonzero(grid.extents)[: _HEADER_SEARCH_ROWS if wanted else 0]
     found = [len(wanted.intersection(map(fold, grid.row(index)))) for index in top]
     return int(top[np.argmax(found)]) if any(found) else None
 
@@ -111,7 +111,7 @@ def _check_widths(grid: Grid, rows: Ints, source: str, width: int) -> None:
     if grid.delimiter is not None:
         wrong |= lengths < width
         # An unquoted delimiter shifts a row; if its last cell was empty, only the length shows it.
-        usual = np.bincount(lengths).argmax()
+        usual = int(np.bincount(lengths).argmax())
         if not pc.all(pc.not_equal(grid.column(width - 1, rows).cells, "")).as_py():
             wrong |= (lengths > max(usual, width)) & (grid.extents[rows] == width)
     if wrong.any():

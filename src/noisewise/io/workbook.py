@@ -36,7 +36,8 @@ def _is_number(value: object) -> bool:
 
 
 def _sheet_grid(values: Any, formulas: Any, source: str) -> Grid:
-    rows, stored = [], []
+    rows: list[list[str]] = []
+    stored: list[float] = []
     values.reset_dimensions()  # Some writers record a wrong size.
     for cells in values.iter_rows():
         rows.append([_text(cell) for cell in cells])

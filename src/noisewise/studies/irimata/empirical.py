@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from noisewise._streams import stream
+from noisewise._types import Bools
 from noisewise.census.region import Region, read_region
 from noisewise.studies.irimata import design
 from noisewise.studies.irimata.fitting import DataSet, add_noise
@@ -23,6 +24,7 @@ def _rows(task: Task, region: Region, group: str, replicate: int) -> Iterator[di
     covariates = {name: np.log1p(counts[name].to_numpy()) for name in ("count_2000", "count_acs")}
 
     # The paper fits IID and REG under Laplace noise to the subregion alone.
+    extents: dict[str, tuple[Bools, tuple[str, ...]]]
     extents = {"all": (np.full(len(truth), True), design.EMPIRICAL_PROCESSES[mechanism])}
     if mechanism == "laplace":
         extents = {"subregion": (region.in_subregion, ("iid", "reg")), **extents}

@@ -1,0 +1,89 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from noisewise.studies.irimata import summary, synthetic
+from noisewise.studies.irimata.metrics import prediction_metrics
+from noisewise.studies.plan import Task
+
+SAMPLING = {
+    "sampler": "auto",
+    "chains": 2,
+    "lengths": "adaptive",
+    "warmup": None,
+    "rhat": 1.05,
+    "ess": 100,
+    "max_draws": 4000,
+}
+SETTINGS = {"scenarios": ["S2"], "areas": 100, "lattice_side": 5, "sampling": SAMPLING}
+TASK = Task({"mechanism": "discrete_gaussian", "epsilon": 0.5}, SETTINGS, 1, range(6))
+
+
+def test_metrics_by_hand():
+    truth, estimate = np.array([0.0, 4.0]), np.array([3.0, 8.0])
+    assert prediction_metrics(truth, estimate, np.array([0.0, 5.0]), np.array([4.0, 11.0])) == (
+        pytest.approx(
+            {
+                "rmse": 12.5**0.5,
+                "mae": 3.5,
+                "mrae": 1,
+                "max": 4,
+                "cov": 0.5,
+                "len": 5,
+                "interval_score": 25,
+            }
+        )
+    )
+
+
+def test_car_truths_have_the_papers_conditionals():
+    population = synthetic.Population.of("car", replace(TASK, settings={"lattice_side": 3}))
+    assert population.adjacency.sum(axis=1).tolist() == [2, 3, 2, 3, 4, 3, 2, 3, 2]
+    rng, count = np.random.default_rng(0), 4000
+    logs = np.log([population.draw_truth("S3", rng) for _ in range(count)])
+    errors = logs - 0.5 - 2.5 * population.covariate
+    # Equation (2.1) at the centre, whose four neighbours are the odd cells.
+    residuals = errors[:, 4] - 0.95 * errors[:, 1::2].mean(axis=1)
+    assert np.mean(residuals**2) == pytest.approx(3 / 4, rel=4 * np.sqrt(2 / count))
+    assert abs(np.corrcoef(residuals, errors[:, 1])[0, 1]) < 4 / np.sqrt(count)
+
+
+@pytest.fixture(scope="module")
+def rows():
+    return synthetic.simulate(TASK).drop(columns="cpu_seconds")
+
+
+def test_a_replicate_does_not_depend_on_its_batch(rows):
+    alone = synthetic.simulate(replace(TASK, replicates=range(3, 4))).drop(columns="cpu_seconds")
+    pd.testing.assert_frame_equal(alone, rows[rows["replicate"] == 3].reset_index(drop=True))
+
+
+@pytest.mark.parametrize("method", ["observed", "exact"])
+def test_intervals_cover_their_end_points_on_the_lattice(rows, method):
+    # P(|ξ| ≤ 4) is 0.977 at λ = 2, and 0.923 if rounding excludes the ends.
+    coverage, error = summary.mean_and_error(rows.loc[rows["method"] == method, "cov"].to_numpy())
+    assert error < 0.01
+    assert coverage == pytest.approx(0.977, abs=4 * error)
+
+
+def test_published_lengths_and_sampler():
+    sampling = {**SAMPLING, "sampler": "published", "lengths": "published", "chains": 1}
+    task = replace(TASK, settings={**SETTINGS, "sampling": sampling}, replicates=range(1))
+    fits = synthetic.simulate(task).query("method == 'exact'")
+    assert fits["draws"].tolist() == [1000, 1000, 2000]
+
+
+@pytest.mark.parametrize(
+    "estimate",
+    [
+        lambda x, _: summary.mean_and_error(x),
+        lambda x, _: summary.sd_and_error(x),
+        lambda x, y: summary.ratio_and_error(x + y, y),
+    ],
+)
+def test_standard_errors_match_the_spread_of_repeated_studies(estimate):
+    studies = np.random.default_rng(1).gamma(3, size=(1000, 2, 400))
+    values, errors = np.array([estimate(*study) for study in studies]).T
+    assert np.sqrt(np.mean(errors**2)) == pytest.approx(values.std(), rel=4 / np.sqrt(2000))
