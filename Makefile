@@ -36,8 +36,10 @@ check-install: $(VENV)/installed
 	PYTHON=$(abspath $(BIN))/python scripts/check_install.sh wheel git
 
 # Runs the tiny config on a private one-node Slurm. Needs root on Debian: see docs/cluster.md.
-check-slurm: $(VENV)/installed
-	PYTHON=$(abspath $(BIN))/python scripts/check_slurm.sh
+# The plugin calls Slurm whenever Snakemake starts, so it gets an environment of its own.
+check-slurm:
+	$(MAKE) VENV=$(VENV)-slurm $(VENV)-slurm/installed-slurm
+	PYTHON=$(abspath $(VENV))-slurm/bin/python scripts/check_slurm.sh $(OPTIONS)
 
 # After changing the dependencies in pyproject.toml. To move every pin: make pins OPTIONS=--upgrade
 pins: $(BIN)/python
@@ -54,6 +56,6 @@ $(VENV)/installed: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --constraint constraints.txt --editable .
 	@touch $@
 
-$(VENV)/installed-dev: $(VENV)/installed
-	$(INSTALL) --constraint constraints.txt --editable '.[dev]'
+$(VENV)/installed-%: $(VENV)/installed
+	$(INSTALL) --constraint constraints.txt --editable '.[$*]'
 	@touch $@

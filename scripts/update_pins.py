@@ -48,8 +48,9 @@ def environment() -> str:
 def main(options: list[str]) -> None:
     """Rewrite both files."""
     command = (
-        f"-m uv pip compile pyproject.toml --extra dev --universal --python-version {PYTHON} "
-        "--no-annotate --quiet --output-file constraints.txt --custom-compile-command"
+        "-m uv pip compile pyproject.toml --extra dev --extra slurm --universal --quiet "
+        f"--no-annotate --python-version {PYTHON} --output-file constraints.txt "
+        "--custom-compile-command"
     )
     subprocess.run([sys.executable, *command.split(), "make pins", *options], cwd=ROOT, check=True)
     (ROOT / "environment.yml").write_text(environment(), encoding="utf-8")

@@ -45,8 +45,8 @@ def reported_outputs(job):
     for product in job.arguments["products"]:
         for suffix, path in product["outputs"].items():
             if suffix in ("png", "csv"):
-                # Single braces would be read as wildcards.
-                caption = product["caption"].replace("{", "{{").replace("}", "}}")
+                # Braces would be read as wildcards.
+                caption = product["caption"].replace("{", "(").replace("}", ")")
                 yield report(
                     path,
                     category=product["paper"].capitalize(),

@@ -81,7 +81,7 @@ class Paper:
 
     def _build(self, group: Sequence[Product]) -> Job:
         first = group[0]
-        products = [
+        products: list[dict[str, Any]] = [
             self.describe(each) | {"build": each.build, "settings": dict(each.settings)}
             for each in group
         ]

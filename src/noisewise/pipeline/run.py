@@ -145,5 +145,5 @@ class Run:
             if not receipt or Path(receipt.job.receipt) != path:
                 continue
             if receipt.job.paper in papers and receipt.job.key not in current:
-                for file in (*receipt.job.outputs, path):
+                for file in (*receipt.job.outputs, receipt.job.receipt):
                     Path(file).unlink(missing_ok=True)
