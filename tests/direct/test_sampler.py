@@ -211,3 +211,11 @@ def test_the_basic_sampler_fails_on_example_4_2():
 def test_mistakes_are_named(mistake, message):
     with pytest.raises(InputError, match=message):
         mistake()
+
+
+def test_steps_keep_a_mode_whose_level_probability_is_lost_in_rounding():
+    problem = Lognormal(0, 0.5), "laplace", 700, 10
+    sampler = DirectSampler(*problem)
+    assert sampler.log_level_probability(-1.0) < np.log(1e-25)
+    draws = sampler.draw_by_steps(np.random.default_rng(5), 10_000, steps=1000)
+    assert_uniform(reference_uniforms(draws, *problem))

@@ -25,6 +25,7 @@ from noisewise.noise.codes import has_gaussian_tails, is_integer_valued, log_ker
 
 _KNOT_RATIO = 5.0  # Each knot is at least this multiple of the one below.
 _NEGLIGIBLE = 0.3  # A step may be stretched until it holds this share of the mass.
+_COLLAPSE = 0.01
 _MOST_KNOTS = 16
 _PATIENCE = 4  # A new knot costs more than it saves until this many candidates have failed.
 _MOST_CANDIDATES = 48
@@ -80,7 +81,7 @@ def _first_knot(target: Target, base_mass: float) -> tuple[float, float]:
 def _place_knots(target: Target, slabs: Floats) -> tuple[int, float]:
     """Stack slabs from u = 0 to 1. Return their number and total mass, or zeros on failure."""
     low, high = support(target)
-    height = cover(target, slabs, np.int64(0), low, high)
+    height = cover(target, slabs, np.int64(0).item(), low, high)
     top, estimate = _first_knot(target, height)
     if not estimate > _LEAST_MASS:
         return 0, 0.0
@@ -93,9 +94,13 @@ def _place_knots(target: Target, slabs: Floats) -> tuple[int, float]:
         if last:
             return row + 1, total
         low, high = level_set(target, depth)
-        height = cover(target, slabs, row + 1, low, high)
-        bottom = top
-        top = max(_KNOT_RATIO * top, top + _NEGLIGIBLE * max(total, estimate) / height)
+        below, height = height, cover(target, slabs, row + 1, low, high)
+        bottom, spare = top, _NEGLIGIBLE * max(total, estimate)
+        if height > _COLLAPSE * below:
+            # With the height below, work on the next knot need not wait for this one's cover.
+            top = max(_KNOT_RATIO * top, top + spare / below)
+        else:
+            top += max(_KNOT_RATIO * top, spare / height)
     return 0, 0.0
 
 

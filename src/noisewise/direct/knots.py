@@ -59,7 +59,7 @@ def place_knots(
 @kernel
 def draw_given_levels(rng: np.random.Generator, target: Target, log_u: Floats) -> Floats:
     """Draw y from the base truncated to each A_u, Raim's (3); NaN where that set is empty."""
-    draws, slab, row = np.empty(len(log_u)), np.empty((1, COLUMNS)), np.int64(0)
+    draws, slab, row = np.empty(len(log_u)), np.empty((1, COLUMNS)), np.int64(0).item()
     for i in range(len(log_u)):
         low, high = level_set(target, -log_u[i])
         height = cover(target, slab, row, low, high)

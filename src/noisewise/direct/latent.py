@@ -50,7 +50,13 @@ def draw_counting_rejections(
 def _target(weight: int, mechanism: int, z: float, scale: float, mu: float, sigma: float) -> Target:
     centre = 0.0 if sigma == math.inf else float(mu)
     return Target(
-        np.int64(weight), centre, float(sigma), 0.0, np.int64(mechanism), float(z), float(scale)
+        np.int64(weight).item(),
+        centre,
+        float(sigma),
+        0.0,
+        np.int64(mechanism).item(),
+        float(z),
+        float(scale),
     )
 
 

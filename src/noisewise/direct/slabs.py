@@ -37,17 +37,19 @@ def _cover_side(
     """Cover the base over `length` from `start`, away from z. Return the cover's area."""
     distance = abs(start - unshifted_z(target))
     log_peak = log_kernel(target.mechanism, distance, target.scale)
-    rate, lift = 1 / target.scale, 0.0
-    if has_gaussian_tails(target.mechanism):
-        # The tangent with the least area (Robert 1995).
-        standard = distance * rate
-        touch = 2 / (standard + math.sqrt(standard * standard + 4))
-        rate, lift = rate * (standard + touch), 0.5 * touch * touch
-    width = geometric_sum(rate) if is_integer_valued(target.mechanism) else 1 / rate
-    if length <= width * (1 + lift):
-        width, rate = length, 0.0
-    else:
-        log_peak += lift
+    gaussian = has_gaussian_tails(target.mechanism)
+    width, rate = length, 0.0
+    if length * (target.scale + distance * gaussian) > target.scale * target.scale:
+        # The base falls appreciably over this length, so an exponential may have less area.
+        slope, lift = 1 / target.scale, 0.0
+        if gaussian:
+            # The tangent with the least area (Robert 1995).
+            standard = distance * slope
+            touch = 0.5 * (math.sqrt(standard * standard + 4) - standard)
+            slope, lift = slope * (standard + touch), 0.5 * touch * touch
+        tail = geometric_sum(slope) if is_integer_valued(target.mechanism) else 1 / slope
+        if tail * (1 + lift) < length:
+            width, rate, log_peak = tail, slope, log_peak + lift
     area = width * math.exp(max(log_peak, _LOG_FLOOR)) if log_peak else width
     slabs[row, side + _AREA] = area
     slabs[row, side + _START] = start
@@ -64,12 +66,17 @@ def cover(target: Target, slabs: Floats, row: int, low: float, high: float) -> f
     z = unshifted_z(target)
     step = 1.0 if is_integer_valued(target.mechanism) else 0.0
     height = slabs[row, BELOW + _AREA] = slabs[row, ABOVE + _AREA] = 0.0
+    # The casts stop numba compiling a copy of the callee for each constant.
     start = min(z, last)
     if start - first + step > 0:
-        height += _cover_side(target, slabs, row, np.int64(BELOW), start, start - first + step)
+        height += _cover_side(
+            target, slabs, row, np.int64(BELOW).item(), start, start - first + step
+        )
     start = max(z + step, first)
     if last - start + step > 0:
-        height += _cover_side(target, slabs, row, np.int64(ABOVE), start, last - start + step)
+        height += _cover_side(
+            target, slabs, row, np.int64(ABOVE).item(), start, last - start + step
+        )
     slabs[row, HEIGHT] = height
     return height
 

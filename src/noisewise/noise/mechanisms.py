@@ -70,7 +70,7 @@ class Mechanism(ABC):
             distance = scale * self._standard_distance(np.minimum(p, 1 - p))
         x = np.where((p < 0.5) != upper, -distance, distance)
         if self.discrete:
-            x = self._nearest_integer_quantile(np.round(x), p, scale, upper)
+            x = self._nearest_integer_quantile(np.floor(x + 0.5), p, scale, upper)
         return x + 0.0  # No negative zero.
 
     def draw(
