@@ -86,6 +86,11 @@ def test_the_seed_is_recorded_and_threads_do_not_matter():
     assert not np.array_equal(short_fit(seed=None).parameter_draws, first.parameter_draws)
 
 
+def test_an_accent_is_the_same_however_it_is_encoded():
+    totals = short_fit(aggregate=["M\u00e9xico", "Me\u0301xico"] * 32).totals
+    assert totals[["group", "rows"]].to_numpy().tolist() == [["México", 64]]
+
+
 def test_budgets_are_scales():
     assert_same_draws(short_fit(scale=None, epsilon=0.5, sensitivity=2), short_fit(scale=4))
     gaussian = {"mechanism": "discrete-gaussian"}
@@ -142,6 +147,11 @@ def test_declared_noise_on_a_covariate_is_kept_out_of_the_variance(mechanism):
         ),
         ({"z": TABLE["z"].sub(60).clip(lower=0)}, {}, "post-processed"),
         ({"region": TABLE["region"].shift()}, {"aggregate": "region"}, "row 0, column 'region'"),
+        (
+            {"region": TABLE["region"].mask(TABLE.index == 9, "SOUTH.")},
+            {"covariates": "factor(region)"},
+            "row 9, column 'region': 'SOUTH.' is treated as distinct from 'south'",
+        ),
         ({}, {"level": 0.999}, "40 draws of each true value are too few"),
         ({"z": TABLE["z"] + 10**6}, {"beta_sd": 2}, "beta[intercept] is about 13"),
     ],

@@ -13,7 +13,7 @@ from noisewise.io.tables import from_frame
 
 A = np.array([1.0, 4, 9, 2, 30])
 B = np.array([0.0, 3, 1, 7, 2])
-ODD = {"pop (2000)": A, "men, adult": B, "log(b)": A, "a-b": B, "x:y": A}
+ODD = {"pop (2000)": A, "men, adult": B, "log(b)": A, "a-b": B, "x:y": A, "big": A > 3}
 
 
 def design(text, intercept=True):
@@ -43,6 +43,7 @@ def design(text, intercept=True):
         ("log(b)", A),
         ("a-b", B),
         ("x:y", A),
+        ("big", [0, 1, 1, 0, 1]),
     ],
 )
 def test_a_term_has_its_value(text, expected):
@@ -52,6 +53,7 @@ def test_a_term_has_its_value(text, expected):
 
 def test_a_factor_drops_its_first_level_only_beside_an_intercept():
     assert list(design("factor(kind)")) == ["intercept", "kind=q", "kind=r"]
+    assert list(design("factor(a)"))[1:] == ["a=2", "a=4", "a=9", "a=30"]
     columns = design("factor(kind)", intercept=False)
     assert list(columns) == ["kind=p", "kind=q", "kind=r"]
     assert columns["kind=p"].tolist() == [0, 1, 0, 0, 1]

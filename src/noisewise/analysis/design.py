@@ -8,12 +8,14 @@ import numpy as np
 from noisewise._types import Bools, Floats
 from noisewise.analysis import limits
 from noisewise.analysis.collinearity import require_full_rank
-from noisewise.analysis.measurements import read_scale
+from noisewise.analysis.measurements import read_labels, read_scale
 from noisewise.analysis.options import CovariateNoise
 from noisewise.analysis.terms import Term, Value
 from noisewise.areal.model import NoisyCovariate
 from noisewise.errors import InputError
 from noisewise.io.tables import InputTable
+
+_TRUTH_VALUES = {"true": 1.0, "false": 0.0, "": np.nan}
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,11 @@ def _uses(table: InputTable, term: Term, column: str) -> bool:
 
 
 def _cells(table: InputTable, column: str) -> Floats:
-    cells = table.numbers(column, allow_missing=True)
+    words = table.text(column)
+    if all(word.lower() in _TRUTH_VALUES for word in words):
+        cells = np.array([_TRUTH_VALUES[word.lower()] for word in words])
+    else:
+        cells = table.numbers(column, allow_missing=True)
     table.require(
         ~np.isnan(cells), column, "the covariate is missing; fill it in or remove the row"
     )
@@ -71,13 +77,14 @@ def _require_room(table: InputTable, columns: int) -> None:
 
 def _indicators(table: InputTable, term: Term, *, all_levels: bool) -> list[tuple[str, Floats]]:
     column = term.values[0].column
-    levels, codes = np.unique(np.array(table.ids(column, unique=False), "O"), return_inverse=True)
+    codes, levels = read_labels(table, column)
     if len(levels) == 1:
         raise InputError(
             f"{table.source}: {term.name} has one level only, {levels[0]!r}; remove it"
         )
     _require_room(table, len(levels))
-    kept = range(0 if all_levels else 1, len(levels))
+    keys = [level.zfill(20) if level.isdecimal() else level for level in levels]  # 2 before 10
+    kept = sorted(range(len(levels)), key=keys.__getitem__)[0 if all_levels else 1 :]
     return [(f"{column}={levels[code]}", (codes == code).astype(float)) for code in kept]
 
 

@@ -1,6 +1,7 @@
 """The noisy values of a table, their scales and their groups."""
 
 import logging
+import unicodedata
 
 import numpy as np
 import pandas as pd
@@ -79,12 +80,34 @@ def note_oddities(table: InputTable, column: str, observed: Floats, scale: Float
         )
 
 
+def read_labels(table: InputTable, column: str) -> tuple[Ints, list[str]]:
+    """Each row's position among the labels, and those in order of appearance.
+
+    Labels that differ only as typing slips do are kept apart, since they may be codes, and logged.
+    """
+    cells = [unicodedata.normalize("NFC", cell) for cell in table.ids(column, unique=False)]
+    codes, labels = pd.factorize(np.array(cells, "O"))
+    spellings: dict[str, str] = {}
+    for label in labels:
+        plain = "".join(unicodedata.normalize("NFKC", label).casefold().split())
+        first = spellings.setdefault(plain.rstrip(".").lstrip("0"), label)
+        if first != label:
+            _log.warning(
+                "%s: %r is treated as distinct from %r; if they are one, spell them alike",
+                table.place(cells.index(label), column),
+                label,
+                first,
+            )
+            break
+    return codes, list(labels)
+
+
 def read_groups(table: InputTable, column: str) -> tuple[Ints, list[str]]:
     """Each row's group (-1 where its cell is empty), and the labels in order of appearance."""
     labelled = np.flatnonzero([cell != "" for cell in table.text(column)])
     if not len(labelled):
         raise InputError(f"{table.source}, column {table.find(column)!r}: every cell is empty")
-    codes, labels = pd.factorize(np.array(table.take(labelled).ids(column, unique=False), "O"))
+    codes, labels = read_labels(table.take(labelled), column)
     limits.require_within(len(labels), limits.MAX_GROUPS, "groups", table.source)
     groups = np.full(len(table), -1, np.int64)
     groups[labelled] = codes
@@ -94,4 +117,4 @@ def read_groups(table: InputTable, column: str) -> tuple[Ints, list[str]]:
             table.place(int(groups.argmin()), column),
             unlabelled,
         )
-    return groups, list(labels)
+    return groups, labels

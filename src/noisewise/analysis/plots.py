@@ -48,7 +48,7 @@ def _figure_and_axes(axes: Axes | None, height: float) -> tuple[Figure, Axes]:
 
 
 def _tick_label(value: float, _: object) -> str:
-    text = f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:g}"
+    text = f"{value:,.10g}"
     return text.replace("-", "−")
 
 
@@ -77,15 +77,17 @@ def _evenly(count: int, most: int) -> np.ndarray:
 
 
 def draw_predictions(predictions: pd.DataFrame, level: float, axes: Axes | None) -> Figure:
-    """Estimates against noisy values, on axes that are linear near zero and logarithmic beyond."""
+    """Estimates against noisy values, on near-logarithmic axes if they differ much in size."""
     figure, axes = _figure_and_axes(axes, 4.8)
     ordered = predictions.dropna(subset="observed").sort_values("observed", kind="stable")
     rows = ordered.iloc[_evenly(len(ordered), MAX_POINTS)]
     observed = rows["observed"].to_numpy()
     corrections = (rows["mean"] - observed).abs()
-    width = _linear_width(rows[["observed", "upper"]].to_numpy(), 3 * corrections.mean())
-    axes.set_xscale("asinh", linear_width=width)
-    axes.set_yscale("asinh", linear_width=width)
+    values = rows[["observed", "lower", "upper"]].to_numpy()
+    width = _linear_width(values, 3 * corrections.mean())
+    if values.max() > 10 * max(width, values.min()):
+        axes.set_xscale("asinh", linear_width=width)
+        axes.set_yscale("asinh", linear_width=width)
     axes.vlines(
         observed,
         rows["lower"],
@@ -102,8 +104,9 @@ def draw_predictions(predictions: pd.DataFrame, level: float, axes: Axes | None)
         axes.plot(
             diagonal, diagonal, "--", color="0.3", linewidth=0.8, label="Equal to the noisy value"
         )
-    _set_ticks(axes.xaxis, *x_limits, width)
-    _set_ticks(axes.yaxis, *y_limits, width)
+    if axes.get_xscale() == "asinh":
+        _set_ticks(axes.xaxis, *x_limits, width)
+        _set_ticks(axes.yaxis, *y_limits, width)
     axes.set(xlim=x_limits, ylim=y_limits, xlabel="Noisy value", ylabel="True value")
     axes.spines[["top", "right"]].set_visible(False)
     subset = f"{len(rows):,} of {len(ordered):,} rows" if len(rows) < len(ordered) else None
