@@ -12,6 +12,7 @@ from noisewise.areal.process import refresh_process
 from noisewise.areal.recording import record
 from noisewise.areal.structures import Problem, State, Trace, Tuning
 from noisewise.areal.sweep import sweep_sites, tally_sites
+from noisewise.areal.waves import wave_move
 
 
 @kernel
@@ -40,5 +41,7 @@ def run_auto(
         for move in (tuning.held, tuning.carried):
             if move.step[0] > 0.0:
                 hamiltonian_move(state, problem, move, tuning.fitted, rng, row)
+                if tuning.waves.stiffness.size > 0:
+                    wave_move(state, problem, tuning.waves, move, tuning.fitted, rng, row)
         leap(state, problem, tuning.leap_frequency, rng, row >= 0)
         record(trace, iteration, state, problem, rng)

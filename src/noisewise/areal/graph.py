@@ -5,8 +5,12 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from noisewise._jit import kernel
-from noisewise._types import Ints
+from noisewise._streams import stream
+from noisewise._types import Floats, Ints
 from noisewise.areal.structures import Graph
+
+_MOST_PATTERNS = 40
+_MOST_SMOOTHINGS = 150
 
 
 @kernel
@@ -65,3 +69,32 @@ def spatial_graph(adjacency: sparse.csr_array, rho: float, level_sd: float) -> t
         level_precision=level_sd**-2 if rho == 1 else 0.0,
     )
     return graph, order
+
+
+def smooth_patterns(graph: Graph) -> tuple[Floats, Floats]:
+    """Rows that roughly span the precision's lowest eigenvectors, and the precision applied to them.
+
+    They are orthonormal under the precision, and leave the intrinsic level alone. There are none
+    where ρ is far enough below 1 for sweeps to reach such patterns.
+    """
+    size = graph.diagonal.size
+    count = min(int(0.7 * size**0.5), _MOST_PATTERNS, size // 8)
+    if graph.rho < 0.97 or count == 0:
+        return np.zeros((0, size)), np.zeros((0, size))
+    links = (np.full(graph.neighbours.size, graph.rho), graph.neighbours, graph.starts)
+    coupling = sparse.csr_array(links, shape=(size, size))
+    # Eigenvalues of this lie in [-1, 1], but for about `count` smooth patterns just above 1.
+    cut = 2.5 * count / size
+    smoother = sparse.diags_array((1 + cut) / graph.diagonal) @ coupling
+    smoother = smoother + cut * sparse.eye_array(size)
+    previous = stream(0, "smooth patterns").standard_normal((size, count))
+    patterns = smoother @ previous
+    for _ in range(min(int(3.0 / cut**0.5), _MOST_SMOOTHINGS)):  # Chebyshev's recurrence
+        previous, patterns = patterns, 2 * (smoother @ patterns) - previous
+    if graph.intrinsic_size:
+        patterns -= np.outer(graph.intrinsic, graph.intrinsic @ patterns / graph.intrinsic_size)
+    forces = graph.diagonal[:, None] * patterns - coupling @ patterns
+    energies, rotation = np.linalg.eigh(patterns.T @ forces)
+    distinct = energies > 1e-7 * energies.max()
+    whitening = (rotation[:, distinct] / np.sqrt(energies[distinct])).T
+    return whitening @ patterns.T, whitening @ forces.T

@@ -34,6 +34,17 @@ def adopt_scratch(state: State, with_sites: bool) -> None:
 
 
 @inner_kernel
+def accept_and_tune(
+    gain: float, step: Floats, target: float, rng: np.random.Generator, window_row: int
+) -> bool:
+    """Metropolis's test of a log ratio. In warm-up, nudges `step[0]` towards acceptance `target`."""
+    acceptance = math.exp(min(gain, 0.0)) if abs(gain) < math.inf else 0.0  # 0 for NaN too
+    if window_row >= 0:
+        step[0] *= math.exp((acceptance - target) / math.sqrt(window_row + 3.0))
+    return rng.random() < acceptance
+
+
+@inner_kernel
 def hamiltonian_move(
     state: State,
     problem: Problem,
@@ -61,8 +72,5 @@ def hamiltonian_move(
         end = transport(state, problem, move, fitted)
         _kick(momentum, move.root, gradient, 0.5 * step)
     gain = end - 0.5 * dot(momentum, momentum) - start
-    acceptance = math.exp(min(gain, 0.0)) if abs(gain) < math.inf else 0.0  # false for NaN
-    if rng.random() < acceptance:
+    if accept_and_tune(gain, move.step, _TARGET_ACCEPTANCE, rng, window_row):
         adopt_scratch(state, move.carries_sites)
-    if window_row >= 0:
-        move.step[0] *= math.exp((acceptance - _TARGET_ACCEPTANCE) / math.sqrt(window_row + 3.0))

@@ -50,7 +50,7 @@ def level_sd(model: ArealModel) -> float:
     The intercept is the sum of two independent normals, a coefficient and the field's mean. That
     is the same model as a field that sums to zero, yet lets one site change at a time.
     """
-    return 0.1 * min(model.beta_sd, 1.0)
+    return min(model.observed.size**-0.5, 0.5 * model.beta_sd)
 
 
 def orthonormaliser(columns: Floats) -> Floats:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from noisewise._types import Floats, Ints
-from noisewise.areal.graph import independent_sites, spatial_graph
+from noisewise.areal.graph import independent_sites, smooth_patterns, spatial_graph
 from noisewise.areal.model import ArealModel
 from noisewise.areal.priors import intercept_column, lay_out_parameters, level_sd, orthonormaliser
 from noisewise.areal.structures import CONTINUOUS, COUNT, LATTICE, Covariates, Data, Problem
@@ -23,6 +23,7 @@ class Prepared:
     noise_sd: Floats
     parameter_names: tuple[str, ...]
     intercept: int
+    waves: tuple[Floats, Floats]
 
     @cached_property
     def _delta_from_weights(self) -> Floats:
@@ -96,4 +97,6 @@ def prepare(model: ArealModel) -> Prepared:
         columns[covariates.columns[row]] = np.log(typical)
     parameters, names = lay_out_parameters(model, columns)
     problem = Problem(data, graph, parameters, covariates)
-    return Prepared(problem, order, columns, noise_sd, names, intercept_column(model))
+    return Prepared(
+        problem, order, columns, noise_sd, names, intercept_column(model), smooth_patterns(graph)
+    )

@@ -150,6 +150,7 @@ class Scratch(NamedTuple):
     odds: Floats
     site_residual: Floats
     field_residual: Floats
+    field_centre: Floats
     field_spread: Floats
     mean_gradient: Floats
     variance_gradient: Floats
@@ -171,19 +172,31 @@ class State(NamedTuple):
 class Move(NamedTuple):
     """A Hamiltonian move of θ that drags the field, and the sites too if `carries_sites`.
 
-    With Δ = θ - `anchor`, the field is `field_centre` + Δ'`field_shift` + exp(Δ'`field_stretch`) e
-    for a fixed e. `root` root' is the inverse mass matrix. `step` has one element, and `gradients`
-    one row for each iteration of a warm-up window.
+    `frame` says how the field is dragged. `root` root' is the inverse mass matrix. `step` has one
+    element, and `gradients` a row for each iteration of a window.
     """
 
     carries_sites: bool
     anchor: Floats
-    field_centre: Floats
+    field_centres: Floats
     field_shift: Floats
-    field_stretch: Floats
+    field_curvature: Floats
     root: Floats
     step: Floats
     gradients: Floats
+
+
+class Waves(NamedTuple):
+    """Smooth patterns, one a row, with (D - ρA) applied to them as `forces`.
+
+    They are orthonormal under D - ρA, and the data's precision along them is diag(`stiffness`).
+    """
+
+    shapes: Floats
+    forces: Floats
+    stiffness: Floats
+    momentum: Floats
+    step: Floats
 
 
 class Tally(NamedTuple):
@@ -203,6 +216,7 @@ class Tuning(NamedTuple):
     blur: Floats
     carried: Move
     held: Move
+    waves: Waves
     leap_frequency: Floats
     tally: Tally
 

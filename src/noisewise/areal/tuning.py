@@ -3,10 +3,9 @@
 import numpy as np
 
 from noisewise._types import Floats
+from noisewise.areal.field_tuning import aim_field_moves
+from noisewise.areal.frame import SATURATIONS
 from noisewise.areal.problem import Prepared
-from noisewise.areal.process import evaluate_process
-from noisewise.areal.response import field_response, prior_force
-from noisewise.areal.start import empty_process
 from noisewise.areal.structures import (
     ABSENT,
     LATTICE,
@@ -16,10 +15,10 @@ from noisewise.areal.structures import (
     Surrogate,
     Tally,
     Tuning,
+    Waves,
 )
 
-# A site's neighbours move with it, so the prior holds it less tightly than its diagonal says.
-_NEIGHBOUR_SLACK = 0.75
+_KNOWN = 1e30  # the curvature that stands for a site held fixed
 
 
 def warmup_windows(warmup: int) -> list[int]:
@@ -49,9 +48,9 @@ def _new_move(prepared: Prepared, state: State, carries: bool, used: bool) -> Mo
     return Move(
         carries_sites=carries,
         anchor=theta.copy(),
-        field_centre=np.zeros(field_size),
+        field_centres=np.zeros((len(SATURATIONS), field_size)),
         field_shift=np.zeros((theta.size, field_size)),
-        field_stretch=np.zeros((theta.size, field_size)),
+        field_curvature=np.full(field_size, _KNOWN),
         root=np.linalg.inv(np.linalg.cholesky(information)).T.copy(),
         step=np.array([0.5 if used else 0.0]),
         gradients=np.zeros((0, theta.size)),
@@ -71,12 +70,14 @@ def initial_tuning(prepared: Prepared, state: State) -> Tuning:
         holds = parameters.excess != ABSENT
     else:
         holds = lattice and parameters.nugget != ABSENT
+    shapes, forces = prepared.waves
     tuning = Tuning(
         fitted=fitted,
         released=released,
         blur=np.zeros(size),
         carried=_new_move(prepared, state, True, not lattice),
         held=_new_move(prepared, state, False, holds),
+        waves=Waves(shapes.copy(), forces.copy(), *np.zeros((2, len(shapes))), np.array([0.7])),
         leap_frequency=np.array([0.0 if lattice else 0.5]),
         tally=Tally(*np.zeros((len(Tally._fields), size))),
     )
@@ -131,56 +132,12 @@ def _fit_mass(move: Move, problem: Problem, length: int) -> None:
     move.step[0] = 0.8
 
 
-def _moments(problem: Problem, theta: Floats, columns: Floats) -> Floats:
-    """Each site's mean and nugget variance, as two rows."""
-    process = empty_process(columns.shape[1], theta.size)
-    process.theta[:] = theta
-    evaluate_process(process, problem.parameters, columns)
-    return np.array([process.mean, process.variance])
-
-
-def _moment_slopes(problem: Problem, theta: Floats, columns: Floats, moments: Floats) -> Floats:
-    """The derivatives of `moments` by each element of θ, as (2, elements, sites)."""
-    steps = np.full(theta.size, 1e-6)
-    steps[: len(columns)] /= np.abs(columns).max(axis=1) + 1e-9
-    nudged = np.stack([_moments(problem, theta + step, columns) for step in np.diag(steps)], axis=1)
-    return (nudged - moments[:, None]) / steps[:, None]
-
-
-def _fit_field_transport(move: Move, problem: Problem, fitted: Surrogate, columns: Floats) -> None:
-    """Linearise the field's conditional mean and log SD about the anchor."""
-    graph, parameters, theta = problem.graph, problem.parameters, move.anchor
-    precision = float(np.exp(-theta[parameters.field]))
-    mean, variance = moments = _moments(problem, theta, columns)
-    mean_slopes, variance_slopes = _moment_slopes(problem, theta, columns, moments)
-    if move.carries_sites:
-        shrinkage = 1 / (1 + variance * fitted.curvature)
-        weights = shrinkage * fitted.curvature
-        force = shrinkage * fitted.slope + weights * (fitted.centre - mean)
-    else:
-        weights = 1 / variance
-        force = weights * (fitted.centre - mean)
-    move.field_centre[:] = field_response(graph, precision, weights, force)
-
-    restoring = np.empty(mean.size)
-    prior_force(restoring, graph, move.field_centre)
-    restoring *= precision  # equal and opposite to the data's pull, at the conditional mean
-    forces = -weights * (mean_slopes + restoring * variance_slopes)
-    forces[parameters.field] = restoring
-    for shift, one_force in zip(move.field_shift, forces, strict=True):
-        shift[:] = field_response(graph, precision, weights, one_force)
-
-    data_share = weights / (weights + _NEIGHBOUR_SLACK * precision * graph.diagonal)
-    move.field_stretch[:] = 0.5 * data_share * weights * variance_slopes
-    move.field_stretch[parameters.field] = 0.5 * (1 - data_share)
-
-
 def refit_transport(tuning: Tuning, problem: Problem, state: State, anchor: Floats) -> None:
     """Aim the field's transport at θ = `anchor`."""
     for move in (tuning.carried, tuning.held):
         if move.step[0] > 0 and problem.parameters.field != ABSENT:
             move.anchor[:] = anchor
-            _fit_field_transport(move, problem, tuning.fitted, state.design.columns)
+            aim_field_moves(move, tuning.waves, problem, tuning.fitted, state.design.columns)
 
 
 def adapt(tuning: Tuning, problem: Problem, state: State, theta: Floats) -> None:
