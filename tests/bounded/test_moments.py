@@ -40,12 +40,13 @@ def test_both_samplers_match_numerical_integration(case, prior, constrained):
     frame = frame_of(posterior)
     expected = integrate_moments(release, frame, **model)
     assert posterior.converged
+    assert posterior.independent == (prior == "flat")
     assert_features_match(posterior, frame, expected)
     gibbs = sample_moments(release, stream(2, case), sampler="gibbs", draws=40_000, **model)
     assert_features_match(gibbs, frame, expected)
 
 
-@pytest.mark.parametrize("n", [2, 3])
+@pytest.mark.parametrize("n", [2, 3, 4])
 @pytest.mark.parametrize(("prior", "constrained"), [("flat", True), (PRIOR, False)])
 def test_the_smallest_samples_match_numerical_integration(n, prior, constrained):
     release, model = unit(n, 0.3, 0.05, 3, 3), {"prior": prior, "constrained": constrained}
@@ -60,7 +61,7 @@ def test_an_infeasible_release_settles_along_the_boundary():
     frame = frame_of(posterior)
     expected = integrate_moments(release, frame, windows=((0.02, 0.45), (0.01, 0.25)))
     assert posterior.converged
-    assert posterior.independent_share < 0.01
+    assert not posterior.independent
     assert_features_match(posterior, frame, expected)
 
 

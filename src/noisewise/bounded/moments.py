@@ -11,6 +11,7 @@ from noisewise._types import Floats
 from noisewise.bounded._checks import check_count
 from noisewise.bounded.chain import run_chain
 from noisewise.bounded.distributions import truncated_normal
+from noisewise.bounded.exact import fill_exact
 from noisewise.bounded.model import MomentRelease, Prior, Problem, pose
 from noisewise.bounded.posterior import Posterior, run_to_target
 from noisewise.bounded.records import run_records, start_records
@@ -26,7 +27,7 @@ _RECORDS_PER_CALL = 10_000_000  # Python sees Ctrl-C only between calls.
 class MomentPosterior(Posterior):
     """Draws on the data's scale, each of shape (chains, draws).
 
-    `independent_share` is the share of them that are exact draws, independent of all before.
+    If `independent`, they are exact draws and not a Markov chain, and needed no warm-up.
     """
 
     parameter_names = ("mu", "sigma")
@@ -34,7 +35,7 @@ class MomentPosterior(Posterior):
     release: MomentRelease
     constrained: bool
     warmup: int
-    independent_share: float
+    independent: bool
     _states: Floats = field(repr=False)
 
     @property
@@ -74,12 +75,14 @@ def _is_gibbs(sampler: Sampler) -> bool:
 
 
 def _runner(
-    release: MomentRelease, constrained: bool, chains: int, fill: Callable[[int, Floats], int]
+    release: MomentRelease, constrained: bool, chains: int, fill: Callable[[int, Floats], bool]
 ) -> Callable[[int, int], MomentPosterior]:
     def run(warmup: int, draws: int) -> MomentPosterior:
         states = np.empty((int(chains), 4, draws))
-        independent = sum(fill(warmup, chain) for chain in states)
-        return MomentPosterior(release, constrained, warmup, independent / (chains * draws), states)
+        independent = sum(fill(warmup, chain) for chain in states) == chains
+        return MomentPosterior(
+            release, constrained, 0 if independent else warmup, independent, states
+        )
 
     return run
 
@@ -105,8 +108,11 @@ def sample_moments(
     """
     problem, gibbs_only = pose(release, prior, constrained, cap_variance), _is_gibbs(sampler)
 
-    def fill(warmup: int, out: Floats) -> int:
-        return run_chain(problem, gibbs_only, warmup, rng, out)
+    def fill(warmup: int, out: Floats) -> bool:
+        exact = not gibbs_only and fill_exact(problem, rng, out)
+        if not exact:
+            run_chain(problem, gibbs_only, warmup, rng, out)
+        return exact
 
     return run_to_target(_runner(release, constrained, chains, fill), chains, warmup, draws, 10_000)
 
@@ -142,8 +148,8 @@ def sample_records(
     check_count("n, for the record-wise sampler,", release.n, 2, _MOST_RECORDS)
     problem, gibbs_only = pose(release, prior, constrained, False), _is_gibbs(sampler)
 
-    def fill(warmup: int, out: Floats) -> int:
+    def fill(warmup: int, out: Floats) -> bool:
         _fill_from_records(problem, gibbs_only, warmup, rng, out)
-        return 0
+        return False
 
     return run_to_target(_runner(release, constrained, chains, fill), chains, warmup, draws, 2_500)

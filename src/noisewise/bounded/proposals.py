@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from noisewise._jit import inlined, inner_kernel
+from noisewise._vectormath import log
 from noisewise.bounded.density import (
     State,
     accepts,
@@ -47,9 +48,9 @@ def _laplace(centre: float, rate: float, lower: float, upper: float) -> _Laplace
 
 
 @inlined
-def _draw_laplace(laplace: _Laplace, rng: np.random.Generator) -> float:
-    mass = rng.random() * (laplace.below + laplace.above) - laplace.below
-    return laplace.peak + laplace.scale * math.copysign(math.log(1 - abs(mass)), mass)
+def laplace_quantile(laplace: _Laplace, share: float) -> float:
+    mass = share * (laplace.below + laplace.above) - laplace.below
+    return laplace.peak + laplace.scale * math.copysign(log(1 - abs(mass)), mass)
 
 
 @inlined
@@ -63,30 +64,10 @@ def backwards_proposal(problem: Problem) -> Backwards:
 
 
 @inlined
-def _draw_gamma(shape: float, rng: np.random.Generator) -> float:
-    """Marsaglia and Tsang's (2000) method, which inlined is much quicker than the Generator's."""
-    boost = 1.0
-    if shape < 1:
-        boost, shape = math.exp(-rng.standard_exponential() / shape), shape + 1
-    centre = shape - 1 / 3
-    spread = 1 / math.sqrt(9 * centre)
-    while True:
-        normal, uniform = rng.standard_normal(), rng.random()
-        cube, square = (1 + spread * normal) ** 3, normal * normal
-        if cube > 0 and (
-            uniform < 1 - 0.0331 * square * square
-            or math.log(uniform) < square / 2 + centre * (1 - cube + math.log(cube))
-        ):
-            return boost * centre * cube
-
-
-@inlined
-def draw_backwards(problem: Problem, proposal: Backwards, rng: np.random.Generator) -> State:
-    """A state that may be infeasible."""
-    mean, variance = _draw_laplace(proposal.mean, rng), _draw_laplace(proposal.variance, rng)
-    if variance > largest_variance(problem, mean):
-        return State(mean, variance, mean, variance)
-    sigma2 = (problem.n - 1) * variance / (2 * _draw_gamma(proposal.shape, rng))
+def _draw_backwards(problem: Problem, proposal: Backwards, rng: np.random.Generator) -> State:
+    mean = laplace_quantile(proposal.mean, rng.random())
+    variance = laplace_quantile(proposal.variance, rng.random())
+    sigma2 = (problem.n - 1) * variance / (2 * rng.standard_gamma(proposal.shape))
     mu = mean + math.sqrt(sigma2 / problem.n) * rng.standard_normal()
     return State(mu, sigma2, mean, variance)
 
@@ -103,7 +84,7 @@ def jump_backwards(
     problem: Problem, proposal: Backwards, state: State, rng: np.random.Generator
 ) -> State:
     """An independence step that succeeds where the release outweighs the prior."""
-    new = draw_backwards(problem, proposal, rng)
+    new = _draw_backwards(problem, proposal, rng)
     if not is_feasible(problem, new):
         return state
     log_ratio = _log_backwards_weight(problem, proposal, new)
@@ -114,11 +95,11 @@ def jump_backwards(
 @inner_kernel
 def jump_forwards(problem: Problem, state: State, rng: np.random.Generator) -> State:
     """An independence step that succeeds where a conjugate prior outweighs the release."""
-    sigma2 = problem.squares / (2 * _draw_gamma(problem.power - 1.5, rng))
+    sigma2 = problem.squares / (2 * rng.standard_gamma(problem.power - 1.5))
     mu = problem.centre + math.sqrt(sigma2 / problem.kappa) * rng.standard_normal()
     mean = mu + math.sqrt(sigma2 / problem.n) * rng.standard_normal()
     half = (problem.n - 1) / 2
-    new = State(mu, sigma2, mean, sigma2 * _draw_gamma(half, rng) / half)
+    new = State(mu, sigma2, mean, sigma2 * rng.standard_gamma(half) / half)
     log_ratio = log_noise(problem, mean, new.variance)
     log_ratio -= log_noise(problem, state.mean, state.variance)
     return new if is_feasible(problem, new) and accepts(log_ratio, rng) else state

@@ -10,6 +10,7 @@ import numpy as np
 
 from noisewise._jit import inlined, inner_kernel, kernel
 from noisewise._types import Floats
+from noisewise._vectormath import new_key, normal
 from noisewise.bounded.conditionals import update_parameters
 from noisewise.bounded.density import (
     State,
@@ -38,20 +39,33 @@ def _draw_record(problem: Problem, mu: float, sigma: float, rng: np.random.Gener
 
 
 @inner_kernel
+def _fill_normal(mu: float, sigma: float, key: np.uint64, out: Floats) -> None:
+    for i in range(len(out)):
+        out[i] = mu + sigma * normal(key, i)
+
+
+@inner_kernel
 def _draw_records(
     problem: Problem, mu: float, sigma2: float, rng: np.random.Generator, records: Floats
 ) -> State:
-    sigma, total, squares = math.sqrt(sigma2), 0.0, 0.0
+    kept, total, squares = 0, 0.0, 0.0
+    while kept < len(records):  # Draw all that are missing at once, which vectorises.
+        rest = records[kept:]
+        _fill_normal(mu, math.sqrt(sigma2), new_key(rng), rest)
+        for i in range(len(rest)):
+            records[kept] = record = rest[i]
+            kept += (not problem.constrained) | ((record >= 0) & (record <= 1))
     for i in range(len(records)):
-        records[i] = record = _draw_record(problem, mu, sigma, rng)
-        total += record - mu
-        squares += (record - mu) ** 2
+        total += records[i] - mu
+        squares += (records[i] - mu) ** 2
     variance = (squares - total * total / problem.n) / (problem.n - 1)
     return State(mu, sigma2, mu + total / problem.n, variance)
 
 
 @inner_kernel
-def _sweep(problem: Problem, state: State, records: Floats, rng: np.random.Generator) -> State:
+def sweep_records(
+    problem: Problem, state: State, records: Floats, rng: np.random.Generator
+) -> State:
     """Propose each record from the model, and accept by the change in the release's likelihood."""
     sigma, mean, variance = math.sqrt(state.sigma2), state.mean, state.variance
     per_record, per_degree = 1 / problem.n, 1 / (problem.n - 1)
@@ -179,7 +193,7 @@ def run_records(
                 for i in range(len(records)):
                     records[i] = proposed[i]
         if gibbs_only or iteration % _JUMPS_PER_SWEEP == 0:
-            state = _sweep(problem, state, records, rng)
+            state = sweep_records(problem, state, records, rng)
             if problem.constrained:
                 state = _update_truncated(problem, state, rng)
             else:
