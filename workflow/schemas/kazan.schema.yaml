@@ -1,0 +1,67 @@
+$schema: https://json-schema.org/draft/2020-12/schema
+description: Kazan and Reiter, inference from a noisy mean and variance of bounded data.
+type: object
+additionalProperties: false
+required: [sample_sizes, means, epsilon, moments, records, published_curves]
+properties:
+  sample_sizes:
+    description: The values of n along the curves of Figures 2, 8, 9 and 12.
+    type: array
+    minItems: 1
+    uniqueItems: true
+    items: { type: integer, minimum: 4, maximum: 1000000 }
+  means:
+    description: The true values of μ, on [0, 1]. The true σ is 0.4 μ.
+    type: array
+    minItems: 1
+    uniqueItems: true
+    items: { type: number, minimum: 0.000001, exclusiveMaximum: 1 }
+  epsilon:
+    description: Total budgets, split equally between the mean and the variance.
+    type: object
+    additionalProperties: false
+    required: [heavy, light]
+    properties:
+      heavy:
+        description: Figures 2, 8 and 12.
+        type: number
+        minimum: 0.000001
+        maximum: 1000000
+      light:
+        description: Figure 9.
+        type: number
+        minimum: 0.000001
+        maximum: 1000000
+  moments:
+    description: The paper's own posteriors, constrained and not.
+    <<: &study
+      type: object
+      additionalProperties: false
+      required: [replicates, sampler, warmup, draws]
+      properties:
+        replicates:
+          description: Simulated data sets behind each point.
+          type: integer
+          minimum: 2
+        sampler:
+          description: gibbs runs the published updates alone, which mix slowly.
+          enum: [auto, gibbs]
+        warmup:
+          description: Iterations discarded from each data set's chain.
+          type: integer
+          minimum: 0
+          maximum: 20000000
+        draws:
+          description: Iterations kept from each data set's chain.
+          type: integer
+          minimum: 100
+          maximum: 20000000
+  records:
+    description: The record-wise sampler of Figure 12, with the bounds in the likelihood.
+    <<: *study
+  published_curves:
+    description: >-
+      A CSV file of the points in the paper's figures (fig, eps, metric, mu, method, n, value).
+      It is not distributed. Without it the comparison is empty.
+    type: [string, "null"]
+    minLength: 1
