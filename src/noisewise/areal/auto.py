@@ -41,7 +41,7 @@ def run_auto(
         for move in (tuning.held, tuning.carried):
             if move.step[0] > 0.0:
                 hamiltonian_move(state, problem, move, tuning.fitted, rng, row)
-                if tuning.waves.stiffness.size > 0:
+                if tuning.waves.step[0] > 0.0:
                     wave_move(state, problem, tuning.waves, move, tuning.fitted, rng, row)
         leap(state, problem, tuning.leap_frequency, rng, row >= 0)
         record(trace, iteration, state, problem, rng)

@@ -65,11 +65,15 @@ class Chain:
         piece = stride * max(1, _PIECE // (self._rows.size * stride))
         return ((done, min(piece, length - done)) for done in range(0, length, piece))
 
-    def _load_kernels(self) -> None:
+    def load_kernels(self) -> None:
+        """Load or compile the kernels, so that doing so is not timed as sampling."""
         self._run(0)
         if not self._direct:
-            theta = self._state.process.theta
-            refit_transport(self._tuning, self._prepared.problem, self._state, theta)
+            self._aim()
+
+    def _aim(self) -> None:
+        theta = self._state.process.theta
+        refit_transport(self._tuning, self._prepared.problem, self._state, theta)
 
     def _warm_up(self, length: int) -> None:
         windows = warmup_windows(length)
@@ -86,9 +90,9 @@ class Chain:
 
         Every `stride`-th draw of the true values is written to `latent`.
         """
-        if self.iterations == 0:
-            self._load_kernels()  # before the clock starts, as it may compile
         began = time.thread_time()
+        if self.iterations == 0 and not self._direct:
+            self._aim()
         if warmup:
             self._warm_up(warmup)
         pieces = [self.parameters]

@@ -8,11 +8,11 @@ import math
 import numpy as np
 
 from noisewise._jit import inlined, inner_kernel
+from noisewise._vectormath import exp, log
 from noisewise.areal.likelihood import log_noise
 from noisewise.areal.linear import neighbour_sum, span
 from noisewise.areal.process import site_moments
 from noisewise.areal.structures import ABSENT, Covariates, Parameters, Problem, Process, State
-from noisewise.areal.vectormath import exp, log
 
 
 @inlined

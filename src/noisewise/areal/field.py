@@ -6,9 +6,9 @@ import numpy as np
 
 from noisewise._jit import inner_kernel
 from noisewise._types import Floats
+from noisewise._vectormath import exp, normal
 from noisewise.areal.linear import dot, neighbour_sum, span
 from noisewise.areal.structures import ABSENT, Graph, Problem, Process, Scratch
-from noisewise.areal.vectormath import exp, normal
 
 
 @inner_kernel

@@ -28,7 +28,10 @@ def _moment_slopes(problem: Problem, theta: Floats, columns: Floats, moments: Fl
     return (nudged - moments[:, None]) / steps[:, None]
 
 
-def _align_waves(waves: Waves, weights: Floats) -> None:
+def _align_waves(waves: Waves, weights: Floats, prior_weights: Floats) -> None:
+    """Switch the waves on, if the data hold the field so loosely that sweeps move it slowly."""
+    loose = np.mean(weights / (weights + prior_weights)) < 0.04
+    waves.step[0] = 0.8 if loose and waves.stiffness.size else 0.0
     stiffness, rotation = np.linalg.eigh((waves.shapes * weights) @ waves.shapes.T)
     waves.shapes[:], waves.forces[:] = rotation.T @ waves.shapes, rotation.T @ waves.forces
     waves.stiffness[:] = np.maximum(stiffness, 0)
@@ -55,4 +58,4 @@ def aim_field_moves(
     forces = -weights * (mean_slopes + pull * variance_slopes)
     for shift, one_force in zip(move.field_shift, forces, strict=True):
         shift[:] = field_response(graph, precision, weights, one_force)
-    _align_waves(waves, weights)
+    _align_waves(waves, weights, precision * graph.diagonal)

@@ -12,9 +12,9 @@ import math
 
 from noisewise._jit import inlined, inner_kernel, kernel
 from noisewise._types import Floats
+from noisewise._vectormath import exp, log
 from noisewise.areal.linear import add_multiple, apply_precision, dot, fill, intrinsic_level
 from noisewise.areal.structures import Graph, Move, Problem, Process, Scratch, State
-from noisewise.areal.vectormath import exp, log
 
 # A site's neighbours move with it, so the prior holds it less tightly than its diagonal says.
 _NEIGHBOUR_SLACK = 0.75

@@ -9,6 +9,7 @@ import numpy as np
 
 from noisewise._jit import kernel
 from noisewise._types import Floats
+from noisewise._vectormath import new_key
 from noisewise.areal.conjugate import draw_conjugate, refresh_design
 from noisewise.areal.covariates import regression_target, set_term
 from noisewise.areal.field import decouple_level, draw_field, set_cavities
@@ -16,7 +17,6 @@ from noisewise.areal.linear import span
 from noisewise.areal.process import refresh_process
 from noisewise.areal.recording import record
 from noisewise.areal.structures import Data, Problem, Scratch, Sites, State, Trace
-from noisewise.areal.vectormath import new_key
 from noisewise.direct.latent import (
     draw_log_normal_weight,
     draw_lognormal_latent,

@@ -4,9 +4,9 @@ import numpy as np
 
 from noisewise._jit import inlined, inner_kernel
 from noisewise._types import Floats
+from noisewise._vectormath import exp, log, uniform
 from noisewise.areal.linear import span
 from noisewise.areal.structures import COUNT, LATTICE, Data, Sites
-from noisewise.areal.vectormath import exp, log, uniform
 
 _LARGEST_LOG_VALUE = 200.0  # keeps squared errors finite
 

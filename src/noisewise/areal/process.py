@@ -12,9 +12,9 @@ import math
 
 from noisewise._jit import inlined, inner_kernel, kernel
 from noisewise._types import Floats
+from noisewise._vectormath import exp, log
 from noisewise.areal.linear import add_multiple, copy, dot, fill, total
 from noisewise.areal.structures import ABSENT, Parameters, Process
-from noisewise.areal.vectormath import exp, log
 
 _SMALL_COUNT = 100.0
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from noisewise._jit import inner_kernel
+from noisewise._vectormath import new_key
 from noisewise.areal.likelihood import draw_true_values
 from noisewise.areal.linear import intrinsic_level
 from noisewise.areal.structures import Problem, State, Trace
-from noisewise.areal.vectormath import new_key
 
 
 @inner_kernel

@@ -26,7 +26,7 @@ Progress = Callable[[int, int], None]
 _DEFAULT_TARGET = Target()
 _MOST_DRAWS = 256_000
 _MOST_SITE_UPDATES = 1_600_000_000  # a minute or two of CPU time
-_FAR_SHORT = 4.0
+_UNSETTLED_ESS = 8  # for each chain
 
 
 class _Runner:
@@ -75,6 +75,15 @@ def _available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def _first_length(target: Target, chains: int, areas: int) -> int:
+    """The draws that each chain makes before the first look at the diagnostics."""
+    length = 10 * target.ess / chains
+    if target.latent:
+        # The ends of the true values' intervals gain from more draws, which small tables can afford.
+        length *= np.clip(5000 / areas, 1, 5)
+    return max(math.ceil(length), 100)
+
+
 def sample_posterior(
     model: ArealModel,
     rng: np.random.Generator,
@@ -109,12 +118,13 @@ def sample_posterior(
 
     runner = _Runner(min(threads or _available_cores(), chains), progress)
     pool = [Chain(prepared, child, direct, start, runner.stop) for child in rng.spawn(chains)]
+    pool[0].load_kernels()  # here, where Ctrl-C can interrupt a compilation
     store = LatentStore(prepared.problem.data, chains)
     if max_draws is None:
         affordable = _MOST_SITE_UPDATES // (chains * prepared.order.size * (5 if direct else 1))
         max_draws = int(np.clip(affordable, 1000, _MOST_DRAWS))
     tuning = warmup if warmup is not None else 1000 if direct else 150 + 25 * dimension
-    length = draws or min(max(math.ceil(10 * target.ess / chains), 100), max_draws)
+    length = draws or min(_first_length(target, chains, prepared.order.size), max_draws)
     discarded = 0
     while True:
         planned = chains * (pool[0].iterations + tuning + length)
@@ -137,11 +147,12 @@ def sample_posterior(
         if draws is not None or made >= max_draws or posterior.converged:
             return posterior
 
-        shortfall = target.shortfall(posterior.parameter_diagnostics)
-        if shortfall > _FAR_SHORT and 4 * made <= max_draws and discarded <= made:
+        diagnostics = posterior.parameter_diagnostics
+        if diagnostics.ess_bulk.min() < _UNSETTLED_ESS * chains and 4 * made <= max_draws and discarded <= made:
             # The first warm-up was too short for this posterior: tune for longer and start over.
             tuning, length, discarded = 2 * made, 2 * made, discarded + made
             store.clear()
         else:
+            shortfall = target.shortfall(diagnostics)
             growth = 1.0 if target.latent else float(np.clip(1.1 * shortfall - 1, 0.3, 1.0))
             tuning, length = 0, min(math.ceil(growth * made), max_draws - made)

@@ -12,6 +12,7 @@ import numpy as np
 
 from noisewise._jit import inlined, inner_kernel
 from noisewise._types import Floats
+from noisewise._vectormath import exp, new_key, uniform
 from noisewise.areal.field import decouple_level, draw_field, set_cavities
 from noisewise.areal.likelihood import evaluate_sites
 from noisewise.areal.linear import span
@@ -25,7 +26,6 @@ from noisewise.areal.structures import (
     Tally,
     Tuning,
 )
-from noisewise.areal.vectormath import exp, new_key, uniform
 
 _SQUARED_SCALE = 0.75  # of the t proposal, in variances of the Gaussian that it stands for
 

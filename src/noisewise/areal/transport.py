@@ -11,6 +11,7 @@ import math
 
 from noisewise._jit import inlined, inner_kernel
 from noisewise._types import Floats
+from noisewise._vectormath import log
 from noisewise.areal.frame import field_terms, find_field_residuals, place_field
 from noisewise.areal.likelihood import evaluate_sites
 from noisewise.areal.linear import copy, total
@@ -25,7 +26,6 @@ from noisewise.areal.structures import (
     State,
     Surrogate,
 )
-from noisewise.areal.vectormath import log
 
 
 @inlined

@@ -77,7 +77,7 @@ def initial_tuning(prepared: Prepared, state: State) -> Tuning:
         blur=np.zeros(size),
         carried=_new_move(prepared, state, True, not lattice),
         held=_new_move(prepared, state, False, holds),
-        waves=Waves(shapes.copy(), forces.copy(), *np.zeros((2, len(shapes))), np.array([0.7])),
+        waves=Waves(shapes.copy(), forces.copy(), *np.zeros((2, len(shapes))), np.zeros(1)),
         leap_frequency=np.array([0.0 if lattice else 0.5]),
         tally=Tally(*np.zeros((len(Tally._fields), size))),
     )
