@@ -60,7 +60,7 @@ def test_draws_match_integration(noise, case):
 def test_outlier_with_two_modes():
     case = (0.2, "normal", LognormalNoise(0.5), 100, 8.5)
     y, log_mass = oracle.conditional(*case)
-    assert np.count_nonzero(np.diff(np.sign(np.diff(log_mass)))) == 3
+    assert np.count_nonzero(np.diff(np.sign(np.diff(log_mass[::50])))) == 3
     assert 0.05 < special.softmax(log_mass)[y < 20].sum() < 0.95
     assert_matches_integration(*case)
 

@@ -102,6 +102,16 @@ def test_stack_equals_its_members(imputations, rule):
     assert together.upper == pytest.approx([alone.upper, 1e9 * alone.upper])
 
 
+def test_heavy_tails_can_make_wang_robins_negative(imputations):
+    heavy = np.log(imputations)
+    heavy[:, 0] = 30
+    with pytest.raises(InputError, match="tails are much heavier"):
+        pool(heavy, "normal", "variance", rule="wang-robins-b")
+    stacked = pool([heavy, np.log(imputations)], "normal", "variance", rule="wang-robins-b")
+    assert np.isnan(stacked.se).tolist() == [True, False]
+    assert np.isfinite(stacked.estimate).all()
+
+
 def test_mistakes(imputations):
     for call, message in [
         (lambda: pool(imputations[:1], "normal", "mean"), "at least 2 imputations"),
@@ -109,7 +119,7 @@ def test_mistakes(imputations):
         (lambda: pool(imputations, "normal", "q5"), "unknown estimand"),
         (lambda: pool(imputations, "normal", "mean", level=95), "level"),
         (lambda: pool([[1, 2], [3, -4]], "lognormal", "mean"), "imputation 2, row 2: -4"),
-        (lambda: pool([[1, 2], [2, 1]], "normal", "mean", rule=RULES[3]), "positive definite"),
+        (lambda: pool([[1, 2], [2, 1]], "normal", "mean", rule=RULES[3]), "not positive"),
         (lambda: pool_estimates([1, 2], [1, -1]), "row 2: -1 is negative"),
         (lambda: pool_estimates([1, 2], [1]), "shape"),
     ]:

@@ -1,6 +1,7 @@
 """Combining the analyses of multiple imputations (Section 2.3).
 
-Each function also takes a stack of problems along leading axes, and then returns arrays.
+Each function also takes a stack of problems along leading axes, and then returns arrays. Where
+Wang and Robins's variance fails, one problem raises; a member of a stack gets a NaN interval.
 """
 
 from typing import Literal, get_args
@@ -8,7 +9,7 @@ from typing import Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noisewise._types import Floats
+from noisewise._types import Bools, Floats
 from noisewise.errors import InputError
 from noisewise.multiplied._checks import (
     Population,
@@ -64,8 +65,10 @@ def _diagonal(first: Floats, second: Floats) -> Floats:
     return matrices
 
 
-def _wang_robins_covariance(residuals: Floats, sigma2: Floats, type_a: bool) -> Floats:
-    """V_A / n or V_B / n for (mu, sigma²), with equations (12) and (13)."""
+def _wang_robins_covariance(
+    residuals: Floats, sigma2: Floats, type_a: bool
+) -> tuple[Floats, Bools]:
+    """V_A / n or V_B / n for (mu, sigma²), and whether equation (13) is positive definite."""
     count, size = residuals.shape[-2:]
     # Work in units in which sigma² is about 1, so that the matrices are well scaled.
     unit = sigma2.mean(axis=-1)
@@ -77,19 +80,15 @@ def _wang_robins_covariance(residuals: Floats, sigma2: Floats, type_a: bool) -> 
     totals = scores.sum(axis=-2)
     singles = scores.reshape(*scores.shape[:-2], -1)
     observed = (totals @ totals.mT - singles @ singles.mT) / (size * count * (count - 1))
-    if not (np.linalg.eigvalsh(observed)[..., 0] > 1e-10).all():
-        raise InputError(
-            "Wang and Robins's estimate of the information is not positive definite: the "
-            "imputations of a row have too little in common. Check that the rows line up; "
-            "otherwise more imputations or more rows are needed"
-        )
+    usable = np.linalg.eigvalsh(observed)[..., 0] > 1e-10
+    observed[~usable] = np.eye(2)
     complete_inverse, observed_inverse = np.linalg.inv(complete), np.linalg.inv(observed)
     missing_share = (complete - observed) @ complete_inverse
     covariance = observed_inverse + complete_inverse @ missing_share / count
     if type_a:
         covariance += missing_share.mT @ observed_inverse @ missing_share / count
     units = _diagonal(np.sqrt(unit), unit)
-    return units @ covariance @ units / size
+    return units @ covariance @ units / size, usable
 
 
 def pool(
@@ -125,8 +124,16 @@ def pool(
         covariance = _diagonal(sigma2, 2 * sigma2**2) / values.shape[-1]
         estimates, variances = delta_method(population, estimand, mu, sigma2, covariance)
         return _rubin(estimates, variances, "t" if rule == "rubin-t" else "normal", level)
-    covariance = _wang_robins_covariance(residuals, sigma2, type_a=rule == "wang-robins-a")
+    covariance, usable = _wang_robins_covariance(residuals, sigma2, type_a=rule == "wang-robins-a")
     estimate, variance = delta_method(
         population, estimand, mu.mean(axis=-1), sigma2.mean(axis=-1), covariance
     )
-    return wald_interval(estimate, variance, level)
+    usable = usable & (variance > 0)
+    if values.ndim == 2 and not usable:
+        raise InputError(
+            "Wang and Robins's variance estimate is not positive for these values. That happens "
+            f"when their tails are much heavier than a {population} population's, when there are "
+            "few of them, or when the rows of the imputations do not line up. Rubin's rules do "
+            "not have this fault, but need Type A imputations"
+        )
+    return wald_interval(estimate, np.where(usable, variance, np.nan), level)
