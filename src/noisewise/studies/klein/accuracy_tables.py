@@ -50,6 +50,11 @@ def build(inputs: Inputs) -> Table:
             f"Values above the population's {settings['threshold_quantile']:g} quantile are "
             "multiplied by uniform noise. Case (i) uses the indicator of which; case (ii) does not."
         )
+    if failures := int(rows["se"].isna().sum()):
+        notes.append(
+            f"Wang and Robins's variance estimate was not positive in {failures:,} of this table's "
+            "analyses, which count as misses in Cvg. and are left out of Est. SD and Rel. len."
+        )
     if number == 4:
         notes.append("The panel that the paper heads as the mean holds μ; both are given here.")
     return Table(

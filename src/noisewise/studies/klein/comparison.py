@@ -19,7 +19,19 @@ def _causes(cells: pd.DataFrame) -> np.ndarray:
         & (cells["estimand"] == "variance")
         & cells["quantity"].isin(["rel_len", "coverage"])
     )
-    return np.where(variance_t_interval, "published with the mean's degrees of freedom", "")
+    type_b_interval = (
+        (cells["table"] > 1)
+        & (cells["method"] == "IB")
+        & cells["quantity"].isin(["sd_hat", "rel_len", "coverage"])
+    )
+    return np.select(
+        [variance_t_interval, type_b_interval],
+        [
+            "published with the mean's degrees of freedom",
+            "published with Type A's variance formula",
+        ],
+        "",
+    )
 
 
 def _obstacles(cells: pd.DataFrame, inputs: Inputs) -> np.ndarray:

@@ -24,7 +24,10 @@ def _standard_error(influence: Floats) -> float:
 def _quantities(runs: pd.DataFrame, unperturbed_length: Floats) -> dict[str, tuple[float, float]]:
     """Each value and its standard error, by the delta method where it is not a mean."""
     error, se, length = (runs[name].to_numpy() for name in ("error", "se", "length"))
+    # A replicate with no variance estimate counts as a miss, and adds nothing to the mean lengths.
     covered = (np.abs(error) <= length / 2).astype(float)
+    usable = np.isfinite(se)
+    se, length, unperturbed_length = se[usable], length[usable], unperturbed_length[usable]
     rmse, sd = math.sqrt(np.mean(error**2)), float(error.std())
     ratio = length.mean() / unperturbed_length.mean()
     # Two successes and two failures keep the error from being 0 when every interval covers.
