@@ -83,6 +83,7 @@ def test_arviz_finds_the_same_diagnostics(fitted):
     ours = fitted.parameters.set_index("parameter")
     assert list(theirs.index) == list(ours.index)
     np.testing.assert_allclose(theirs[["mean", "ess_bulk"]], ours[["mean", "ess_bulk"]], rtol=1e-6)
+    assert exported.posterior["delta"].dims == ("chain", "draw", "coefficient")
     first = exported.predictions["true_value"].sel(id="08001")
     assert float(first.mean()) == pytest.approx(fitted.predictions["mean"][0])
     north = exported.predictions["total"].sel(group="north")

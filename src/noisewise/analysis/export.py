@@ -17,15 +17,18 @@ def to_inference_data(result: FitResult) -> Any:
             'to_arviz needs ArviZ: install noisewise with its "arviz" extra', name="arviz"
         ) from error
     names, draws = result.parameters["parameter"].tolist(), result.parameter_draws
-    betas = [position for position, name in enumerate(names) if name.startswith("beta[")]
-    posterior = {"beta": draws[:, :, betas]}
-    posterior |= {name: draws[:, :, at] for at, name in enumerate(names) if at not in betas}
+    families: dict[str, list[int]] = {}
+    for position, name in enumerate(names):
+        families.setdefault(name.partition("[")[0], []).append(position)
+    # Those with brackets, beta and delta, have an entry for each coefficient.
+    posterior = {name: draws[:, :, at[0] if name in names else at] for name, at in families.items()}
     predictions = {"true_value": result.latent_draws}
     coords = {
-        "coefficient": [names[position][len("beta[") : -1] for position in betas],
+        "coefficient": [names[position][len("beta[") : -1] for position in families["beta"]],
         "id": result.predictions["id"].tolist(),
     }
-    dims = {"beta": ["coefficient"], "true_value": ["id"], "observed": ["id"], "total": ["group"]}
+    dims = {"true_value": ["id"], "observed": ["id"], "total": ["group"]}
+    dims |= {name: ["coefficient"] for name in families if name not in names}
     if result.totals is not None and result.total_draws is not None:
         predictions["total"], coords["group"] = result.total_draws, result.totals["group"].tolist()
     return arviz.from_dict(

@@ -111,6 +111,7 @@ def render_report(result: FitResult, outlines: list[Outline] | None) -> str:
         totals=None if result.totals is None else _value_rows(result.totals, whole=whole),
         group_count=0 if result.totals is None else len(result.totals),
         parameters=_parameter_rows(result.parameters),
+        has_deltas=result.parameters["parameter"].str.startswith("delta[").any(),
         diagnostics=_diagnostic_rows(result),
         settings={
             name: _setting_text(value)
