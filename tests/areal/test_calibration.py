@@ -1,0 +1,81 @@
+"""Simulation-based calibration: the truth's rank among the posterior draws must be uniform.
+
+`make calibrate` runs this with many more data sets.
+"""
+
+import os
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from areal_simulation import simulate
+
+from noisewise._streams import stream
+from noisewise.areal.sampling import sample_posterior
+
+DATA_SETS = int(os.environ.get("NOISEWISE_CALIBRATION_DATA_SETS", "150"))
+RANKED_DRAWS = 20
+TOLERANCE = 4.3  # standard errors; about 1,000 statistics are checked in all
+WATCHED_AREAS = [0, 7, 20, 22]  # a corner, the missing outcome, one of the pair, the island
+
+PROCESSES = ("iid", "reg", "car", "icar")
+CASES = [
+    *[("auto", process, "lognormal", "laplace", None) for process in PROCESSES],
+    *[("auto", process, "lognormal", "discrete-gaussian", None) for process in PROCESSES],
+    ("auto", "iid", "count", "double-geometric", None),
+    ("auto", "reg", "count", "discrete-gaussian", None),
+    ("auto", "car", "count", "gaussian", None),
+    ("auto", "icar", "count", "laplace", None),
+    ("auto", "reg", "lognormal", "double-geometric", ("laplace", False)),
+    ("auto", "car", "lognormal", "gaussian", ("gaussian", True)),
+    ("auto", "icar", "count", "laplace", ("laplace", True)),
+    ("direct", "iid", "lognormal", "gaussian", None),
+    ("direct", "reg", "lognormal", "double-geometric", ("laplace", True)),
+    ("direct", "car", "lognormal", "discrete-gaussian", ("gaussian", False)),
+    ("direct", "icar", "lognormal", "laplace", None),
+]
+
+
+def _misfit(model, values):
+    """A summary that depends on the data, so that a sampler that returns the prior fails."""
+    return np.nansum(np.abs(model.observed - values) / model.scale, axis=-1)
+
+
+def _uniform_ranks(draws, truth, rng):
+    below = (draws < truth).sum(axis=0)
+    tied = (draws == truth).sum(axis=0)
+    return (below + rng.random(truth.size) * (tied + 1)) / (len(draws) + 1)
+
+
+def _rank_one_data_set(case, number, distort):
+    sampler, *description = case
+    rng = stream(0, "calibration", str(case), number)
+    model, truth, values = simulate(rng, *description)
+    posterior = sample_posterior(
+        distort(model), rng, sampler=sampler, chains=1, warmup=150, draws=40 * RANKED_DRAWS
+    )
+    assert set(posterior.parameter_names) == set(truth)
+    latent = posterior.latent[0, 39::40]
+    draws = np.c_[posterior.parameters[0, 39::40], latent[:, WATCHED_AREAS], _misfit(model, latent)]
+    true_parameters = [truth[name] for name in posterior.parameter_names]
+    true_values = np.r_[true_parameters, values[WATCHED_AREAS], _misfit(model, values)]
+    # Lattice points are found by different arithmetic here and in the sampler.
+    return _uniform_ranks(draws.round(9), true_values.round(9), rng)
+
+
+def _rank_z_scores(case, distort=lambda model: model):
+    """Tests of location and of spread, from the first two Legendre polynomials of each rank."""
+    centred = 2 * np.array([_rank_one_data_set(case, n, distort) for n in range(DATA_SETS)]) - 1
+    polynomials = np.array([3**0.5 * centred, 5**0.5 * (3 * centred**2 - 1) / 2])
+    return polynomials.sum(axis=1) / np.sqrt(DATA_SETS)
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: "-".join(map(str, filter(None, case))))
+def test_ranks_are_uniform(case):
+    scores = _rank_z_scores(case)
+    assert np.abs(scores).max() < TOLERANCE, scores.round(1)
+
+
+def test_a_wrong_noise_scale_is_caught():
+    scores = _rank_z_scores(CASES[1], lambda model: replace(model, scale=1.3 * model.scale))
+    assert np.abs(scores).max() > TOLERANCE
