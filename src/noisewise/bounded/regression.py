@@ -109,7 +109,7 @@ def _learnt_shape(positions: Floats, previous: Floats, moving: int) -> Floats:
     centred = positions[:, :moving] - positions[:, :moving].mean(axis=0)
     rows = np.vstack([centred, 3 * previous[:moving, :moving].T])
     shape = np.zeros_like(previous)
-    shape[:moving, :moving] = np.linalg.qr(rows, mode="r").T / math.sqrt(len(rows))
+    shape[:moving, :moving] = np.linalg.qr(rows).R.T / math.sqrt(len(rows))
     return shape
 
 
