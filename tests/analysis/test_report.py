@@ -68,6 +68,16 @@ def test_the_report_works_in_a_browser(page, tmp_path):
     assert seen["fits"], "the page scrolls sideways on a phone"
 
 
+def test_a_failed_fit_is_flagged_and_folders_are_not_shown(fitted, monkeypatch):
+    monkeypatch.setattr(report, "_embedded", lambda figure: "")
+    path = fitted.run["inputs"]["boundaries"]
+    run = fitted.run | {"converged": False, "notes": [f"1 area in {path} is left out"]}
+    text = report.render_report(dataclasses.replace(fitted, run=run), None)
+    assert re.search('class="verdict failed">The fit has not .*<code>--max-draws</code>', text)
+    assert "1 area in squares.geojson is left out" in text
+    assert path not in text
+
+
 def test_a_long_table_says_where_the_rest_is(fitted, monkeypatch):
     monkeypatch.setattr(report, "MAX_TABLE_ROWS", 10)
     monkeypatch.setattr(report, "_embedded", lambda figure: "")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import hashlib
 import io
+import re
 import warnings
 from importlib import resources
 from pathlib import PurePath
@@ -98,13 +99,17 @@ def render_report(result: FitResult, outlines: list[Outline] | None) -> str:
     whole = run["settings"]["latent"] == "count"
     # A report gets passed around, so it does not show its author's folders.
     files = {role: PurePath(path).name for role, path in run["inputs"].items() if path}
+    notes = run["notes"]
+    for role, name in files.items():
+        notes = [note.replace(run["inputs"][role], name) for note in notes]
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     return environment.from_string(_asset("report.html.j2")).render(
         run=run,
         model=wording.describe_model(run),
-        verdict=result.convergence,
+        verdict=re.split(r"(--[a-z-]+)", result.convergence),
+        notes=notes,
         level=wording.percent(result.level),
         figures=_figures(result, outlines),
         predictions=_value_rows(result.predictions, whole=whole),
