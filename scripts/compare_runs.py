@@ -13,8 +13,6 @@ RESULTS = (
     "figures/{run}/*.png",
 )
 TIME = "seconds|minutes"
-# These plot run times.
-TIMED_FIGURES: set[str] = set()
 
 
 def without_times(path: Path) -> pd.DataFrame:
@@ -28,7 +26,7 @@ def without_times(path: Path) -> pd.DataFrame:
 def same(first: Path, second: Path) -> bool:
     """Whether the two files hold exactly the same results."""
     if first.suffix == ".png":
-        return first.stem in TIMED_FIGURES or first.read_bytes() == second.read_bytes()
+        return first.read_bytes() == second.read_bytes()
     # Through Arrow, since pandas cannot compare cells that hold arrays.
     ours, theirs = (pa.Table.from_pandas(without_times(path)) for path in (first, second))
     return repr(ours.to_pydict()) == repr(theirs.to_pydict())  # As text, NaN equals NaN.

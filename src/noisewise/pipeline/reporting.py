@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
-from PIL import Image
+from PIL import Image, ImageChops
 
 from noisewise.io.atomic import write_text
 from noisewise.io.csv_output import write_csv
@@ -16,6 +16,9 @@ from noisewise.pipeline.summary import CITATIONS, Summary
 from noisewise.studies.comparison import COLUMNS
 from noisewise.studies.tables import Grid
 from noisewise.studies.typesetting import spans, stubs_once
+
+_VISIBLE_ERROR = 8  # grey levels
+_MOST_PIXELS_CHANGED = 2e-4
 
 
 def render(template: str, **values: Any) -> str:
@@ -32,10 +35,15 @@ def render(template: str, **values: Any) -> str:
 
 
 def compact_png(path: str) -> bytes:
-    """The figure in 256 colours, which takes about a third of the space."""
-    buffer = io.BytesIO()
+    """The figure in 256 colours, a third of the size, unless that would show, as on a map."""
     with Image.open(path) as image:
-        image.convert("RGB").quantize(dither=Image.Dither.NONE).save(buffer, "png")
+        original = image.convert("RGB")
+    reduced = original.quantize(dither=Image.Dither.NONE)
+    errors = ImageChops.difference(original, reduced.convert("RGB")).convert("L").histogram()
+    if sum(errors[_VISIBLE_ERROR:]) > _MOST_PIXELS_CHANGED * sum(errors):
+        return Path(path).read_bytes()
+    buffer = io.BytesIO()
+    reduced.save(buffer, "png")
     return buffer.getvalue()
 
 

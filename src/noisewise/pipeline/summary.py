@@ -20,7 +20,6 @@ CITATIONS = {
     "kazan": "Kazan and Reiter",
     "klein": "Klein and Sinha (2013)",
 }
-_MOST_RHAT, _LEAST_ESS = 1.05, 100
 _LABELS = CITATIONS | {
     "not_comparable": "Not comparable",
     "share": "Agreement (%)",
@@ -60,12 +59,10 @@ def _usage(receipts: Sequence[str]) -> dict[str, Any]:
 def _convergence(study: Mapping[str, Any]) -> dict[str, Any] | None:
     present = pyarrow.parquet.read_schema(study["rows"]).names
     columns = [name for name in ("converged", "rhat", "ess") if name in present]
-    if "converged" not in columns and len(columns) < 2:
+    if "converged" not in columns:
         return None
     fits = pd.read_parquet(study["rows"], columns=columns).astype(float).dropna(how="all")
     fits = fits.reindex(columns=["converged", "rhat", "ess"])
-    if "converged" not in columns:
-        fits["converged"] = (fits["rhat"] <= _MOST_RHAT) & (fits["ess"] >= _LEAST_ESS)
     return {
         "paper": study["paper"],
         "study": study["study"],
@@ -133,10 +130,7 @@ class Summary:
     def convergence(self) -> Table:
         """For each study that runs chains to a standard, the share of fits that met it."""
         rows = list(filter(None, map(_convergence, self._studies)))
-        note = (
-            f"Converged means R-hat ≤ {_MOST_RHAT} and ESS ≥ {_LEAST_ESS} on every parameter, "
-            "unless the study's own tables say otherwise."
-        )
+        note = "The share of fits that met their study's standard, which the config sets."
         digits = {"converged": 1, "rhat": 3, "ess": 0}
         return _table(pd.DataFrame(rows), ["paper", "study"], digits=digits, notes=[note])
 
