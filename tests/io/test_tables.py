@@ -234,3 +234,10 @@ def test_limits(read, monkeypatch):
         archive.writestr("xl/worksheets/sheet1.xml", " " * 5000)
     with pytest.raises(InputError, match="once unpacked"):
         read(packed.getvalue())
+
+
+def test_a_stray_byte_in_utf8_names_its_line(tmp_path):
+    path = tmp_path / "stray.csv"
+    path.write_bytes("name,count\nDoña Ana,1\n".encode() + b"Taos\xff,2\n")
+    with pytest.raises(InputError, match="line 3: is not utf-8"):
+        read_table(path)

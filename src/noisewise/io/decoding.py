@@ -36,6 +36,13 @@ def _marked_encoding(content: bytes) -> str | None:
     return None
 
 
+def _is_mostly_utf8(content: bytes) -> bool:
+    """Whether any bad bytes are strays in UTF-8 text, which another code page would garble."""
+    text = content.decode("utf-8", errors="replace")
+    bad = text.count("\ufffd") - content.count("\ufffd".encode())
+    return bad == 0 or len(text) - len(text.encode("ascii", errors="ignore")) >= 2 * bad
+
+
 def _decode_as(content: bytes, source: str, encoding: str) -> str:
     try:
         return content.decode(encoding)
@@ -57,15 +64,13 @@ def decode(content: bytes, source: str, encoding: str | None = None) -> str:
             raise InputError(f"{source}: is {description}")
     if encoding := encoding or _marked_encoding(content):
         text = _decode_as(content, source, encoding)
+    elif _is_mostly_utf8(content):
+        text = _decode_as(content, source, "utf-8")
     else:
-        try:
-            text = content.decode("utf-8")
-        except UnicodeDecodeError:
-            text = _decode_as(content, source, "windows-1252")
-            _log.warning(
-                "%s: not UTF-8, so read as Windows-1252; if names look wrong, give --encoding",
-                source,
-            )
+        text = _decode_as(content, source, "windows-1252")
+        _log.warning(
+            "%s: not UTF-8, so read as Windows-1252; if names look wrong, give --encoding", source
+        )
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if "\x00" in text:
         raise InputError(f"{source}: is not a text file")

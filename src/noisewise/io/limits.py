@@ -7,7 +7,7 @@ from pathlib import Path
 from noisewise.errors import InputError
 
 MAX_BYTES = 500_000_000
-MAX_ROWS = 5_000_000
+MAX_ROWS = 10_000_000
 MAX_CELLS = 100_000_000
 
 
