@@ -40,9 +40,8 @@ def _cache_folder(module: str) -> str:
 
 
 def _compile(function: Function, *, cached: bool, **options: Any) -> Function:
-    dispatcher = numba.njit(error_model="numpy", nogil=True, no_cfunc_wrapper=True, **options)(
-        function
-    )
+    options |= {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+    dispatcher = numba.njit(**options)(function)
     if cached and hasattr(dispatcher, "enable_caching"):  # absent under NUMBA_DISABLE_JIT
         # numba reads the folder from its config when caching is switched on.
         config = cast(Any, numba.config)

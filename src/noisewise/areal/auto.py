@@ -14,6 +14,8 @@ from noisewise.areal.structures import Problem, State, Trace, Tuning
 from noisewise.areal.sweep import sweep_sites, tally_sites
 from noisewise.areal.waves import wave_move
 
+_LEAPS = 2
+
 
 @kernel
 def run_auto(
@@ -24,7 +26,7 @@ def run_auto(
     rng: np.random.Generator,
     window_row: int,
 ) -> None:
-    """Fill `trace`. In warm-up `window_row` counts the window's earlier iterations; else it is -1."""
+    """Fill `trace`. `window_row` is -1, or in warm-up the number of the window's first row here."""
     refresh_design(state.design, problem)
     refresh_process(state.process, problem.parameters, state.design.columns)
     evaluate_sites(problem.data, state.sites, 0, state.sites.position.size)
@@ -43,5 +45,6 @@ def run_auto(
                 hamiltonian_move(state, problem, move, tuning.fitted, rng, row)
                 if tuning.waves.step[0] > 0.0:
                     wave_move(state, problem, tuning.waves, move, tuning.fitted, rng, row)
-        leap(state, problem, tuning.leap_frequency, rng, row >= 0)
+        for _ in range(_LEAPS):
+            leap(state, problem, tuning.leap_frequency, rng, row >= 0)
         record(trace, iteration, state, problem, rng)

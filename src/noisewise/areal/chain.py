@@ -20,7 +20,7 @@ from noisewise.areal.tuning import (
 )
 
 # Compiled code cannot be interrupted, so it runs in pieces of about this many site updates.
-_PIECE = 500_000
+_PIECE = 100_000
 
 
 class Stopped(Exception):
@@ -42,6 +42,7 @@ class Chain:
         self._state = initial_state(prepared, rng, start)
         self._tuning = initial_tuning(prepared, self._state)
         self._rows = np.argsort(prepared.order)
+        self._values = np.empty((max(1, _PIECE // self._rows.size), self._rows.size))
         self.parameters = np.zeros((0, len(prepared.parameter_names)))
         self.iterations = 0
         self.cpu_seconds = 0.0
@@ -50,7 +51,7 @@ class Chain:
         if self._stop.is_set():
             raise Stopped
         theta = np.empty((length, self._state.process.theta.size + 1))
-        values = np.empty((length // stride if stride else 0, self._rows.size))
+        values = self._values[: length // stride if stride else 0]
         trace, problem = Trace(theta, values, stride or 1), self._prepared.problem
         if self._direct:
             from noisewise.areal.gibbs import run_gibbs  # slow to load, and seldom needed

@@ -72,7 +72,7 @@ def spatial_graph(adjacency: sparse.csr_array, rho: float, level_sd: float) -> t
 
 
 def smooth_patterns(graph: Graph) -> tuple[Floats, Floats]:
-    """Rows that roughly span the precision's lowest eigenvectors, and the precision applied to them.
+    """Rows that roughly span the precision's lowest eigenvectors, and their images under it.
 
     They are orthonormal under the precision, and leave the intrinsic level alone. There are none
     where ρ is far enough below 1 for sweeps to reach such patterns.

@@ -37,7 +37,7 @@ def adopt_scratch(state: State, with_sites: bool) -> None:
 def accept_and_tune(
     gain: float, step: Floats, target: float, rng: np.random.Generator, window_row: int
 ) -> bool:
-    """Metropolis's test of a log ratio. In warm-up, nudges `step[0]` towards acceptance `target`."""
+    """Metropolis's test of a log ratio. In warm-up, tunes `step[0]` to accept `target`."""
     acceptance = math.exp(min(gain, 0.0)) if abs(gain) < math.inf else 0.0  # 0 for NaN too
     if window_row >= 0:
         step[0] *= math.exp((acceptance - target) / math.sqrt(window_row + 3.0))

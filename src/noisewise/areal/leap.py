@@ -18,7 +18,7 @@ from noisewise.areal.process import refresh_process
 from noisewise.areal.structures import ABSENT, Problem, State
 
 _MOST_TRIES = 5
-_LEAST_FREQUENCY = 0.02
+_LEAST_FREQUENCY = 0.01
 
 
 @inner_kernel

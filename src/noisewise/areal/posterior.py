@@ -66,7 +66,7 @@ class Posterior:
         return np.concatenate([block.std(axis=1) for _, block in self._blocks()])
 
     def interval(self, level: float = 0.95) -> tuple[Floats, Floats]:
-        """Equal-tailed intervals for the true values. Their ends are draws, so counts stay whole."""
+        """Equal-tailed intervals for the true values. The ends are draws, so counts stay whole."""
         total = self.latent.shape[0] * self.latent.shape[1]
         # Between the r-th smallest and largest of N draws lies 1 - 2r/(N + 1) of the probability.
         rank = max(1, int((total + 1) * (1 - level) / 2 + 1e-9))

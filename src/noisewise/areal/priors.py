@@ -11,7 +11,7 @@ from noisewise.areal.structures import ABSENT, Parameters
 
 DEFAULT_VARIANCE_PRIORS = {
     "lognormal": VariancePrior("gamma", 10.0, 10.0),  # Irimata et al., Section 3
-    "count": VariancePrior("gamma", 1.0, 1.0),
+    "count": VariancePrior("gamma", 2.0, 1.0),
 }
 # The count model. Median and log-scale SD of the lognormal priors on τ² and κ: counts of people,
 # who come in households, vary several times more than Poisson counts, for which both are 1.

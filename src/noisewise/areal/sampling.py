@@ -36,9 +36,9 @@ class _Runner:
         self.stop = threading.Event()
         self._threads, self._progress = threads, progress
 
-    def run(
-        self, steps: Sequence[Callable[[], None]], report: Callable[[], tuple[int, int]]
-    ) -> None:
+    def run(self, steps: Sequence[Callable[[], None]], chains: Sequence[Chain], work: int) -> None:
+        """Each step makes `work` iterations of its chain."""
+        planned = sum(chain.iterations + work for chain in chains)
         if self._threads == 1 and self._progress is None:
             for step in steps:
                 step()
@@ -51,7 +51,7 @@ class _Runner:
                     for future in finished:
                         future.result()
                     if self._progress:
-                        self._progress(*report())
+                        self._progress(sum(chain.iterations for chain in chains), planned)
             except BaseException:
                 self.stop.set()
                 raise
@@ -79,7 +79,7 @@ def _first_length(target: Target, chains: int, areas: int) -> int:
     """The draws that each chain makes before the first look at the diagnostics."""
     length = 10 * target.ess / chains
     if target.latent:
-        # The ends of the true values' intervals gain from more draws, which small tables can afford.
+        # The ends of intervals gain from more draws, which small tables can afford.
         length *= np.clip(5000 / areas, 1, 5)
     return max(math.ceil(length), 100)
 
@@ -110,6 +110,7 @@ def sample_posterior(
     check_model(model)
     prepared = prepare(model)
     dimension, direct = len(prepared.parameter_names), sampler == "direct"
+    areas = prepared.order.size
     if start is not None:
         start = np.asarray(start, dtype=np.float64)
         variances = start[prepared.problem.parameters.first_log :]
@@ -119,23 +120,20 @@ def sample_posterior(
     runner = _Runner(min(threads or _available_cores(), chains), progress)
     pool = [Chain(prepared, child, direct, start, runner.stop) for child in rng.spawn(chains)]
     pool[0].load_kernels()  # here, where Ctrl-C can interrupt a compilation
-    store = LatentStore(prepared.problem.data, chains)
+    store = LatentStore(prepared.problem.data, chains, target.latent)
     if max_draws is None:
-        affordable = _MOST_SITE_UPDATES // (chains * prepared.order.size * (5 if direct else 1))
+        affordable = _MOST_SITE_UPDATES // (chains * areas * (5 if direct else 1))
         max_draws = int(np.clip(affordable, 1000, _MOST_DRAWS))
     tuning = warmup if warmup is not None else 1000 if direct else 150 + 25 * dimension
-    length = draws or min(_first_length(target, chains, prepared.order.size), max_draws)
+    length = draws or min(store.filling(_first_length(target, chains, areas)), max_draws)
     discarded = 0
     while True:
-        planned = chains * (pool[0].iterations + tuning + length)
         space = store.reserve(length)
-        runner.run(
-            [
-                partial(chain.advance, tuning, length, store.stride, latent)
-                for chain, latent in zip(pool, space, strict=True)
-            ],
-            lambda planned=planned: (sum(chain.iterations for chain in pool), planned),
-        )
+        steps = [
+            partial(chain.advance, tuning, length, store.stride, latent)
+            for chain, latent in zip(pool, space, strict=True)
+        ]
+        runner.run(steps, pool, tuning + length)
         parameters = np.stack([chain.parameters for chain in pool])
         if not np.isfinite(parameters).all():
             raise InputError("the sampler overflowed: rescale the covariates or temper the priors")
@@ -148,7 +146,11 @@ def sample_posterior(
             return posterior
 
         diagnostics = posterior.parameter_diagnostics
-        if diagnostics.ess_bulk.min() < _UNSETTLED_ESS * chains and 4 * made <= max_draws and discarded <= made:
+        if (
+            diagnostics.ess_bulk.min() < _UNSETTLED_ESS * chains
+            and 4 * made <= max_draws
+            and discarded <= made
+        ):
             # The first warm-up was too short for this posterior: tune for longer and start over.
             tuning, length, discarded = 2 * made, 2 * made, discarded + made
             store.clear()

@@ -222,7 +222,7 @@ class Tuning(NamedTuple):
 
 
 class Trace(NamedTuple):
-    """Where a run of iterations is recorded: θ at each, and the true values at every `stride`-th."""
+    """A record of iterations: θ at each, and the true values at every `stride`-th."""
 
     theta: Floats
     values: Floats

@@ -31,14 +31,21 @@ _SQUARED_SCALE = 0.75  # of the t proposal, in variances of the Gaussian that it
 
 
 @inlined
-def _t_quantile(probability: float) -> float:
-    return (2.0 * probability - 1.0) / math.sqrt(2.0 * probability * (1.0 - probability))
+def _t_draw(squared_scale: float, probability: float) -> tuple[float, float]:
+    """The t quantile d, and 2 scale² + d², of which the density is a power."""
+    spread = squared_scale / (2.0 * probability * (1.0 - probability))
+    return (2.0 * probability - 1.0) * math.sqrt(spread), spread
 
 
 @inlined
-def _t_inverse_density(distance: float, squared_scale: float) -> float:
-    spread = 2.0 * squared_scale + distance * distance
-    return spread * math.sqrt(spread) / squared_scale
+def _mixture_density(
+    x: float, first: tuple[float, float], second: tuple[float, float]
+) -> tuple[float, float]:
+    """Numerator and denominator of the sum of two t densities, given (centre, scale²) for each."""
+    one = 2.0 * first[1] + (x - first[0]) ** 2
+    other = 2.0 * second[1] + (x - second[0]) ** 2
+    one, other = one * math.sqrt(one), other * math.sqrt(other)
+    return first[1] * other + second[1] * one, one * other
 
 
 @inlined
@@ -59,18 +66,10 @@ def _propose_nearby(
             tuning.fitted, i, scratch.cavity_mean[i], scratch.cavity_variance[i]
         )
         squared_scale = _SQUARED_SCALE * variance + tuning.blur[i]
-        forth = math.sqrt(squared_scale) * _t_quantile(uniform(key, i))
-        back = sites.position[i] - centre
-        ratio = (2.0 * squared_scale + forth * forth) / (2.0 * squared_scale + back * back)
-        scratch.odds[i] = ratio * math.sqrt(ratio)
-        scratch.sites.position[i] = centre + forth
-
-
-@inlined
-def _mixture_density(x: float, first: tuple[float, float], second: tuple[float, float]) -> float:
-    one = _t_inverse_density(x - first[0], first[1])
-    other = _t_inverse_density(x - second[0], second[1])
-    return (one + other) / (one * other)
+        distance, spread = _t_draw(squared_scale, uniform(key, i))
+        ratio = spread / (2.0 * squared_scale + (sites.position[i] - centre) ** 2)
+        scratch.odds[i] = ratio * ratio * ratio
+        scratch.sites.position[i] = centre + distance
 
 
 @inner_kernel
@@ -83,9 +82,10 @@ def _propose_either_mode(
         regression = (mean, _SQUARED_SCALE * variance + tuning.blur[i])
         release = (centre, _SQUARED_SCALE * narrowed + tuning.blur[i])
         chosen = regression if uniform(~key, i) < 0.5 else release
-        proposal = chosen[0] + math.sqrt(chosen[1]) * _t_quantile(uniform(key, i))
+        proposal = chosen[0] + _t_draw(chosen[1], uniform(key, i))[0]
         back = _mixture_density(sites.position[i], regression, release)
-        scratch.odds[i] = back / _mixture_density(proposal, regression, release)
+        forth = _mixture_density(proposal, regression, release)
+        scratch.odds[i] = (back[0] * forth[1] / (back[1] * forth[0])) ** 2
         scratch.sites.position[i] = proposal
 
 
@@ -93,15 +93,18 @@ def _propose_either_mode(
 def _settle(
     sites: Sites, data: Data, scratch: Scratch, key: np.uint64, start: int, stop: int
 ) -> None:
-    """Accept or reject each proposal; `scratch.odds` comes in as the proposal density ratio."""
+    """Accept or reject each proposal; `scratch.odds` comes in as the proposal density ratio.
+
+    The test is made on squares, which spares the proposals a square root.
+    """
     proposed = scratch.sites
     evaluate_sites(data, proposed, start, stop)
     for i in span(start, stop):
         old = sites.log_value[i] - scratch.cavity_mean[i]
         new = proposed.log_value[i] - scratch.cavity_mean[i]
-        gain = 0.5 * (old - new) * (old + new) / scratch.cavity_variance[i]
-        gain += proposed.log_likelihood[i] - sites.log_likelihood[i]
-        scratch.odds[i] = scratch.odds[i] * exp(gain) - uniform(key, i)
+        gain = (old - new) * (old + new) / scratch.cavity_variance[i]
+        gain += 2.0 * (proposed.log_likelihood[i] - sites.log_likelihood[i])
+        scratch.odds[i] = scratch.odds[i] * exp(gain) - uniform(key, i) ** 2
     _take_accepted(sites.position, proposed.position, scratch.odds, start, stop)
     _take_accepted(sites.log_value, proposed.log_value, scratch.odds, start, stop)
     _take_accepted(sites.log_likelihood, proposed.log_likelihood, scratch.odds, start, stop)

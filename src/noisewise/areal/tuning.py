@@ -71,13 +71,14 @@ def initial_tuning(prepared: Prepared, state: State) -> Tuning:
     else:
         holds = lattice and parameters.nugget != ABSENT
     shapes, forces = prepared.waves
+    waves = len(shapes)
     tuning = Tuning(
         fitted=fitted,
         released=released,
         blur=np.zeros(size),
         carried=_new_move(prepared, state, True, not lattice),
         held=_new_move(prepared, state, False, holds),
-        waves=Waves(shapes.copy(), forces.copy(), *np.zeros((2, len(shapes))), np.zeros(1)),
+        waves=Waves(shapes.copy(), forces.copy(), np.zeros(waves), np.zeros(waves), np.zeros(1)),
         leap_frequency=np.array([0.0 if lattice else 0.5]),
         tally=Tally(*np.zeros((len(Tally._fields), size))),
     )
@@ -100,7 +101,7 @@ def _set_blur(tuning: Tuning, problem: Problem) -> None:
         tuning.blur[:] = 0.1 * squared_width * (problem.data.inverse_scale > 0)
 
 
-def _fit_surrogate(tuning: Tuning, length: int) -> None:
+def _fit_surrogate(tuning: Tuning, length: int, prior_variance: Floats) -> None:
     """Match each log likelihood's average slope and curvature.
 
     By Stein's identity the covariance of the slope with the score is the expected curvature, kinks
@@ -109,7 +110,11 @@ def _fit_surrogate(tuning: Tuning, length: int) -> None:
     centre, slope, score, product = (total / length for total in tuning.tally)
     tuning.fitted.centre[:] = centre
     tuning.fitted.slope[:] = slope
-    tuning.fitted.curvature[:] = np.maximum(product - slope * score, 0)
+    curvature = np.maximum(product - slope * score, 0)
+    # Where the likelihood is a wall rather than a peak, the few draws that touch it overstate
+    # how firmly it holds the site. The discount is empirical; it fades for precise sites.
+    firmness = curvature * prior_variance
+    tuning.fitted.curvature[:] = curvature * (firmness + 1.5) / (firmness + 5)
     for total in tuning.tally:
         total[:] = 0
 
@@ -143,7 +148,7 @@ def refit_transport(tuning: Tuning, problem: Problem, state: State, anchor: Floa
 def adapt(tuning: Tuning, problem: Problem, state: State, theta: Floats) -> None:
     """Learn from the window that has just drawn the rows of `theta`."""
     length = len(theta)
-    _fit_surrogate(tuning, length)
+    _fit_surrogate(tuning, length, state.scratch.cavity_variance)
     _set_blur(tuning, problem)
     for move in (tuning.carried, tuning.held):
         if move.step[0] > 0:
