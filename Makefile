@@ -3,11 +3,12 @@ PYTHON ?= python3
 VENV ?= .venv
 CORES ?= all
 CONFIG ?=
+DATA_SETS ?= 1000
 
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: run full reference test lint check-install check-slurm pins
+.PHONY: run full reference test calibrate lint check-install check-slurm pins
 
 # Every figure and table, at the quick size.
 run: $(VENV)/installed
@@ -23,6 +24,11 @@ reference: $(VENV)/installed
 
 test: $(VENV)/installed-dev
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+# Simulation-based calibration of the areal samplers, on more data sets than `make test` uses.
+calibrate: $(VENV)/installed-dev
+	NOISEWISE_CALIBRATION_DATA_SETS=$(DATA_SETS) OMP_NUM_THREADS=1 \
+		$(BIN)/python -m pytest --numprocesses auto tests/areal/test_calibration.py
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
