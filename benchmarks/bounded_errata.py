@@ -55,6 +55,11 @@ def from_moments(estimate: Callable[[Floats], Estimate], **chain: object) -> Pro
     return procedure
 
 
+PAPERS_PROCEDURE = from_moments(
+    published_estimate, sampler="gibbs", warmup=0, draws=PUBLISHED_DRAWS
+)
+
+
 @numba.njit
 def chain_without_constant(problem: Problem, rng: np.random.Generator, draws: int) -> Floats:
     """Truncated records, but the conditionals of μ and σ² for records that are not."""
@@ -103,11 +108,16 @@ def chains(arguments: argparse.Namespace) -> None:
         "long": from_moments(our_estimate, draws=20 * arguments.draws),
         "ours": from_moments(our_estimate, draws=arguments.draws),
         "shortest": from_moments(published_estimate, draws=arguments.draws),
-        "paper's": from_moments(
-            published_estimate, sampler="gibbs", warmup=0, draws=PUBLISHED_DRAWS
-        ),
+        "paper's": PAPERS_PROCEDURE,
     }
     repeat(points, procedures, arguments)
+
+
+def differences(arguments: argparse.Namespace) -> None:
+    """The points whose RMSE and coverage are furthest from the published curves."""
+    points = [(0.2, 0.5, "constrained", 32), (0.2, 0.1, "constrained", 398)]
+    ours = from_moments(our_estimate, draws=arguments.draws)
+    repeat(points, {"ours": ours, "paper's": PAPERS_PROCEDURE}, arguments)
 
 
 def records(arguments: argparse.Namespace) -> None:
@@ -196,7 +206,7 @@ def regression(_arguments: argparse.Namespace) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (chains, records, regression)}
+    parts = {part.__name__: part for part in (chains, differences, records, regression)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--replicates", type=int, default=500, help="data sets a point")
