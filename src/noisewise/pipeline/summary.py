@@ -131,7 +131,7 @@ class Summary:
         """For each study that runs chains to a standard, the share of fits that met it."""
         rows = list(filter(None, map(_convergence, self._studies)))
         note = "The share of fits that met their study's standard, which the config sets."
-        digits = {"converged": 1, "rhat": 3, "ess": 0}
+        digits = {"converged": 2, "rhat": 3, "ess": 0}
         return _table(pd.DataFrame(rows), ["paper", "study"], digits=digits, notes=[note])
 
     def usage(self) -> Table:
