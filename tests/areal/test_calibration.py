@@ -12,6 +12,7 @@ from areal_simulation import simulate
 
 from noisewise._streams import stream
 from noisewise.areal.sampling import sample_posterior
+from noisewise.areal.validation import SMALLEST_RELATIVE_SCALE
 
 DATA_SETS = int(os.environ.get("NOISEWISE_CALIBRATION_DATA_SETS", "150"))
 RANKED_DRAWS = 20
@@ -51,6 +52,9 @@ def _rank_one_data_set(case, number, distort):
     sampler, *description = case
     rng = stream(0, "calibration", str(case), number)
     model, truth, values = simulate(rng, *description)
+    # The prior's tail can pass the limits on input. Selecting on the data leaves posteriors alone.
+    while np.nanmax(np.abs(model.observed) / model.scale) > 1 / SMALLEST_RELATIVE_SCALE:
+        model, truth, values = simulate(rng, *description)
     posterior = sample_posterior(
         distort(model), rng, sampler=sampler, chains=1, warmup=150, draws=40 * RANKED_DRAWS
     )
