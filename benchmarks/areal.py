@@ -21,13 +21,13 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 import noisewise
 from noisewise._streams import stream
 from noisewise.areal.model import ArealModel, Process
 from noisewise.areal.sampling import sample_posterior
 from noisewise.cli import main as command
+from noisewise.studies.irimata.synthetic import lattice_adjacency
 
 CASES = Path(__file__).resolve().parent.parent / "tests" / "cases"
 MEAN_TOLERANCE = SD_TOLERANCE = 0.15  # in posterior SDs, and as a share of the SD
@@ -77,7 +77,6 @@ def icar(arguments: argparse.Namespace) -> None:
 
 def _simulated_grid(areas: int, process: Process) -> ArealModel:
     side, rng = math.isqrt(areas), stream(1, "benchmark", areas)
-    path = sparse.diags_array([1.0, 1.0], offsets=[-1, 1], shape=(side, side))
     covariate = rng.normal(1, 1, side**2)
     smooth = np.sin(np.arange(side) / 3)
     errors = 0.5 * np.add.outer(smooth, smooth).ravel() + rng.normal(0, 0.7, side**2)
@@ -85,7 +84,7 @@ def _simulated_grid(areas: int, process: Process) -> ArealModel:
     return ArealModel(
         counts + rng.laplace(0, 10, side**2), np.full(side**2, 10.0), "laplace",
         np.c_[np.ones(side**2), covariate], ("intercept", "x"), process, "lognormal",
-        sparse.csr_array(sparse.kronsum(path, path)),
+        lattice_adjacency(side),
     )  # fmt: skip
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from noisewise._jit import inlined, inner_kernel
 from noisewise._vectormath import exp, log
-from noisewise.areal.likelihood import log_noise
+from noisewise.areal.likelihood import capped_exp, log_noise
 from noisewise.areal.linear import neighbour_sum, span
 from noisewise.areal.process import site_moments
 from noisewise.areal.structures import ABSENT, Covariates, Parameters, Problem, Process, State
@@ -54,7 +54,7 @@ def _log_normal(residual: float, variance: float) -> float:
 def _log_release(term: float, covariates: Covariates, row: int, site: int) -> float:
     """The log density of the design term, given the released value alone."""
     logged = covariates.logged[row]
-    value = exp(min(term, 200.0)) if logged else term
+    value = capped_exp(term) if logged else term
     error = (covariates.released[row, site] - value) / covariates.scale[row, site]
     return log_noise(covariates.gaussian[row], error) + (term if logged else 0.0)
 

@@ -12,7 +12,8 @@ _LARGEST_LOG_VALUE = 200.0  # keeps squared errors finite
 
 
 @inlined
-def _value(position: float) -> float:
+def capped_exp(position: float) -> float:
+    """The value whose log is `position`, capped far above any real one."""
     return exp(_LARGEST_LOG_VALUE if position > _LARGEST_LOG_VALUE else position)
 
 
@@ -49,7 +50,7 @@ def _lattice_point(observed: float, value: float) -> tuple[float, float]:
 def _evaluate_continuous(data: Data, sites: Sites, start: int, stop: int) -> None:
     for i in span(start, stop):
         position = sites.position[i]
-        value = _value(position)
+        value = capped_exp(position)
         error = (data.observed[i] - value) * data.inverse_scale[i]
         sites.slope[i] = _noise_slope(data.gaussian, error) * value * data.inverse_scale[i]
         sites.log_likelihood[i] = log_noise(data.gaussian, error)
@@ -60,7 +61,7 @@ def _evaluate_continuous(data: Data, sites: Sites, start: int, stop: int) -> Non
 def _evaluate_lattice(data: Data, sites: Sites, start: int, stop: int) -> None:
     for i in span(start, stop):
         position, inverse_scale = sites.position[i], data.inverse_scale[i]
-        point, width = _lattice_point(data.observed[i], _value(position))
+        point, width = _lattice_point(data.observed[i], capped_exp(position))
         error = (data.observed[i] - point) * inverse_scale
         log_point = log(point)
         # The lognormal density's 1/y, and the density of the position within the cell.
@@ -75,7 +76,7 @@ def _evaluate_count(data: Data, sites: Sites, start: int, stop: int) -> None:
     # Summing out the rounding interpolates between two counts, so the likelihood is continuous.
     for i in span(start, stop):
         position = sites.position[i]
-        value = _value(position)
+        value = capped_exp(position)
         below = np.floor(value)
         down, up, log_larger = _rounding_weights(data, i, below)
         mixture = (below + 1.0 - value) * down + (value - below) * up
@@ -100,7 +101,7 @@ def evaluate_sites(data: Data, sites: Sites, start: int, stop: int) -> None:
 def draw_true_values(values: Floats, data: Data, sites: Sites, key: np.uint64) -> None:
     """The true values that go with the current positions."""
     for i in range(values.size):
-        values[i] = _value(sites.position[i])
+        values[i] = capped_exp(sites.position[i])
     if data.support == LATTICE:
         for i in range(values.size):
             point, _ = _lattice_point(data.observed[i], values[i])

@@ -13,15 +13,11 @@ import math
 from noisewise._jit import inlined, inner_kernel, kernel
 from noisewise._types import Floats
 from noisewise._vectormath import exp, log
+from noisewise.areal.likelihood import capped_exp
 from noisewise.areal.linear import add_multiple, copy, dot, fill, total
 from noisewise.areal.structures import ABSENT, Parameters, Process
 
 _SMALL_COUNT = 100.0
-
-
-@inlined
-def _capped_exp(x: float) -> float:
-    return exp(200.0 if x > 200.0 else x)
 
 
 @inlined
@@ -34,9 +30,9 @@ def site_moments(
     regression: float, process: Process, parameters: Parameters, site: int
 ) -> tuple[float, float]:
     """The count model's mean and variance at one site, were its regression `regression`."""
-    theta, typical = process.theta, _capped_exp(regression)
+    theta, typical = process.theta, capped_exp(regression)
     fall = exp(theta[parameters.decay]) * log(1.0 + typical)
-    excess = log(1.0 + _capped_exp(theta[parameters.excess] - fall))
+    excess = log(1.0 + capped_exp(theta[parameters.excess] - fall))
     mean = regression + _smallness(typical) * process.departure[site]
     return mean, exp(theta[parameters.nugget]) + excess
 
@@ -49,13 +45,13 @@ def _bend_for_size(process: Process, parameters: Parameters) -> None:
     for j in range(parameters.basis.shape[0]):
         add_multiple(process.departure, theta[parameters.coefficients + j], parameters.basis[j])
     for i in range(process.mean.size):
-        typical = _capped_exp(process.regression[i])
+        typical = capped_exp(process.regression[i])
         process.size[i] = log(1.0 + typical)
         process.size_slope[i] = typical / (1.0 + typical)
         process.smallness[i] = _smallness(typical)
     log_excess, decay = theta[parameters.excess], exp(theta[parameters.decay])
     for i in range(process.mean.size):
-        relative_variance = _capped_exp(log_excess - decay * process.size[i])
+        relative_variance = capped_exp(log_excess - decay * process.size[i])
         process.variance[i] += log(1.0 + relative_variance)
         process.excess_slope[i] = relative_variance / (1.0 + relative_variance)
         process.mean[i] += process.smallness[i] * process.departure[i]
