@@ -22,8 +22,8 @@ import numpy as np
 
 from noisewise._streams import stream
 from noisewise._types import Floats
-from noisewise.areal.model import ArealModel, VariancePrior
-from noisewise.areal.sampling import sample_posterior
+from noisewise.areal.chains.sampling import sample_posterior
+from noisewise.areal.model.description import ArealModel, VariancePrior
 from noisewise.diagnostics import diagnose
 from noisewise.noise import get_mechanism
 

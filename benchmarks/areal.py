@@ -24,8 +24,8 @@ import pandas as pd
 
 import noisewise
 from noisewise._streams import stream
-from noisewise.areal.model import ArealModel, Process
-from noisewise.areal.sampling import sample_posterior
+from noisewise.areal.chains.sampling import sample_posterior
+from noisewise.areal.model.description import ArealModel, Process
 from noisewise.cli import main as command
 from noisewise.studies.irimata.synthetic import lattice_adjacency
 

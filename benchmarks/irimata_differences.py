@@ -8,8 +8,8 @@ from scipy import sparse, special, stats
 
 from noisewise._streams import stream
 from noisewise._types import Floats
-from noisewise.areal.model import ArealModel, VariancePrior
-from noisewise.areal.sampling import Posterior, sample_posterior
+from noisewise.areal.chains.sampling import Posterior, sample_posterior
+from noisewise.areal.model.description import ArealModel, VariancePrior
 from noisewise.noise import get_mechanism
 
 PRIORS = {

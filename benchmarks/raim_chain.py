@@ -9,7 +9,7 @@ import time
 import numpy as np
 
 from noisewise._streams import stream
-from noisewise.areal.sampling import sample_posterior
+from noisewise.areal.chains.sampling import sample_posterior
 from noisewise.studies.raim.regression import simulate_data
 
 SETTINGS = {

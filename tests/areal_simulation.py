@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from noisewise.areal.model import ArealModel, NoisyCovariate, VariancePrior
+from noisewise.areal.model.description import ArealModel, NoisyCovariate, VariancePrior
 from noisewise.noise import get_mechanism
 
 MAINLAND, PAIR, AREAS = 20, 2, 23  # a 4 × 5 grid, two areas that touch only each other, an island

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from noisewise.analysis import output
+from noisewise.analysis.outputs import output
 
 
 def contents(folder):

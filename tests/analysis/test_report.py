@@ -8,7 +8,7 @@ import subprocess
 
 import pytest
 
-from noisewise.analysis import report, wording
+from noisewise.analysis.outputs import report, wording
 
 MARKUP = "<img src=x onerror=\"document.title='ran'\"> & $\\frac$"
 # Runs beside the report, and leaves what it saw in its own title.

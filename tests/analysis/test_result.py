@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 import noisewise
 from noisewise import InputError
-from noisewise.analysis import storage
+from noisewise.analysis.outputs import storage
 
 
 def test_a_default_fit_converges_and_gives_whole_limits(fitted):

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from noisewise.analysis import summaries
-from noisewise.areal.posterior import Posterior, Target
+from noisewise.areal.chains.posterior import Posterior, Target
 
 
 @pytest.mark.parametrize("level", [0.5, 0.95, 0.99])

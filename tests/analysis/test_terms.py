@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from noisewise import InputError
-from noisewise.analysis.design import build_design
-from noisewise.analysis.terms import parse_terms, split_terms
+from noisewise.analysis.inputs.design import build_design
+from noisewise.analysis.inputs.terms import parse_terms, split_terms
 from noisewise.io.tables import from_frame
 
 A = np.array([1.0, 4, 9, 2, 30])

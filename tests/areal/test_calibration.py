@@ -11,8 +11,8 @@ import pytest
 from areal_simulation import simulate
 
 from noisewise._streams import stream
-from noisewise.areal.sampling import sample_posterior
-from noisewise.areal.validation import SMALLEST_RELATIVE_SCALE
+from noisewise.areal.chains.sampling import sample_posterior
+from noisewise.areal.model.validation import SMALLEST_RELATIVE_SCALE
 
 DATA_SETS = int(os.environ.get("NOISEWISE_CALIBRATION_DATA_SETS", "150"))
 RANKED_DRAWS = 20

@@ -9,13 +9,13 @@ from scipy import stats
 
 from noisewise._jit import kernel
 from noisewise._streams import stream
-from noisewise.areal.chain import Chain
-from noisewise.areal.conjugate import draw_log_variance
-from noisewise.areal.graph import smooth_patterns, spatial_graph
-from noisewise.areal.linear import copy
-from noisewise.areal.problem import prepare
-from noisewise.areal.response import field_response
-from noisewise.areal.transport import fix_residuals, transport
+from noisewise.areal.chains.chain import Chain
+from noisewise.areal.chains.response import field_response
+from noisewise.areal.model.graph import smooth_patterns, spatial_graph
+from noisewise.areal.model.linear import copy
+from noisewise.areal.model.problem import prepare
+from noisewise.areal.moves.conjugate import draw_log_variance
+from noisewise.areal.moves.transport import fix_residuals, transport
 
 
 @kernel

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from noisewise._streams import stream
-from noisewise.areal import store
-from noisewise.areal.auto import run_auto
-from noisewise.areal.model import ArealModel, NoisyCovariate, VariancePrior
-from noisewise.areal.sampling import Target, sample_posterior
+from noisewise.areal.chains import store
+from noisewise.areal.chains.auto import run_auto
+from noisewise.areal.chains.sampling import Target, sample_posterior
+from noisewise.areal.model.description import ArealModel, NoisyCovariate, VariancePrior
 from noisewise.diagnostics import diagnose
 from noisewise.errors import InputError
 from noisewise.noise import MECHANISM_NAMES

@@ -10,12 +10,12 @@ from typing import Any
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from noisewise.analysis import geography
-from noisewise.analysis.arrays import Columns, require_names
+from noisewise.analysis.inputs import geography
+from noisewise.analysis.inputs.arrays import Columns, require_names
+from noisewise.analysis.inputs.preparation import prepare
+from noisewise.analysis.inputs.settings import check_settings
 from noisewise.analysis.notes import collected_notes
-from noisewise.analysis.preparation import prepare
 from noisewise.analysis.result import FitResult
-from noisewise.analysis.settings import check_settings
 from noisewise.errors import ConvergenceWarning, InputError
 from noisewise.io.tables import from_frame, read_table
 

@@ -12,7 +12,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from noisewise.analysis import options, output, storage, summaries, wording
+from noisewise.analysis import summaries
+from noisewise.analysis.inputs import options
+from noisewise.analysis.outputs import output, storage, wording
 from noisewise.errors import InputError
 from noisewise.io.atomic import write_text
 from noisewise.io.csv_output import write_csv
@@ -88,20 +90,20 @@ class FitResult:
 
     def plot_predictions(self, ax: Axes | None = None) -> Figure:
         """Each estimate and its interval against the noisy value."""
-        from noisewise.analysis import plots
+        from noisewise.analysis.outputs import plots
 
         return plots.draw_predictions(self.predictions, self.level, ax)
 
     def plot_traces(self, parameters: Sequence[str] | None = None) -> Figure:
         """Each chain's path, for the parameters named, or by default up to twelve."""
-        from noisewise.analysis import plots
+        from noisewise.analysis.outputs import plots
 
         names = self.parameters["parameter"].tolist()
         return plots.draw_traces(self.parameter_draws, names, parameters)
 
     def plot_map(self, column: str = "mean", ax: Axes | None = None) -> Figure:
         """A map of one column of `predictions`. The fit must have been given `boundaries`."""
-        from noisewise.analysis import plots
+        from noisewise.analysis.outputs import plots
 
         if self._outlines is None:
             raise InputError("a map needs outlines: fit with boundaries=")
@@ -137,7 +139,7 @@ class FitResult:
 
     def write_report(self, path: str | os.PathLike[str]) -> None:
         """Write the report: one HTML file that needs no other, and no network."""
-        from noisewise.analysis.report import render_report
+        from noisewise.analysis.outputs.report import render_report
 
         write_text(path, render_report(self, self._outlines))
 
@@ -147,7 +149,7 @@ class FitResult:
 
     def to_arviz(self) -> Any:
         """An `arviz.InferenceData`. It needs the `arviz` extra."""
-        from noisewise.analysis.export import to_inference_data
+        from noisewise.analysis.outputs.export import to_inference_data
 
         return to_inference_data(self)
 

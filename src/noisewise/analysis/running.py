@@ -13,13 +13,13 @@ import pandas as pd
 
 from noisewise._streams import stream
 from noisewise.analysis import summaries
-from noisewise.analysis.preparation import Prepared
+from noisewise.analysis.inputs.preparation import Prepared
+from noisewise.analysis.inputs.settings import Settings
+from noisewise.analysis.outputs.storage import FORMAT_VERSION
 from noisewise.analysis.progress import progress_bar
 from noisewise.analysis.result import FitResult
-from noisewise.analysis.settings import Settings
-from noisewise.analysis.storage import FORMAT_VERSION
-from noisewise.areal.priors import DEFAULT_VARIANCE_PRIORS
-from noisewise.areal.sampling import Posterior, Target, sample_posterior
+from noisewise.areal.chains.sampling import Posterior, Target, sample_posterior
+from noisewise.areal.model.priors import DEFAULT_VARIANCE_PRIORS
 from noisewise.diagnostics import diagnose
 from noisewise.io.boundaries import Outline
 

@@ -6,7 +6,8 @@ import sys
 import warnings
 from pathlib import Path
 
-from noisewise.analysis import options, output
+from noisewise.analysis.inputs import options
+from noisewise.analysis.outputs import output
 from noisewise.cli._interruption import prompt_interruption
 from noisewise.cli._reading import add_reading_flags
 from noisewise.errors import ConvergenceWarning, InputError

@@ -10,8 +10,8 @@ from scipy import sparse
 
 from noisewise._streams import stream
 from noisewise._types import Floats
-from noisewise.areal.model import ArealModel, Process, VariancePrior
-from noisewise.areal.sampling import Posterior, Target, sample_posterior
+from noisewise.areal.chains.sampling import Posterior, Target, sample_posterior
+from noisewise.areal.model.description import ArealModel, Process, VariancePrior
 from noisewise.noise.mechanisms import Mechanism, get_mechanism
 from noisewise.studies.irimata import design
 from noisewise.studies.irimata.metrics import prediction_metrics

@@ -8,7 +8,7 @@ import numpy as np
 
 from noisewise._streams import stream
 from noisewise._types import Floats
-from noisewise.areal.model import ArealModel, NoisyCovariate, VariancePrior
+from noisewise.areal.model.description import ArealModel, NoisyCovariate, VariancePrior
 from noisewise.noise.budgets import scale_from_geometric_rho
 from noisewise.noise.mechanisms import get_mechanism
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from noisewise._streams import stream
 from noisewise._types import Floats
-from noisewise.areal.sampling import Posterior, Target, sample_posterior
+from noisewise.areal.chains.sampling import Posterior, Target, sample_posterior
 from noisewise.diagnostics import diagnose
 from noisewise.studies.plan import Task
 from noisewise.studies.raim.noise_free import sample_noise_free

@@ -1,0 +1,1 @@
+"""Starting, tuning, running, recording and stopping chains."""

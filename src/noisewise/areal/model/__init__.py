@@ -1,0 +1,1 @@
+"""What is believed: the process, priors, graph and likelihood."""

@@ -1,0 +1,109 @@
+"""Checks on an `ArealModel`. The compiled code trusts what passes them."""
+
+import math
+from typing import get_args
+
+import numpy as np
+from scipy import sparse
+
+from noisewise._types import Bools, Floats
+from noisewise.areal.model.description import ArealModel, Latent, Process
+from noisewise.areal.model.priors import intercept_column
+from noisewise.areal.model.structures import ABSENT
+from noisewise.errors import InputError
+from noisewise.noise import get_mechanism
+
+LARGEST_VALUE = 1e15  # beyond it, doubles no longer hold every integer
+SMALLEST_RELATIVE_SCALE = 1e-12  # below it, rounding error in log y would rival the noise
+
+
+def _require(holds: Bools, values: Floats, cause: str) -> None:
+    if not holds.all():
+        row = int(holds.argmin())
+        raise InputError(f"row {row + 1}: {cause}, not {values[row]:g}")
+
+
+def _require_positive(name: str, value: float) -> None:
+    if not (math.isfinite(value) and value > 0):
+        raise InputError(f"{name} must be a positive number, not {value:g}")
+
+
+def _check_choice(name: str, value: str, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+
+
+def _check_scale(scale: Floats, needed: Bools, what: str) -> Floats:
+    if np.ndim(scale) and np.shape(scale) != needed.shape:
+        raise InputError(f"{what} needs one noise scale, or one for each of {needed.size} rows")
+    scale = np.broadcast_to(scale, needed.shape)
+    usable = (scale > 0) & (scale <= LARGEST_VALUE)
+    _require(usable | ~needed, scale, f"the noise scale of {what} must be above 0 and at most 1e15")
+    return scale
+
+
+def _check_outcome(model: ArealModel) -> None:
+    observed = model.observed
+    if observed.ndim != 1 or np.isnan(observed).all():
+        raise InputError("the outcome must be one column with at least one value")
+    missing = np.isnan(observed)
+    within = np.abs(observed) <= LARGEST_VALUE
+    _require(within | missing, observed, "the outcome must lie between -1e15 and 1e15")
+    scale = _check_scale(model.scale, ~missing, "the outcome")
+    resolved = scale >= SMALLEST_RELATIVE_SCALE * np.maximum(np.abs(observed), 1)
+    _require(resolved | missing, scale, "the noise scale must be at least 1e-12 of the outcome")
+    if get_mechanism(model.mechanism).discrete and model.latent == "count":
+        whole = (observed == np.round(observed)) | missing
+        if not whole.all():
+            row = int(whole.argmin())
+            raise InputError(
+                f"row {row + 1}: {observed[row]:g} is not a whole number, as a count plus"
+                f" {model.mechanism} noise must be; for a continuous value use --latent lognormal"
+            )
+
+
+def _check_design(model: ArealModel) -> None:
+    rows, columns = model.observed.size, len(model.coefficient_names)
+    if model.design.shape != (rows, columns) or columns == 0:
+        raise InputError(
+            f"the design must have {rows} rows and a column for each coefficient (at least one)"
+        )
+    for name, column in zip(model.coefficient_names, model.design.T, strict=True):
+        _require(np.abs(column) <= LARGEST_VALUE, column, f"{name} must lie within ±1e15")
+    noisy = [covariate.column for covariate in model.noisy_covariates]
+    if len(set(noisy)) < len(noisy) or not set(noisy) <= set(range(columns)):
+        raise InputError("each noisy covariate must name a different column of the design")
+    for covariate in model.noisy_covariates:
+        name = model.coefficient_names[covariate.column]
+        _check_choice(f"the noise on {name}", covariate.mechanism, ("laplace", "gaussian"))
+        _check_scale(covariate.scale, np.ones(rows, bool), name)
+
+
+def _check_map(model: ArealModel) -> None:
+    rows = model.observed.size
+    if model.adjacency is None or model.adjacency.shape != (rows, rows):
+        raise InputError(f"the {model.process} process needs the adjacency of all {rows} areas")
+    linked = sparse.csr_array(model.adjacency != 0)
+    if linked.nnz == 0:
+        raise InputError(f"no two areas are neighbours, so the {model.process} process has no map")
+    if linked.diagonal().any() or (linked != linked.T).nnz:
+        raise InputError("the adjacency matrix must be symmetric, with zeros on its diagonal")
+    if model.process == "car" and not 0 <= model.car_rho < 1:
+        raise InputError(f"the CAR ρ must be at least 0 and below 1, not {model.car_rho:g}")
+    if model.process == "icar" and intercept_column(model) == ABSENT:
+        raise InputError("the icar process needs an intercept, since its field sums to zero")
+
+
+def check_model(model: ArealModel) -> None:
+    """Raise `InputError` unless `model` can be fitted."""
+    _check_choice("the process", model.process, get_args(Process))
+    _check_choice("the latent model", model.latent, get_args(Latent))
+    _require_positive("the coefficients' prior SD", model.beta_sd)
+    if prior := model.variance_prior:
+        _check_choice("the variance prior", prior.family, ("gamma", "invgamma"))
+        _require_positive("the variance prior's shape", prior.shape)
+        _require_positive("the variance prior's second parameter", prior.second)
+    _check_outcome(model)
+    _check_design(model)
+    if model.process in ("car", "icar"):
+        _check_map(model)
