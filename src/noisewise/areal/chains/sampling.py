@@ -58,9 +58,9 @@ class _Runner:
 
 
 def _check_settings(model: ArealModel, sampler: str, counts: dict[str, int | None]) -> None:
-    if sampler not in ("auto", "direct"):
-        raise InputError(f"the sampler must be auto or direct, not {sampler!r}")
-    if sampler == "direct" and model.latent != "lognormal":
+    if sampler not in ("auto", "direct", "gibbs"):
+        raise InputError(f"the sampler must be auto, direct or gibbs, not {sampler!r}")
+    if sampler != "auto" and model.latent != "lognormal":
         raise InputError(
             "the direct sampler is the papers' Gibbs sampler for their lognormal model:"
             " add --latent lognormal, or use --sampler auto"
@@ -88,7 +88,7 @@ def sample_posterior(
     model: ArealModel,
     rng: np.random.Generator,
     *,
-    sampler: Literal["auto", "direct"] = "auto",
+    sampler: Literal["auto", "direct", "gibbs"] = "auto",
     chains: int = 4,
     warmup: int | None = None,
     draws: int | None = None,
@@ -109,7 +109,7 @@ def sample_posterior(
     _check_settings(model, sampler, {**counts, "threads": threads})
     check_model(model)
     prepared = prepare(model)
-    dimension, direct = len(prepared.parameter_names), sampler == "direct"
+    dimension, direct = len(prepared.parameter_names), sampler != "auto"
     areas = prepared.order.size
     if start is not None:
         start = np.asarray(start, dtype=np.float64)
