@@ -61,13 +61,23 @@ def prediction_table(
     return pd.DataFrame({"id": list(ids), **columns})
 
 
+def with_rates(table: pd.DataFrame) -> pd.DataFrame:
+    """`table`, with its estimates per unit of `exposure` if it has one. A rate of 0/0 is NaN."""
+    if "exposure" not in table:
+        return table
+    exposure = table["exposure"].where(table["exposure"] > 0)
+    sources = {"rate": "mean", "rate_sd": "sd", "rate_lower": "lower", "rate_upper": "upper"}
+    return table.assign(**{name: table[source] / exposure for name, source in sources.items()})
+
+
 def diagnostic_columns(diagnostics: Diagnostics) -> dict[str, Floats]:
     """The columns that every table of diagnostics has."""
     names = ("ess_bulk", "rhat", "ess_tail", "mcse_mean")
     return {name: np.asarray(getattr(diagnostics, name), dtype=float) for name in names}
 
 
-def _spread(draws: np.ndarray, level: float) -> dict[str, Floats]:
+def spread(draws: np.ndarray, level: float) -> dict[str, Floats]:
+    """The columns `sd`, `lower` and `upper`."""
     lower, upper = interval(draws, level)
     return {"sd": draws.std(axis=(0, 1), ddof=1, dtype=float), "lower": lower, "upper": upper}
 
@@ -77,7 +87,7 @@ def parameter_table(
 ) -> pd.DataFrame:
     """One row for each parameter."""
     centre = {"parameter": list(names), "mean": draws.mean(axis=(0, 1))}
-    return pd.DataFrame(centre | _spread(draws, level) | diagnostic_columns(diagnostics))
+    return pd.DataFrame(centre | spread(draws, level) | diagnostic_columns(diagnostics))
 
 
 def total_table(
@@ -100,4 +110,4 @@ def total_table(
         "observed": sums("observed"),
         "mean": sums("mean"),
     }
-    return pd.DataFrame(centre | _spread(draws, level) | diagnostic_columns(diagnostics))
+    return pd.DataFrame(centre | spread(draws, level) | diagnostic_columns(diagnostics))

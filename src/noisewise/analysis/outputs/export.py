@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from noisewise.analysis.result import FitResult
+    from noisewise.analysis.result import FitData
 
 
-def to_inference_data(result: FitResult) -> Any:
+def to_inference_data(result: FitData) -> Any:
     """Parameters in `posterior`; true values and totals, which may be thinned, in `predictions`."""
     try:
         import arviz

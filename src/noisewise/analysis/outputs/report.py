@@ -19,7 +19,7 @@ from matplotlib.figure import Figure
 from noisewise.analysis.outputs import plots, wording
 
 if TYPE_CHECKING:
-    from noisewise.analysis.result import FitResult
+    from noisewise.analysis.result import FitData
     from noisewise.io.boundaries import Outline
 
 # A browser slows down beyond a table of this size. It holds every county of the United States.
@@ -36,9 +36,14 @@ def _embedded(figure: Figure) -> str:
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 
-def _figures(result: FitResult, outlines: list[Outline] | None) -> dict[str, str]:
+def _figures(result: FitData, outlines: list[Outline] | None) -> dict[str, str]:
     with matplotlib.style.context("default"):
-        figures = {"predictions": result.plot_predictions(), "traces": result.plot_traces()}
+        figures = {
+            "predictions": plots.draw_predictions(result.predictions, result.level, None),
+            "traces": plots.draw_traces(
+                result.parameter_draws, result.parameters["parameter"].tolist(), None
+            ),
+        }
         if outlines is not None:
             figures["map"] = plots.draw_map(
                 outlines, result.predictions, "mean", result.level, None
@@ -60,7 +65,7 @@ def _parameter_rows(table: pd.DataFrame) -> list[list[str]]:
     ]
 
 
-def _diagnostic_rows(result: FitResult) -> list[list[str]]:
+def _diagnostic_rows(result: FitData) -> list[list[str]]:
     tables = {
         "Parameters": result.parameters,
         "True values": result.latent_diagnostics,
@@ -93,7 +98,7 @@ def _asset(name: str) -> str:
     return (resources.files(__package__) / "templates" / name).read_text(encoding="utf-8")
 
 
-def render_report(result: FitResult, outlines: list[Outline] | None) -> str:
+def render_report(result: FitData, outlines: list[Outline] | None) -> str:
     """The page. Users' text is escaped, and the page's policy lets only its own script run."""
     run, script = result.run, _asset("report.js")
     whole = run["settings"]["latent"] == "count"
@@ -108,7 +113,7 @@ def render_report(result: FitResult, outlines: list[Outline] | None) -> str:
     return environment.from_string(_asset("report.html.j2")).render(
         run=run,
         model=wording.describe_model(run),
-        verdict=re.split(r"(--[a-z-]+)", result.convergence),
+        verdict=re.split(r"(--[a-z-]+)", wording.describe_convergence(result)),
         notes=notes,
         level=wording.percent(result.level),
         figures=_figures(result, outlines),

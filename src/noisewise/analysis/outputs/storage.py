@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from noisewise.analysis.result import FORMAT_VERSION
 from noisewise.errors import InputError
 from noisewise.io.atomic import atomic_path
 from noisewise.io.boundaries import Outline
 
-FORMAT_VERSION = 1
 _KIND = "noisewise fit"
 _TABLES = ("predictions", "parameters", "totals", "latent_diagnostics")
 _DRAWS = ("parameter_draws", "latent_draws", "total_draws")

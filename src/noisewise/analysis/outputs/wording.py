@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 if TYPE_CHECKING:
-    from noisewise.analysis.result import FitResult
+    from noisewise.analysis.result import FitData
 
 _MECHANISMS = {
     "laplace": "Laplace",
@@ -71,7 +71,7 @@ def describe_model(run: dict[str, Any]) -> str:
     return ". ".join(sentences) + "."
 
 
-def _all_diagnostics(result: FitResult) -> pd.DataFrame:
+def _all_diagnostics(result: FitData) -> pd.DataFrame:
     latent = result.latent_diagnostics
     named = [
         result.parameters.assign(name=result.parameters["parameter"]),
@@ -81,7 +81,7 @@ def _all_diagnostics(result: FitResult) -> pd.DataFrame:
     return table.reset_index(drop=True).fillna({"rhat": math.inf, "ess_bulk": 0, "ess_tail": 0})
 
 
-def describe_convergence(result: FitResult) -> str:
+def describe_convergence(result: FitData) -> str:
     """Whether the result can be trusted, and if not, why and what to do."""
     run, table = result.run, _all_diagnostics(result)
     target, chains = run["target"], run["settings"]["chains"]
@@ -129,7 +129,7 @@ def _printable(text: str) -> str:
     return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)
 
 
-def _parameter_lines(result: FitResult) -> list[str]:
+def _parameter_lines(result: FitData) -> list[str]:
     table, level = result.parameters, percent(result.level)
     shown = table if len(table) <= _SUMMARY_PARAMETERS else table.iloc[[*range(7), *range(-4, 0)]]
     rows = [["parameter", "mean", "sd", f"{level} from", "to", "ESS", "R-hat"]]
@@ -147,7 +147,7 @@ def _parameter_lines(result: FitResult) -> list[str]:
     return lines
 
 
-def summarise(result: FitResult) -> str:
+def summarise(result: FitData) -> str:
     """The model, the parameters and the verdict, in a screenful."""
     verdict = describe_convergence(result) if result.converged else "NOT CONVERGED."
     model, verdict = (

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from noisewise.analysis.outputs import output
+from noisewise.analysis.outputs import staging
 
 
 def contents(folder):
@@ -11,7 +11,7 @@ def contents(folder):
 
 
 def write(folder, text, names=("predictions.csv", "totals.csv")):
-    with output.staged(folder) as stage:
+    with staging.staged(folder) as stage:
         for name in names:
             (stage / name).write_text(text)
         listed = ", ".join(f'"{name}"' for name in names)

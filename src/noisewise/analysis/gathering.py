@@ -1,0 +1,115 @@
+"""From a posterior, and the facts of the problem that it answers, to a result."""
+
+from __future__ import annotations
+
+import platform
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from noisewise.analysis import summaries, totalling
+from noisewise.analysis.interface import FitResult
+from noisewise.analysis.result import FORMAT_VERSION
+
+if TYPE_CHECKING:
+    from noisewise._types import Ints
+    from noisewise.areal.chains.posterior import Posterior
+    from noisewise.areal.model.description import ArealModel
+    from noisewise.io.boundaries import Outline
+
+_LIBRARIES = ("noisewise", "numpy", "scipy", "pandas", "numba")
+
+
+@dataclass(frozen=True)
+class Facts:
+    """What a result needs that the draws do not hold.
+
+    Attributes:
+        settings: As run.json records them.
+        inputs: The path of each file, by its role.
+        aggregate: The groups' labels, and each row's group, numbered from 0, or -1.
+        total_names: The column and the group of each of `model.totals`.
+        notes: The growing list of what has been logged.
+        extra: Further entries of run.json.
+    """
+
+    model: ArealModel
+    ids: Sequence[str]
+    settings: dict[str, Any]
+    inputs: Mapping[str, str | None] = field(default_factory=dict)
+    aggregate: tuple[Sequence[str], Ints] | None = None
+    total_names: Sequence[tuple[str, str]] = ()
+    outlines: list[Outline] | None = None
+    notes: Sequence[str] = ()
+    wall_seconds: float = 0.0
+    extra: Mapping[str, Any] = field(default_factory=dict)
+
+
+def _predictions(posterior: Posterior, facts: Facts) -> pd.DataFrame:
+    model, level = facts.model, facts.settings["level"]
+    summaries.note_unreachable_level(posterior.latent, level)
+    limits = summaries.interval(posterior.latent, level)
+    table = summaries.prediction_table(
+        facts.ids, model.observed, posterior.latent_mean, posterior.latent_sd, limits
+    )
+    if model.withheld_below is not None:
+        table["withheld"] = np.isnan(model.observed) & ~np.isnan(model.withheld_below)
+    if model.exposure is not None:
+        table["exposure"] = model.exposure
+    return summaries.with_rates(table)
+
+
+def _record(posterior: Posterior, facts: Facts, predictions: pd.DataFrame) -> dict[str, Any]:
+    return {
+        "format_version": FORMAT_VERSION,
+        "inputs": dict(facts.inputs),
+        "settings": facts.settings,
+        "rows": len(predictions),
+        "rows_without_outcome": int(predictions["observed"].isna().sum()),
+        "rows_withheld": int(np.sum(predictions.get("withheld", 0))),
+        "measured_totals": len(facts.total_names),
+        "converged": bool(posterior.converged),
+        "stopped": getattr(posterior, "stopped", None),
+        "split_parameters": list(getattr(posterior, "split_parameters", ())),
+        "target": {"rhat": posterior.target.rhat, "ess": posterior.target.ess},
+        "warmup": int(posterior.warmup),
+        "draws": posterior.parameters.shape[1],
+        "latent_draws": posterior.latent.shape[1],
+        "sampling_cpu_seconds": float(posterior.cpu_seconds),
+        "wall_seconds": facts.wall_seconds,
+        "notes": list(facts.notes),
+        "versions": {"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES},
+        **facts.extra,
+    }
+
+
+def gather_result(posterior: Posterior, facts: Facts, rng: np.random.Generator) -> FitResult:
+    """Summarise and check `posterior`. The predictive check draws from `rng`."""
+    level = facts.settings["level"]
+    predictions = _predictions(posterior, facts)
+    parameters = summaries.parameter_table(
+        posterior.parameter_names, posterior.parameters, posterior.parameter_diagnostics, level
+    )
+    totals = total_draws = None
+    listed = totalling.list_totals(
+        facts.settings.get("aggregate"), facts.aggregate, facts.total_names, facts.model.totals
+    )
+    if listed is not None:
+        total_draws = totalling.sum_draws(listed, posterior.latent)
+        totals = totalling.total_table(listed, predictions, total_draws, level)
+    latent_diagnostics = summaries.diagnostic_columns(posterior.latent_diagnostics)
+    return FitResult(
+        predictions=predictions,
+        parameters=parameters,
+        totals=totals,
+        latent_diagnostics=pd.DataFrame({"id": list(facts.ids)} | latent_diagnostics),
+        parameter_draws=posterior.parameters,
+        latent_draws=posterior.latent,
+        total_draws=total_draws,
+        run=_record(posterior, facts, predictions),
+        _outlines=facts.outlines,
+    )

@@ -1,0 +1,124 @@
+"""Replacing the files of one result with those of the next, all together or not at all."""
+
+import json
+import os
+import shutil
+import signal
+import threading
+import uuid
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from noisewise.analysis.result import TABLES, FitData
+from noisewise.errors import InputError
+from noisewise.io.atomic import write_text
+
+RUN_FILE = "run.json"
+RESULT_FILES = (*(f"{name}.csv" for name in TABLES), "report.html", "fit.npz", RUN_FILE)
+
+
+def _nearest_existing(folder: Path) -> Path:
+    return next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+
+
+def check_folder(folder: Path, inputs: Iterable[str | os.PathLike[str]] = ()) -> None:
+    """Raise now, not after the sampling, if a result cannot go in `folder`."""
+    existing = _nearest_existing(folder)
+    if not existing.is_dir():
+        raise InputError(f"{existing}: is a file, but --out needs a folder")
+    if not os.access(existing, os.W_OK | os.X_OK):
+        raise InputError(f"{existing}: no permission to write there; choose another --out")
+    sources = [Path(path) for path in inputs if os.path.exists(path)]
+    for target in (folder / name for name in RESULT_FILES):
+        if target.is_dir():
+            raise InputError(f"{target}: is a folder, where a result goes; choose another --out")
+        if target.exists() and any(target.samefile(source) for source in sources):
+            raise InputError(f"{target}: the result would replace this input; choose another --out")
+
+
+def _earlier_result(folder: Path) -> set[str]:
+    """The files that an earlier fit says it wrote. No others are ours to remove."""
+    try:
+        listed = json.loads((folder / RUN_FILE).read_text(encoding="utf-8"))["files"]
+        return {name for name in RESULT_FILES if name in listed}
+    except (OSError, ValueError, KeyError, TypeError):
+        return set()
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Hold back Ctrl-C and termination until the block is over."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    received: list[int] = []
+    handlers = {
+        number: signal.signal(number, lambda caught, _: received.append(caught))
+        for number in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+        if received:
+            signal.raise_signal(received[0])
+
+
+def _exchange(stage: Path, folder: Path) -> None:
+    new = [name for name in RESULT_FILES if (stage / name).exists()]
+    replaced = _earlier_result(folder).union(new)
+    old = [name for name in RESULT_FILES if name in replaced and (folder / name).exists()]
+    # run.json leaves first and arrives last, so that a folder which has it is complete.
+    moves = [(folder / name, stage / f"{name}.old") for name in reversed(old)]
+    moves += [(stage / name, folder / name) for name in new]
+    folder.mkdir(parents=True, exist_ok=True)
+    for done, (source, target) in enumerate(moves):
+        try:
+            source.replace(target)
+        except OSError:  # On Windows, a file that is open in a spreadsheet cannot move.
+            for earlier_source, earlier_target in reversed(moves[:done]):
+                with suppress(OSError):
+                    earlier_target.replace(earlier_source)
+            raise
+
+
+@contextmanager
+def staged(folder: Path) -> Iterator[Path]:
+    """Yield a folder to write a result in; on success, its files replace those of `folder`."""
+    check_folder(folder)
+    stage = _nearest_existing(folder) / f".noisewise-{uuid.uuid4().hex[:8]}"
+    try:
+        stage.mkdir()
+        yield stage
+        with _uninterrupted():
+            _exchange(stage, folder)
+            shutil.rmtree(stage)
+    finally:
+        shutil.rmtree(stage, ignore_errors=True)
+
+
+def write_result(
+    result: FitData,
+    folder: Path,
+    *,
+    write_report: Callable[[Path], None] | None,
+    save: Callable[[Path], None] | None,
+    excel: bool,
+) -> list[Path]:
+    """Write the tables and run.json, and what the two functions write. Return the paths."""
+    # Imported here, so that the command can check a folder without waiting for pyarrow.
+    from noisewise.io.csv_output import write_csv
+
+    with staged(folder) as stage:
+        for name in TABLES:
+            if (table := getattr(result, name, None)) is not None:
+                write_csv(table, stage / f"{name}.csv", for_excel=excel)
+        if write_report:
+            write_report(stage / "report.html")
+        if save:
+            save(stage / "fit.npz")
+        files = [*(name for name in RESULT_FILES if (stage / name).exists()), RUN_FILE]
+        write_text(stage / RUN_FILE, json.dumps(result.run | {"files": files}, indent=2) + "\n")
+    return [folder / name for name in files]
