@@ -3,26 +3,15 @@
 from __future__ import annotations
 
 import argparse
-import json
 import re
-import secrets
-import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from noisewise.errors import InputError
+from noisewise.cli._calling import keywords, warnings_last
 
 if TYPE_CHECKING:
-    import pandas as pd
-
-    from noisewise.bounded.posterior import Posterior
-
-FORMAT_VERSION = 1
-# Laplace noise exceeds this many scales about once in 20,000 releases.
-UNLIKELY_SCALES = 10
-_OPTIONAL_FILES = ("draws.csv", "predictive.csv")
-_LIBRARIES = ("noisewise", "numba", "numpy", "scipy")
+    from noisewise.bounded import BoundedFit
 
 
 def number(text: str) -> float:
@@ -72,102 +61,12 @@ def add_common_flags(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup
     return group
 
 
-def prepare(arguments: argparse.Namespace) -> dict[str, Any]:
-    """Check the common flags and settle the seed. Return the keywords that size the chains."""
-    from noisewise.bounded.summaries import check_level
+def run(fit: Callable[..., BoundedFit], arguments: argparse.Namespace) -> None:
+    """Call `fit` with the flags, write the results and print a summary."""
+    from noisewise.bounded.result import check_folder
 
-    check_level(arguments.level)
-    if arguments.out.exists() and not arguments.out.is_dir():
-        raise InputError(f"--out {arguments.out}: is a file, but must be a folder")
-    if arguments.seed is None:
-        arguments.seed = secrets.randbits(31)
-    elif arguments.seed < 0:
-        raise InputError(f"--seed must be 0 or more, not {arguments.seed}")
-    return {key: getattr(arguments, key) for key in ("chains", "warmup", "draws")}
-
-
-def _parameters(posterior: Posterior, level: float) -> pd.DataFrame:
-    import pandas as pd
-
-    summary, found = posterior.summary(level), posterior.diagnostics
-    frame = pd.DataFrame(summary.values()).assign(ess_bulk=found.ess_bulk, rhat=found.rhat)
-    frame.insert(0, "parameter", list(summary))
-    return frame[["parameter", "mean", "sd", "lower", "upper", "ess_bulk", "rhat", "mode"]]
-
-
-def _draws(posterior: Posterior) -> pd.DataFrame:
-    import numpy as np
-    import pandas as pd
-
-    draws = posterior.parameters
-    chain, draw = np.indices(draws.shape[:2]).reshape(2, -1) + 1
-    columns = dict(zip(posterior.parameter_names, draws.reshape(len(chain), -1).T, strict=True))
-    return pd.DataFrame({"chain": chain, "draw": draw, **columns})
-
-
-def _record(arguments: argparse.Namespace, posterior: Posterior, notes: Sequence[str]) -> str:
-    from importlib.metadata import version
-
-    settings = {key: value for key, value in vars(arguments).items() if key not in ("run", "out")}
-    record = {
-        "format_version": FORMAT_VERSION,
-        "settings": settings,
-        "converged": posterior.converged,
-        "warmup": posterior.warmup,
-        "draws": posterior.parameters.shape[1],
-        "notes": list(notes),
-        "versions": {name: version(name) for name in _LIBRARIES},
-    }
-    return json.dumps(record, indent=2) + "\n"
-
-
-def _describe(parameters: pd.DataFrame, level: float) -> str:
-    import math
-
-    lines = []
-    for row in parameters.to_dict("records"):
-        # Three digits of the interval's width, however large the values themselves.
-        places = max(0, 2 - math.floor(math.log10(row["upper"] - row["lower"] or 1)))
-        mean, sd, mode, lower, upper = (
-            f"{row[key]:z.{places}f}" for key in ("mean", "sd", "mode", "lower", "upper")
-        )
-        lines.append(
-            f"{row['parameter']}: mean {mean} (SD {sd}), mode {mode}, "
-            f"{100 * level:g}% HPD interval {lower} to {upper}"
-        )
-    return "\n".join(lines)
-
-
-def report(
-    arguments: argparse.Namespace,
-    posterior: Posterior,
-    notes: Sequence[str],
-    more: Mapping[str, pd.DataFrame] | None = None,
-) -> None:
-    """Write the results and any `more` files, print the summary, and warn of `notes`."""
-    from noisewise.io.atomic import write_text
-    from noisewise.io.csv_output import write_csv
-
-    if not posterior.converged:
-        found = posterior.diagnostics
-        notes = [
-            *notes,
-            f"the chains have not converged (largest R-hat {found.rhat.max():.3f}, smallest ESS "
-            f"{min(found.ess_bulk.min(), found.ess_tail.min()):.0f}); do not rely on the results "
-            "until more --draws give at most 1.01 and at least 400",
-        ]
-    files = {"parameters.csv": _parameters(posterior, arguments.level), **(more or {})}
-    if arguments.save_draws:
-        files["draws.csv"] = _draws(posterior)
-    for name, frame in files.items():
-        write_csv(frame, arguments.out / name)
-    write_text(arguments.out / "run.json", _record(arguments, posterior, notes))
-    print(_describe(files["parameters.csv"], arguments.level))
-    print(f"Wrote to {arguments.out}: {', '.join([*files, 'run.json'])}", flush=True)
-    stale = [
-        f"{name} is left from an earlier run"
-        for name in _OPTIONAL_FILES
-        if name not in files and (arguments.out / name).exists()
-    ]
-    for note in [*stale, *notes]:
-        print(f"noisewise: warning: {note}", file=sys.stderr)
+    check_folder(arguments.out)
+    with warnings_last():
+        result = fit(**keywords(arguments, but="out save_draws"))
+        written = result.write(arguments.out, draws=arguments.save_draws)
+        print(f"{result}\nWrote to {arguments.out}: {', '.join(path.name for path in written)}")

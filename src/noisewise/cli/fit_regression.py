@@ -1,15 +1,9 @@
 """`noisewise fit-regression`: a line from noisy sufficient statistics."""
 
-from __future__ import annotations
-
 import argparse
-from typing import TYPE_CHECKING
 
 from noisewise.cli import _bounded
 from noisewise.cli._bounded import count, number, numbers
-
-if TYPE_CHECKING:
-    from noisewise.bounded.regression import RegressionPosterior
 
 _SUMS, _POWERS = "X,XX,Y,XY,YY", "X,XX,XXX,XXXX"
 _PRIOR = "INTERCEPT,SLOPE,PRECISION,SHAPE,SCALE"
@@ -46,7 +40,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--prior",
         metavar=_PRIOR,
         type=numbers(_PRIOR),
-        default=(),
         help="normal-inverse-gamma, on [0, 1] (default: 0.5,0,0.01,1,0.01)",
     )
     add("--unconstrained", action="store_true", help="allow values that the bounds rule out")
@@ -54,49 +47,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     _bounded.add_common_flags(parser)
 
 
-def _unlikely_release(posterior: RegressionPosterior) -> list[str]:
-    import numpy as np
-
-    release = posterior.release
-    released = np.array([*release.sums, *release.powers])
-    beyond = np.abs(released - np.clip(released, 0, release.n)).max()
-    unexplained = np.abs(posterior.sums.mean(axis=(0, 1)) - release.sums).max()
-    scales = max(beyond, unexplained) / release.scale
-    if scales <= _bounded.UNLIKELY_SCALES:
-        return []
-    return [
-        f"a released sum is {scales:,.0f} noise scales from what the model allows; check the "
-        "order of the sums, and that x and y were scaled to [0, 1]"
-    ]
-
-
 def run(arguments: argparse.Namespace) -> None:
-    from dataclasses import astuple
+    from noisewise.bounded import fit_regression
 
-    from noisewise._streams import stream
-    from noisewise.bounded import RegressionPrior, RegressionRelease, sample_regression
-    from noisewise.bounded._checks import check_positive
-
-    if arguments.epsilon is not None:
-        check_positive("--epsilon", arguments.epsilon)
-        arguments.scale = 1 / arguments.epsilon
-    release = RegressionRelease(
-        arguments.n,
-        arguments.sums,
-        arguments.powers,
-        arguments.scale,
-        arguments.x_bounds,
-        arguments.y_bounds,
-    )
-    prior = RegressionPrior(*arguments.prior)
-    arguments.prior = astuple(prior)  # So that run.json records the default too.
-    lengths = _bounded.prepare(arguments)
-    posterior = sample_regression(
-        release,
-        stream(arguments.seed, "fit-regression"),
-        prior=prior,
-        constrained=not arguments.unconstrained,
-        exact_powers=arguments.exact_powers,
-        **lengths,
-    )
-    _bounded.report(arguments, posterior, _unlikely_release(posterior))
+    _bounded.run(fit_regression, arguments)

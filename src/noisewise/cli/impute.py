@@ -1,28 +1,24 @@
 """`noisewise impute`: the agency's side of multiple imputation for noise-multiplied values."""
 
-from __future__ import annotations
-
 import argparse
-import secrets
-import sys
-import warnings
-from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from noisewise.cli._multiplied import check_outputs, naming_place, whole_number
-from noisewise.cli._reading import add_reading_flags, read_input
-from noisewise.errors import ConvergenceWarning, InputError
+from noisewise.cli._calling import keywords, warnings_last
+from noisewise.cli._reading import add_reading_flags
+from noisewise.errors import InputError
 
-if TYPE_CHECKING:
-    from noisewise._types import Floats
-    from noisewise.cli._impute_columns import ColumnModel
-    from noisewise.io.tables import InputTable
-    from noisewise.multiplied import Release
 
-_SEED_BITS = 128
-_MOST_OUTPUT_ROWS = 100_000_000
+def _whole_number(text: str, least: int, most: int | None = None) -> int:
+    """Parse a flag's value, for argparse."""
+    try:
+        number = int(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number") from None
+    if number < least or (most is not None and number > most):
+        allowed = f"{least} or more" if most is None else f"from {least} to {most:,}"
+        raise argparse.ArgumentTypeError(f"must be {allowed}, not {text}")
+    return number
 
 
 def _add_model_flags(parser: argparse.ArgumentParser) -> None:
@@ -57,7 +53,7 @@ def _add_model_flags(parser: argparse.ArgumentParser) -> None:
 
 def _add_imputation_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("imputation")
-    count = partial(whole_number, least=1, most=1_000_000)
+    count = partial(_whole_number, least=1, most=1_000_000)
     group.add_argument(
         "--type",
         type=str.lower,
@@ -71,13 +67,13 @@ def _add_imputation_flags(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument(
         "--seed",
-        type=partial(whole_number, least=0),
+        type=partial(_whole_number, least=0),
         metavar="N",
         help="keep it secret (default: from the operating system)",
     )
     group.add_argument(
         "--decimals",
-        type=partial(whole_number, least=-15, most=15),
+        type=partial(_whole_number, least=-15, most=15),
         metavar="N",
         help="round the imputations, so that their digits do not tell them from originals",
     )
@@ -118,87 +114,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_reading_flags(parser)
 
 
-def _check_flags(arguments: argparse.Namespace, models: Sequence[ColumnModel]) -> None:
-    has_threshold = any(model.threshold is not None for model in models)
-    has_indicator = any(model.indicator for model in models)
-    if arguments.risk and not arguments.multiply:
-        raise InputError("--risk compares imputations with the originals, so it needs --multiply")
-    if arguments.multiply and has_indicator:
-        raise InputError("--multiply makes its own indicator; use --case i in place of --indicator")
-    if arguments.case and not (arguments.multiply and has_threshold):
-        raise InputError(
-            "--case goes with --multiply and --threshold; for values that are multiplied already, "
-            "--indicator COL selects case i"
-        )
-    if arguments.keep_indicator and not (has_indicator or (arguments.multiply and has_threshold)):
-        raise InputError("--keep-indicator needs --indicator, or --multiply with --threshold")
-    outputs = {"--out": arguments.out, "--risk": arguments.risk, "--record": arguments.record}
-    check_outputs(arguments.file, outputs)
-
-
-def _draw(
-    table: InputTable, releases: Sequence[Release], arguments: argparse.Namespace, seed: int
-) -> Floats:
-    """The imputations, with shape (imputations, rows, columns)."""
-    from noisewise._streams import stream
-    from noisewise.multiplied import impute, impute_jointly
-
-    rng = stream(seed, "impute", "imputations")
-    options = {name: getattr(arguments, name) for name in ("imputations", "type", "sweeps")}
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", ConvergenceWarning)
-        if len(releases) > 1:
-            imputed = impute_jointly(releases, rng, **options)
-        else:
-            with naming_place(table, arguments.column[0]):
-                imputed = impute(releases[0], rng, **options)[..., None]
-    for warning in caught:
-        print(f"noisewise: warning: {warning.message}", file=sys.stderr)
-    return imputed
-
-
-def _round(imputed: Floats, models: Sequence[ColumnModel], decimals: int) -> Floats:
-    rounded = imputed.round(decimals) + 0.0  # Adding zero turns -0 into 0.
-    for index, model in enumerate(models):
-        if model.noise and model.population == "lognormal" and (rounded[..., index] == 0).any():
-            raise InputError(
-                f"--decimals {decimals} rounds values of {model.name!r} to 0, which the lognormal "
-                "model cannot analyse; keep more decimals"
-            )
-    return rounded
-
-
 def run(arguments: argparse.Namespace) -> None:
-    from noisewise.cli import _impute_output as output
-    from noisewise.cli._impute_columns import build_release, parse_models
-    from noisewise.io.atomic import write_text
-    from noisewise.io.csv_output import write_csv
+    from noisewise.multiplied import impute_table
+    from noisewise.multiplied.tables.files import check_outputs
+    from noisewise.multiplied.tables.imputed import RISK_NEEDS_ORIGINALS
 
-    models = parse_models(arguments)
-    _check_flags(arguments, models)
-    table = read_input(arguments.file, arguments, expected=arguments.column)
-    output.check_names(table, models, arguments)
-    if len(table) * arguments.imputations > _MOST_OUTPUT_ROWS:
-        raise InputError(
-            f"{arguments.imputations:,} imputations of {len(table):,} rows are more than the limit "
-            f"of {_MOST_OUTPUT_ROWS:,} rows of output; ask for fewer --imputations"
-        )
-    seed = secrets.randbits(_SEED_BITS) if arguments.seed is None else arguments.seed
-    releases = [build_release(table, model, arguments, seed) for model in models]
-    imputed = _draw(table, releases, arguments, seed)
-    if arguments.decimals is not None:
-        imputed = _round(imputed, models, arguments.decimals)
-
-    # The record goes first, so that no release exists whose requested seed was lost.
-    if arguments.record:
-        write_text(arguments.record, output.run_record(arguments, seed))
-    if arguments.risk:
-        write_csv(output.risk_table(table, models, releases, imputed), arguments.risk)
-    frame = output.long_form(table, models, releases, imputed, arguments)
-    write_csv(frame, arguments.out, for_excel=arguments.excel)
-    print(
-        f"Wrote {arguments.imputations:,} Type {arguments.type.upper()} "
-        f"imputation{'s' * (arguments.imputations > 1)} of {len(table):,} rows to {arguments.out}."
-    )
-    if arguments.type == "b":
-        print("Tell users to pool them with --type b: Rubin's rules understate their variance.")
+    out, risk, record = arguments.out, arguments.risk, arguments.record
+    if risk and not arguments.multiply:
+        raise InputError(RISK_NEEDS_ORIGINALS)
+    check_outputs(arguments.file, {"--out": out, "--risk": risk, "--record": record})
+    with warnings_last():
+        options = keywords(arguments, but="file out risk record excel")
+        imputed = impute_table(arguments.file, **options)
+        imputed.write(out, risk=risk, record=record, excel=arguments.excel)
+        print(f"Wrote {imputed} to {out}.")
+        if arguments.type == "b":
+            print("Tell users to pool them with --type b: Rubin's rules understate their variance.")

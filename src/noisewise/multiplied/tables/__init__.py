@@ -1,0 +1,1 @@
+"""`impute` and `pool` on users' tables. The rest of the package knows only arrays."""
