@@ -10,6 +10,7 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
+from noisewise.cli._printing import safe_printing
 from noisewise.errors import InputError
 
 _COMMANDS = {
@@ -59,6 +60,7 @@ def _build_parser(chosen: str | None) -> argparse.ArgumentParser:
     return parser
 
 
+@safe_printing()
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
     words = list(sys.argv[1:] if argv is None else argv)

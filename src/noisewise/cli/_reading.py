@@ -15,4 +15,6 @@ def add_reading_flags(parser: argparse.ArgumentParser) -> None:
         metavar="point|comma",
         help="the decimal mark, where 1.234 or 1,234 could be read two ways",
     )
-    group.add_argument("--sheet", metavar="NAME", help="the worksheet of an .xlsx file")
+    group.add_argument(
+        "--sheet", metavar="NAME", help="the worksheet of a workbook, or the table in a zip file"
+    )
