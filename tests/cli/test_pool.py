@@ -73,3 +73,11 @@ def test_mistakes(content, flags, message, capsys):
     Path("in.csv").write_text(content.replace(" ", "\n") + "\n")
     assert run(flags) == 2
     assert message in capsys.readouterr().err
+
+
+def test_several_by_flags_name_each_printed_row(capsys):
+    rows = [f"{i},{sex},x\x1b,{b + i},1" for i in (1, 3) for sex, b in (("f", 0), ("m", 10))]
+    Path("in.csv").write_text("\n".join(["k,sex,term,b,s", *rows]))
+    assert run(f"{TABLE} --by sex --by term --imputation k") == 0
+    printed = [line.partition(" (")[0] for line in capsys.readouterr().out.splitlines()]
+    assert printed == [r"'f, x\x1b': 2", r"'m, x\x1b': 12"]

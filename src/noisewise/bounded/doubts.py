@@ -3,7 +3,7 @@
 import numpy as np
 
 from noisewise.bounded.model import MomentRelease, Prior
-from noisewise.bounded.posterior import Posterior
+from noisewise.bounded.posterior import MOST_DRAWS, TARGET_ESS, TARGET_RHAT, Posterior
 from noisewise.bounded.regression import RegressionPosterior
 
 # Laplace noise exceeds this many scales about once in 20,000 releases.
@@ -52,10 +52,17 @@ def infinite_sd(n: int, prior: Prior) -> list[str]:
     ]
 
 
-def not_converged(posterior: Posterior) -> str:
-    found = posterior.diagnostics
+def not_converged(posterior: Posterior, draws_were_given: bool) -> str:
+    """What fell short, and what may mend it."""
+    found, (chains, draws, _) = posterior.diagnostics, posterior.parameters.shape
+    if draws_were_given:
+        advice = "leave out --draws, so that they run for longer"
+    elif (most := MOST_DRAWS // chains) >= 2 * draws:
+        advice = f"check the release, then try --draws {most}"
+    else:
+        advice = "they can run no longer, so check the release and the prior"
     return (
         f"the chains have not converged (largest R-hat {found.rhat.max():.3f}, smallest ESS "
-        f"{min(found.ess_bulk.min(), found.ess_tail.min()):.0f}); do not rely on the results "
-        "until more --draws give at most 1.01 and at least 400"
+        f"{min(found.ess_bulk.min(), found.ess_tail.min()):.0f}; they should be at most "
+        f"{TARGET_RHAT} and at least {TARGET_ESS}), so do not rely on the results; {advice}"
     )

@@ -69,7 +69,7 @@ def _gather(
     for note in notes:
         warnings.warn(note, stacklevel=3)
     if not posterior.converged:
-        notes = [*notes, doubts.not_converged(posterior)]
+        notes = [*notes, doubts.not_converged(posterior, settings["draws"] is not None)]
         warnings.warn(notes[-1], ConvergenceWarning, stacklevel=3)
     settings = {"version": None} | settings  # Format 1 has this key, always empty.
     run = {

@@ -17,7 +17,7 @@ TARGET_RHAT = 1.01
 TARGET_ESS = 400
 _GROWTH = 4
 _EXTENSIONS = 3
-_MOST_DRAWS = 20_000_000  # In all chains; they are held in memory.
+MOST_DRAWS = 20_000_000  # In all chains; they are held in memory.
 
 
 class Posterior(ABC):
@@ -65,14 +65,14 @@ def run_to_target(
     """Call `run(warmup, draws)`. Without `draws`, start again longer until the chains converge."""
     check_count("chains", chains, 1, 64)
     if warmup is not None:
-        check_count("warmup", warmup, 0, _MOST_DRAWS)
+        check_count("warmup", warmup, 0, MOST_DRAWS)
     if draws is not None:
-        check_count("draws", draws, 4, _MOST_DRAWS)
-        if chains * draws > _MOST_DRAWS:
-            raise InputError(f"chains times draws must be at most {_MOST_DRAWS:,}")
+        check_count("draws", draws, 4, MOST_DRAWS)
+        if chains * draws > MOST_DRAWS:
+            raise InputError(f"chains times draws must be at most {MOST_DRAWS:,}")
     lengths = [draws] if draws else [first_draws * _GROWTH**k for k in range(_EXTENSIONS + 1)]
     for length in lengths:
         result = run(int(length // 4 if warmup is None else warmup), int(length))
-        if draws or result.converged or chains * length * _GROWTH > _MOST_DRAWS:
+        if draws or result.converged or chains * length * _GROWTH > MOST_DRAWS:
             break
     return result

@@ -14,6 +14,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out", required=True, type=Path, metavar="FILE", help="CSV: estimate,se,lower,upper"
     )
+    parser.add_argument(
+        "--imputation",
+        metavar="COL",
+        help="the column that numbers them (default: imputation, .imp, _mi_m or the like)",
+    )
     group = parser.add_argument_group("from imputations, as `noisewise impute` writes them")
     group.add_argument("--column", metavar="COL", help="the imputed values")
     group.add_argument(
@@ -28,7 +33,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--estimate", metavar="COL", help="the estimates")
     group.add_argument("--se", metavar="COL", help="their standard errors")
     group.add_argument(
-        "--by", metavar="COL", help="pool each value of COL apart (default: term, if present)"
+        "--by",
+        metavar="COL,...",
+        action="append",
+        help="pool each combination of these columns apart (default: every label column)",
     )
     group = parser.add_argument_group("the combining rule")
     group.add_argument(
@@ -56,8 +64,10 @@ def run(arguments: argparse.Namespace) -> None:
     check_outputs(arguments.file, {"--out": arguments.out})
     pooled = pool_table(arguments.file, **keywords(arguments, but="file out"))
     write_csv(pooled, arguments.out)
+    labels = pooled.columns[: pooled.columns.get_loc("estimate")]
     for result in pooled.to_dict("records"):
-        name = result.get("term") or arguments.estimand or "estimate"
+        name = ", ".join(filter(None, map(result.get, labels))) or arguments.estimand or "estimate"
+        name = name if name.isprintable() else repr(name)
         print(
             f"{name}: {result['estimate']:.6g} (SE {result['se']:.4g}), {100 * arguments.level:g}% "
             f"interval {result['lower']:.6g} to {result['upper']:.6g}"

@@ -91,7 +91,7 @@ def _choose_sweeps(least_share: float, sweeps: int | None) -> int:
     if sweeps is None:
         sweeps = math.ceil(min(max(needed, PAPER_SWEEPS), _MOST_SWEEPS))
     if needed > sweeps:
-        advice = f"about {needed:,.0f} are needed" if needed < 1e6 else "use less noise"
+        advice = f"ask for {math.ceil(needed)} sweeps" if needed < 1e6 else "use less noise"
         warnings.warn(
             f"the noise hides most of the variation in some combination of the columns, so "
             f"{sweeps:,} sweeps may not converge; {advice}",

@@ -20,7 +20,10 @@ from noisewise.multiplied.risk import disclosure_risk
 from noisewise.multiplied.tables.files import IMPUTATION, ROW, FilePath, check_outputs
 from noisewise.multiplied.tables.request import ColumnModel, Request
 
-RISK_NEEDS_ORIGINALS = "--risk compares imputations with the originals, so it needs --multiply"
+RISK_NEEDS_ORIGINALS = (
+    "--risk compares imputations with the originals, so it needs --multiply and a file of "
+    "originals; for values that are multiplied already, leave it out"
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,30 +1,25 @@
 """`pool_table`: the user's side, on a table."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any, cast, get_args
 
-import numpy as np
 import pandas as pd
 
-from noisewise._types import Floats, Ints
 from noisewise.errors import InputError
-from noisewise.io.tables import InputTable
 from noisewise.multiplied._checks import Population, check_choice, check_support
 from noisewise.multiplied.estimands import check_estimand, check_level
 from noisewise.multiplied.imputation import ImputationType
-from noisewise.multiplied.pooling import Cutoff, Rule, pool, pool_estimates
-from noisewise.multiplied.tables.files import IMPUTATION, ROW, FilePath, Source, naming_place
-
-_TERM = "term"
+from noisewise.multiplied.pooling import Cutoff, Rule, pool
+from noisewise.multiplied.tables.estimates import INTERVAL, TERM, pool_each_quantity
+from noisewise.multiplied.tables.files import IMPUTATION, FilePath, Source, naming_place
+from noisewise.multiplied.tables.numbering import check_whole, find_imputations, stack
 
 
 def _choose_rule(type: str, rule: str | None, cutoff: str | None) -> Rule:
-    check_choice("--type", type, get_args(ImputationType))
-    check_choice("--rule", rule or "rubin", ("rubin", "wang-robins"))
-    check_choice("--cutoff", cutoff or "t", get_args(Cutoff))
     if rule == "rubin" and type == "b":
         raise InputError(
-            "Rubin's rules understate the variance of Type B imputations; use --rule wang-robins"
+            "Rubin's rules understate the variance of Type B imputations; leave out --rule"
         )
     if rule != "wang-robins" and type == "a":
         return cast(Rule, f"rubin-{cutoff or 't'}")
@@ -49,77 +44,52 @@ def _check_one_kind(
             raise InputError(f"--{flag} is missing: {usage}")
 
 
-def _labels(table: InputTable, column: str) -> tuple[Ints, list[str]]:
-    """Each row's index into the column's distinct texts, and those texts in order of appearance."""
-    codes, names = pd.Series(table.text(column, allow_missing=False), dtype=object).factorize()
-    return codes, list(names)
-
-
-def _stack(table: InputTable, values: Floats) -> Floats:
-    """From long form to (imputations, rows), in whatever order the file's rows come."""
-    imputation, names = _labels(table, IMPUTATION)
-    sizes = np.bincount(imputation)
-    if sizes.min() != sizes.max():
+def _check_rubin(type: str, rule: str | None) -> None:
+    if type == "b" or rule == "wang-robins":
         raise InputError(
-            f"{table.source}: imputation {names[sizes.argmin()]} has {sizes.min():,} rows, but "
-            f"imputation {names[sizes.argmax()]} has {sizes.max():,}; each needs the same rows"
+            "a table of estimates can be pooled only by Rubin's rules, which are for Type A; for "
+            "Wang and Robins's, pool the imputations themselves, with --column, --population and "
+            "--estimand"
         )
-    if ROW not in table:
-        return values[np.argsort(imputation, kind="stable")].reshape(len(names), -1)
-    row, rows = _labels(table, ROW)
-    repeated = pd.Series(imputation * len(rows) + row).duplicated().to_numpy()
-    table.require(~repeated, ROW, "row {cell} occurs twice in one imputation")
-    table.require(np.bincount(row)[row] == len(names), ROW, "row {cell} is not in every imputation")
-    stacked = np.empty((len(names), len(rows)))
-    stacked[imputation, row] = values
-    return stacked
 
 
-def _pool_imputations(
-    source: Source, column: str, population: Population, estimand: str, rule: Rule, level: float
-) -> list[dict[str, Any]]:
+def _pool_values(
+    source: Source,
+    imputation: str | None,
+    rule: Rule,
+    level: float,
+    *,
+    column: str,
+    population: Population,
+    estimand: str,
+) -> pd.DataFrame:
     check_estimand(estimand)
-    table = source.read([IMPUTATION, column])
+    whole = source.read([imputation or IMPUTATION, column])
+    table, imputations = find_imputations(whole, imputation)
+    if imputations is None:
+        raise InputError(
+            f"{table.source}: has no column {IMPUTATION!r}; name the one that says which "
+            "imputation a row belongs to with --imputation"
+        )
+    check_whole(table, imputations, whole)
     values = table.numbers(column)
-    stacked = _stack(table, values)
+    stacked = stack(table, imputations, values)
     with naming_place(table, column):
         check_support(values, population)  # In the file's order, so as to name its row.
-        return [asdict(pool(stacked, population, estimand, rule=rule, level=level))]
+        pooled = pool(stacked, population, estimand, rule=rule, level=level)
+    return pd.DataFrame([asdict(pooled)], columns=INTERVAL)
 
 
-def _pool_estimates(
-    source: Source, estimate: str, se: str, by: str | None, rule: Rule, level: float
-) -> list[dict[str, Any]]:
-    if not rule.startswith("rubin"):
-        raise InputError(
-            "a table of estimates can be pooled only by Rubin's rules, which are for Type A; "
-            "Wang and Robins's rules need the imputations themselves"
-        )
-    table = source.read([estimate, se])
-    estimates, errors = table.numbers(estimate), table.numbers(se)
-    table.require(errors >= 0, se, "{cell} is negative, so it is not a standard error")
-    by = by or (_TERM if _TERM in table else None)
-    term, names = _labels(table, by) if by else (np.zeros(len(table), dtype=np.int64), [""])
-    if IMPUTATION in table:
-        repeated = pd.DataFrame({0: term, 1: table.text(IMPUTATION)}).duplicated().to_numpy()
-        cause = (
-            "imputation {cell} occurs twice; name the column that tells its rows apart with --by"
-        )
-        table.require(~repeated, IMPUTATION, cause)
-    if by:
-        table.require(np.bincount(term)[term] > 1, by, "'{cell}' has one row; pooling needs two")
-    results = []
-    for index, name in enumerate(names):
-        rows = np.flatnonzero(term == index)
-        with naming_place(table.take(rows), estimate):
-            pooled = pool_estimates(
-                estimates[rows],
-                errors[rows],
-                cutoff=cast(Cutoff, rule.removeprefix("rubin-")),
-                level=level,
-            )
-        results.append(({_TERM: name} if by else {}) | asdict(pooled))
-    return results
+def _with_index_named(frame: pd.DataFrame) -> pd.DataFrame:
+    """statsmodels and its like keep the terms in an index that has no name."""
+    names = list(frame.index.names)
+    for position in reversed(range(len(names))):
+        is_count = len(names) == 1 and frame.index.dtype.kind in "iu"
+        if names[position] is None and not is_count:
+            is_text = frame.index.get_level_values(position).inferred_type == "string"
+            is_term = is_text and TERM not in (*frame.columns, *names)
+            names[position] = TERM if is_term else f"level_{position}"
+    return frame.rename_axis(names)
 
 
 def pool_table(
@@ -130,7 +100,8 @@ def pool_table(
     estimand: str | None = None,
     estimate: str | None = None,
     se: str | None = None,
-    by: str | None = None,
+    by: str | Sequence[str] | None = None,
+    imputation: str | None = None,
     type: ImputationType = "a",
     rule: str | None = None,
     cutoff: Cutoff | None = None,
@@ -139,18 +110,43 @@ def pool_table(
     decimal: str | None = None,
     sheet: str | None = None,
 ) -> pd.DataFrame:
-    """Combine the analyses of multiple imputations. The keywords mirror `noisewise pool`."""
-    of_imputations: dict[str, Any] = {
-        "column": column,
-        "population": population,
-        "estimand": estimand,
-    }
-    _check_one_kind(of_imputations, {"estimate": estimate, "se": se}, bool(by))
-    chosen = _choose_rule(type, rule, cutoff)
+    """Combine the analyses of multiple imputations. The keywords mirror `noisewise pool`.
+
+    Give `column`, `population` and `estimand` for the imputations themselves, in long form, or
+    `estimate` and `se` for a table of any model's results on each imputation.
+
+    Args:
+        data: A DataFrame or a file's path.
+        column: The imputed values.
+        population: "normal" or "lognormal", the distribution to fit.
+        estimand: "mean", "variance", "median", a percentile such as "q95", "mu" or "sigma2".
+        estimate: The column of estimates.
+        se: The column of their standard errors.
+        by: The columns that say what is estimated; by default, all the label columns.
+        imputation: The column that numbers the imputations, if it has none of the usual names.
+        type: "a" or "b", as the agency imputed.
+        rule: "rubin", the default for type "a", or "wang-robins".
+        cutoff: For Rubin's rules, "t" (the default) or "normal".
+        level: The probability of each interval.
+        encoding: A file's text encoding, where it is ambiguous.
+        decimal: "point" or "comma", where it is ambiguous.
+        sheet: A workbook's sheet.
+
+    Returns:
+        estimate, se, lower and upper. For a table of results, a row for each quantity, with its
+        labels first and its number of `imputations` last. A single `by` column is called `term`.
+    """
+    labels = [by] if isinstance(by, str) else [] if by is None else list(map(str, by))
+    of_values: dict[str, Any] = {"column": column, "population": population, "estimand": estimand}
+    _check_one_kind(of_values, {"estimate": estimate, "se": se}, bool(labels))
+    check_choice("--type", type, get_args(ImputationType))
+    check_choice("--rule", rule or "rubin", ("rubin", "wang-robins"))
+    check_choice("--cutoff", cutoff or "t", get_args(Cutoff))
     check_level(level)
+    if not (estimate and se):
+        source, chosen = Source(data, encoding, decimal, sheet), _choose_rule(type, rule, cutoff)
+        return _pool_values(source, imputation, chosen, level, **of_values)
+    _check_rubin(type, rule)
+    data = _with_index_named(data) if isinstance(data, pd.DataFrame) else data
     source = Source(data, encoding, decimal, sheet)
-    if estimate and se:
-        results = _pool_estimates(source, estimate, se, by, chosen, level)
-    else:
-        results = _pool_imputations(source, **of_imputations, rule=chosen, level=level)
-    return pd.DataFrame(results).drop(columns="df")
+    return pool_each_quantity(source, estimate, se, labels, imputation, cutoff or "t", level)

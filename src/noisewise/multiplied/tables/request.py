@@ -90,9 +90,15 @@ def _parse_model(
         None if indicator == _NONE else indicator,
     )
     if model.indicator and model.threshold is None:
-        raise InputError(f"--indicator needs a --threshold for column {name!r}")
+        raise InputError(
+            f"--indicator needs a --threshold for column {name!r}; if that has none, give "
+            "--indicator once for each --column, with none for this one"
+        )
     if model.threshold is not None and model.noise is None:
-        raise InputError(f"column {name!r} has a --threshold but no noise; give it none")
+        raise InputError(
+            f"column {name!r} has a --threshold but no noise; give --threshold once for each "
+            "--column, with none for this one"
+        )
     return model
 
 
