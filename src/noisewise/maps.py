@@ -1,12 +1,14 @@
 """Choropleth maps on matplotlib axes."""
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.colors import Normalize
+from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from numpy.typing import ArrayLike
 
@@ -15,6 +17,7 @@ from noisewise.io.boundaries import Outline
 
 __all__ = ["choropleth"]
 
+HATCH = "/////"
 _NO_VALUE = "#d9d9d9"
 
 
@@ -85,3 +88,11 @@ def choropleth(
     axes.set_aspect("equal")
     axes.set_axis_off()
     return areas
+
+
+def hatch(axes: Axes, areas: PathCollection, marked: ArrayLike) -> None:
+    """Hatch those of a choropleth's `areas` that are `marked`. Empty outlines are not areas."""
+    if paths := list(compress(areas.get_paths(), np.asarray(marked))):
+        # One path, since the cost of hatching is by the path.
+        style = {"fill": False, "hatch": HATCH, "edgecolor": (1, 1, 1, 0.55), "linewidth": 0}
+        axes.add_artist(PathPatch(Path.make_compound_path(*paths), **style))

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
-from scipy import special, stats
+from grid_fits import count_masses
+from scipy import stats
 
 from noisewise.analysis.checks import importance
 from noisewise.analysis.checks.integration import lattice_total, log_marginal_likelihood
@@ -16,18 +17,9 @@ def one_row(mechanism, support, value, scale, withheld=False):
     return Measurements(get_mechanism(mechanism), support, *arrays)
 
 
-def count_masses(mean, sd):
-    """P(y) for exp(η) rounded at random: second differences of E(exp(η) - y)₊, a call's price."""
-    strikes = np.arange(1.0, len(COUNTS) + 1)
-    size, d = np.exp(mean + sd**2 / 2), (mean - np.log(strikes)) / sd
-    call = np.r_[size + 1, size, size * special.ndtr(d + sd) - strikes * special.ndtr(d)]
-    put = np.r_[0, 0, strikes * special.ndtr(-d) - size * special.ndtr(-d - sd)]
-    return np.maximum(np.where(size < COUNTS, np.diff(call, 2), np.diff(put, 2)), 0)
-
-
 def exact(row, mean, sd):
     if row.support == "count":
-        points, masses = COUNTS, count_masses(mean, sd)
+        points, masses = COUNTS, count_masses(mean, sd, COUNTS)
     elif row.support == "lattice":
         points = COUNTS + (row.value[0] % 1 or 1)
         masses = stats.lognorm.pdf(points, sd, scale=np.exp(mean))

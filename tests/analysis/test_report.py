@@ -1,28 +1,13 @@
 import dataclasses
 import html
-import json
-import os
 import re
-import shutil
-import subprocess
 
 import pytest
+from browsers import inspect
 
-from noisewise.analysis.outputs import report, wording
+from noisewise.analysis.outputs import report, report_tables, spelling
 
 MARKUP = "<img src=x onerror=\"document.title='ran'\"> & $\\frac$"
-# Runs beside the report, and leaves what it saw in its own title.
-INSPECTOR = """<iframe src="report.html" width="375" onload="
-  const page = this.contentDocument, box = page.querySelector('input');
-  const shown = () => [...page.querySelectorAll('#predictions tbody tr')]
-    .filter((row) => row.offsetHeight).map((row) => row.cells[0].textContent);
-  const seen = {
-    title: page.title, ids: shown(), fits: page.documentElement.scrollWidth <= 375,
-    drawn: [...page.images].map((image) => image.naturalWidth > 0)};
-  box.value = '0801';
-  box.dispatchEvent(new Event('input'));
-  document.title = JSON.stringify({...seen, found: shown()});
-"></iframe>"""
 
 
 @pytest.fixture(scope="module")
@@ -48,19 +33,13 @@ def test_the_report_needs_no_other_file_and_keeps_text_as_text(page, fitted):
     assert fitted.convergence in html.unescape(text)
 
 
-def test_the_report_works_in_a_browser(page, tmp_path):
-    browser = shutil.which("chromium") or shutil.which("google-chrome")
-    if not browser:
-        pytest.skip("needs Chromium or Chrome")
-    inspector = page.with_name("inspector.html")
-    inspector.write_text(INSPECTOR)
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking "
-    flags += "disable-component-update disable-sync allow-file-access-from-files dump-dom"
-    if hasattr(os, "geteuid") and os.geteuid() == 0:
-        flags += " no-sandbox"
-    command = [browser, *(f"--{flag}" for flag in flags.split()), f"--user-data-dir={tmp_path}"]
-    dump = subprocess.run([*command, inspector.as_uri()], capture_output=True, timeout=120)
-    seen = json.loads(html.unescape(re.search("<title>(.*)</title>", dump.stdout.decode())[1]))
+def test_the_report_works_in_a_browser(page):
+    script = """return {
+      title: page.title, ids: shown('predictions'), fits: page.documentElement.scrollWidth <= 375,
+      drawn: [...page.images].map((image) => image.naturalWidth > 0),
+      notesAt: page.querySelector('.notes').offsetTop, found: search('predictions', '0801')};"""
+    seen = inspect(page, script)
+    assert seen["notesAt"] < 667, "the warnings are not on a phone's first screen"
     assert seen["title"].startswith("True values behind z")
     assert seen["drawn"] == [True] * 3
     assert seen["ids"][:3] == ["08001", MARKUP, "08005"]
@@ -69,19 +48,19 @@ def test_the_report_works_in_a_browser(page, tmp_path):
 
 
 def test_a_failed_fit_is_flagged_and_folders_are_not_shown(fitted, monkeypatch):
-    monkeypatch.setattr(report, "_embedded", lambda figure: "")
+    monkeypatch.setattr(report, "figures", lambda result: dict.fromkeys(["predictions", "checks"]))
     path = fitted.run["inputs"]["boundaries"]
     run = fitted.run | {"converged": False, "notes": [f"1 area in {path} is left out"]}
-    text = report.render_report(dataclasses.replace(fitted, run=run), None)
+    text = report.render_report(dataclasses.replace(fitted, run=run))
     assert re.search('class="verdict failed">The fit has not .*<code>--max-draws</code>', text)
     assert "1 area in squares.geojson is left out" in text
     assert path not in text
 
 
 def test_a_long_table_says_where_the_rest_is(fitted, monkeypatch):
-    monkeypatch.setattr(report, "MAX_TABLE_ROWS", 10)
-    monkeypatch.setattr(report, "_embedded", lambda figure: "")
-    text = report.render_report(fitted, None)
+    monkeypatch.setattr(report_tables, "MAX_ROWS", 10)
+    monkeypatch.setattr(report, "figures", lambda result: dict.fromkeys(["predictions", "checks"]))
+    text = report.render_report(fitted)
     assert "the first 10 of 64 rows. predictions.csv" in text
     assert "08019" in text
     assert "08021" not in text
@@ -92,4 +71,4 @@ def test_a_long_table_says_where_the_rest_is(fitted, monkeypatch):
     [(1234.567, 8.2, "1,234.6"), (1234.567, 82, "1,235"), (-1e-4, 0.5, "0.00"), (7.0, 0, "7")],
 )
 def test_numbers_show_the_digits_that_their_sd_warrants(value, precision, expected):
-    assert wording.number(value, precision) == expected
+    assert spelling.number(value, precision) == expected

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import logging
 import platform
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
@@ -12,14 +14,19 @@ import numpy as np
 import pandas as pd
 
 from noisewise.analysis import summaries, totalling
+from noisewise.analysis.checks import leave_one_out, verdicts
 from noisewise.analysis.interface import FitResult
+from noisewise.analysis.outputs.verdict import describe_check
 from noisewise.analysis.result import FORMAT_VERSION
+from noisewise.noise.mechanisms import get_mechanism
 
 if TYPE_CHECKING:
     from noisewise._types import Ints
     from noisewise.areal.chains.posterior import Posterior
     from noisewise.areal.model.description import ArealModel
     from noisewise.io.boundaries import Outline
+
+_log = logging.getLogger(__name__)
 
 _LIBRARIES = ("noisewise", "numpy", "scipy", "pandas", "numba")
 
@@ -63,17 +70,50 @@ def _predictions(posterior: Posterior, facts: Facts) -> pd.DataFrame:
     return summaries.with_rates(table)
 
 
-def _record(posterior: Posterior, facts: Facts, predictions: pd.DataFrame) -> dict[str, Any]:
+@cache
+def _installed() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
+
+
+def versions() -> dict[str, str]:
+    """Those of Python and of the libraries that a fit's numbers depend on."""
+    return dict(_installed())
+
+
+def _checked(
+    posterior: Posterior, facts: Facts, rng: np.random.Generator
+) -> tuple[pd.DataFrame | None, dict[str, Any]]:
+    """The table `checks`, and its entries in run.json."""
+    cavities = getattr(posterior, "cavities", None)
+    if cavities is None or not len(cavities[0]):
+        return None, {}
+    checks = leave_one_out.check_rows(facts.model, facts.ids, cavities, rng)
+    entries = {
+        "leave_one_out": verdicts.score(checks),
+        "predictive_check": verdicts.predictive_check(checks, rng),
+    }
+    if not entries["predictive_check"]["passed"]:
+        text = describe_check(entries)
+        _log.warning("%s", text[0].lower() + text[1:-1])
+    return checks, entries
+
+
+def _record(
+    posterior: Posterior, facts: Facts, predictions: pd.DataFrame, checked: dict[str, Any]
+) -> dict[str, Any]:
+    settings, stopped = facts.settings, getattr(posterior, "stopped", None)
+    noise = get_mechanism(facts.model.mechanism)
     return {
         "format_version": FORMAT_VERSION,
         "inputs": dict(facts.inputs),
-        "settings": facts.settings,
+        "settings": settings,
+        "noise": noise.describe(settings.get("base") or settings["scale"]),
         "rows": len(predictions),
         "rows_without_outcome": int(predictions["observed"].isna().sum()),
         "rows_withheld": int(np.sum(predictions.get("withheld", 0))),
         "measured_totals": len(facts.total_names),
-        "converged": bool(posterior.converged),
-        "stopped": getattr(posterior, "stopped", None),
+        "converged": bool(posterior.converged) and stopped != "interrupt",
+        "stopped": stopped,
         "split_parameters": list(getattr(posterior, "split_parameters", ())),
         "target": {"rhat": posterior.target.rhat, "ess": posterior.target.ess},
         "warmup": int(posterior.warmup),
@@ -81,8 +121,9 @@ def _record(posterior: Posterior, facts: Facts, predictions: pd.DataFrame) -> di
         "latent_draws": posterior.latent.shape[1],
         "sampling_cpu_seconds": float(posterior.cpu_seconds),
         "wall_seconds": facts.wall_seconds,
+        **checked,
         "notes": list(facts.notes),
-        "versions": {"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES},
+        "versions": versions(),
         **facts.extra,
     }
 
@@ -102,6 +143,7 @@ def gather_result(posterior: Posterior, facts: Facts, rng: np.random.Generator) 
         total_draws = totalling.sum_draws(listed, posterior.latent)
         totals = totalling.total_table(listed, predictions, total_draws, level)
     latent_diagnostics = summaries.diagnostic_columns(posterior.latent_diagnostics)
+    checks, checked = _checked(posterior, facts, rng)
     return FitResult(
         predictions=predictions,
         parameters=parameters,
@@ -110,6 +152,7 @@ def gather_result(posterior: Posterior, facts: Facts, rng: np.random.Generator) 
         parameter_draws=posterior.parameters,
         latent_draws=posterior.latent,
         total_draws=total_draws,
-        run=_record(posterior, facts, predictions),
+        run=_record(posterior, facts, predictions, checked),
         _outlines=facts.outlines,
+        checks=checks,
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -16,9 +17,25 @@ FORMAT_VERSION = 1
 TABLES = ("predictions", "parameters", "latent_diagnostics", "totals", "checks")
 DRAWS = ("parameter_draws", "latent_draws", "total_draws")
 
+CONVERGED, NOT_CONVERGED, FAILED = "converged", "not converged", "failed"
+
+
+class _Recorded:
+    run: dict[str, Any]
+
+    @property
+    def converged(self) -> bool:
+        """Whether every parameter and true value met the standard for R-hat and ESS."""
+        return self.run["converged"]
+
+    @property
+    def level(self) -> float:
+        """The probability of each interval from `lower` to `upper`."""
+        return self.run["settings"]["level"]
+
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FitData:
+class FitData(_Recorded):
     """The tables, draws and record of one fit. `FitResult` describes each."""
 
     predictions: pd.DataFrame
@@ -32,15 +49,23 @@ class FitData:
     _outlines: list[Outline] | None = None
     checks: pd.DataFrame | None = None
 
-    @property
-    def converged(self) -> bool:
-        """Whether every parameter and true value met the standard for R-hat and ESS."""
-        return self.run["converged"]
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StackData(_Recorded):
+    """One fit for each level of a column. `run["levels"]` has a record for each, failed or not.
+
+    `_fits` holds the fits by level, and `_columns` the columns that any of them has in each table,
+    with their types.
+    """
+
+    run: dict[str, Any]
+    _fits: Mapping[str, FitData]
+    _columns: dict[str, dict[str, str]]
 
     @property
-    def level(self) -> float:
-        """The probability of each interval from `lower` to `upper`."""
-        return self.run["settings"]["level"]
+    def by(self) -> str:
+        """The column whose levels were fitted."""
+        return self.run["by"]
 
 
 def __getattr__(name: str) -> object:  # Until the front end imports these from `interface`.

@@ -32,7 +32,7 @@ def _span(mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
 
 
 def _edges(rows: Measurements, mean: Floats, variance: Floats, refinement: int) -> Floats:
-    """Cells of true values: across the laws, around the released value, and from one to the other."""
+    """Cells of true values: across the laws, around the released value, and in between."""
     value, (low, high) = rows.value[:, None], _span(mean, variance)
     reach = np.broadcast_to(rows.mechanism.reach(rows.scale, rows.value), len(value))[:, None]
     is_discrete = rows.support != "continuous"
@@ -70,7 +70,9 @@ def _nodes(rows: Measurements, edges: Floats) -> tuple[Floats, Floats]:
         below = np.floor(true)
         down, up = rows.log_likelihood(below), rows.log_likelihood(below + 1)
         larger = np.maximum(np.maximum(down, up), -1e300)
-        mixture = (1 - (true - below)) * np.exp(down - larger) + (true - below) * np.exp(up - larger)
+        mixture = (1 - (true - below)) * np.exp(down - larger) + (true - below) * np.exp(
+            up - larger
+        )
         log_likelihood = larger + np.log(mixture)
     else:
         log_likelihood = rows.log_likelihood(true)
@@ -118,14 +120,14 @@ def _convolve(
     """log Σ mass · N(centre; mean, variance + spread), over the bumps, in single precision."""
     origin = mean.mean(axis=1, keepdims=True)
     largest = np.maximum(log_mass.max(axis=1, keepdims=True), -1e300)
-    by_bump = np.float32([np.maximum(log_mass - largest, -1e30), centre - origin, spread])
-    by_draw = np.float32([mean - origin, variance])
+    by_bump = np.array([np.maximum(log_mass - largest, -1e30), centre - origin, spread], np.float32)
+    by_draw = np.array([mean - origin, variance], np.float32)
     result = np.empty(mean.shape)
     step = max(1, _CACHED_CELLS // (mean.shape[1] * centre.shape[1]))
     for start in range(0, len(mean), step):
         rows = slice(start, start + step)
-        heights, centres, spreads = by_bump[:, rows, :, None]  # type: ignore[index]
-        means, variances = by_draw[:, rows, None, :]  # type: ignore[index]
+        heights, centres, spreads = by_bump[:, rows, :, None]
+        means, variances = by_draw[:, rows, None, :]
         precision = 1 / np.sqrt(variances + spreads)
         terms = heights - 0.5 * ((centres - means) * precision) ** 2
         top = terms.max(axis=1, keepdims=True)

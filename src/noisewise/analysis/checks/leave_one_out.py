@@ -60,5 +60,9 @@ def check_rows(
         )
     columns = dict(zip(("expected", "pit", "score", "pareto_k"), results.T, strict=True))
     return pd.DataFrame(
-        {"id": [ids[row] for row in measured], "observed": model.observed[measured], **columns}
+        {
+            "id": [ids[row] for row in measured.tolist()],
+            "observed": model.observed[measured],
+            **columns,
+        }
     )

@@ -41,7 +41,9 @@ class Measurements:
             mechanism = get_mechanism("gaussian")
         support: Support = "lattice" if mechanism.discrete else "continuous"
         withheld = absent & ~np.isnan(value)
-        return cls(mechanism, "count" if model.latent == "count" else support, value, withheld, scale)
+        return cls(
+            mechanism, "count" if model.latent == "count" else support, value, withheld, scale
+        )
 
     def take(self, rows: Ints) -> Measurements:
         """Some of the rows."""

@@ -12,6 +12,7 @@ from noisewise.analysis.checks.importance import UNRELIABLE_SHAPE
 
 _MOST_CLASSES = 5
 _FEWEST_IN_CLASS = 30
+_BLUR = 0.15
 # Each share, what the model promises for it, and the least departure that is worth a warning.
 # No model of real counts is exact, so in a large table chance alone is too strict a standard.
 PROMISES = {"within_95": 0.95, "within_50": 0.5, "above_median": 0.5}
@@ -41,11 +42,11 @@ def score(checks: pd.DataFrame) -> dict[str, Any]:
     }
 
 
-def _shares(pit: Floats, expected: Floats) -> dict[str, Any]:
+def _shares(pit: Floats, smallest: float, largest: float) -> dict[str, Any]:
     distance = np.abs(pit - 0.5)
     return {
-        "expected_from": float(expected.min()),
-        "expected_to": float(expected.max()),
+        "expected_from": float(smallest),
+        "expected_to": float(largest),
         "rows": len(pit),
         "within_95": float(np.mean(distance <= 0.475)),
         "within_50": float(np.mean(distance <= 0.25)),
@@ -64,21 +65,23 @@ def _departures(shares: dict[str, Any]) -> list[str]:
     return found
 
 
-def predictive_check(checks: pd.DataFrame) -> dict[str, Any]:
+def predictive_check(checks: pd.DataFrame, rng: np.random.Generator) -> dict[str, Any]:
     """The entry `predictive_check` of run.json: all rows, and classes of equal numbers of rows.
 
     Classes go by the size that the model expects. The released size would put the rows with
     positive noise in the top class, and so find a fault in a perfect model.
     """
     pit, expected = checks["pit"].to_numpy(), checks["expected"].to_numpy()
+    parts = [_shares(pit, expected.min(), expected.max())]
     count = min(_MOST_CLASSES, len(checks) // _FEWEST_IN_CLASS)
-    classes = []
-    # Where the model expects much the same of all rows, their order only reflects each one's
-    # absence: leaving out a large value lowers what is expected of it.
     low, high = np.quantile(expected, [0.1, 0.9])
     if count > 1 and high > 2 * low:
-        classes = np.array_split(np.argsort(expected, kind="stable"), count)
-    parts = [_shares(pit[rows], expected[rows]) for rows in (slice(None), *classes)]
+        # Leaving out a large value lowers what is expected of it. Among rows with the same
+        # covariates, that alone would sort them by their values, so the sizes are blurred.
+        blurred = expected * np.exp(_BLUR * rng.standard_normal(len(expected)))
+        for rows in np.array_split(np.argsort(blurred, kind="stable"), count):
+            ends = blurred[rows[[0, -1]]].clip(expected[rows].min(), expected[rows].max())
+            parts.append(_shares(pit[rows], *ends))
     overall, *by_size = (part | {"departures": _departures(part)} for part in parts)
     passed = not any(part["departures"] for part in (overall, *by_size))
     return {"passed": passed, "overall": overall, "by_size": by_size}

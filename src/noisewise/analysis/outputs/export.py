@@ -1,11 +1,37 @@
-"""A result as ArviZ's InferenceData."""
+"""A result for ArviZ: `InferenceData` under 0.x, and a `DataTree` under 1.x."""
 
-from __future__ import annotations
+from typing import Any
 
-from typing import TYPE_CHECKING, Any
+from noisewise.analysis.result import FitData
 
-if TYPE_CHECKING:
-    from noisewise.analysis.result import FitData
+
+def _posterior(
+    result: FitData,
+) -> tuple[dict[str, Any], dict[str, list[str]], dict[str, list[str]]]:
+    """The variables, their dimensions and the coordinates. `beta[x]` is entry x of `beta`."""
+    families: dict[str, dict[str | None, int]] = {}
+    for position, name in enumerate(result.parameters["parameter"]):
+        family, bracket, rest = name.partition("[")
+        families.setdefault(family, {})[rest[:-1] if bracket else None] = position
+    variables, dims, coords = {}, {}, {}
+    for family, positions in families.items():
+        if None in positions:
+            variables[family] = result.parameter_draws[:, :, positions[None]]
+            continue
+        variables[family] = result.parameter_draws[:, :, list(positions.values())]
+        is_coefficient = list(positions) == list(families.get("beta", ()))
+        dimension = "coefficient" if is_coefficient else f"{family}_index"
+        dims[family], coords[dimension] = [dimension], [str(label) for label in positions]
+    return variables, dims, coords
+
+
+def _total_names(result: FitData) -> list[str]:
+    assert result.totals is not None
+    names = result.totals["group"].tolist()
+    if "by" not in result.totals:
+        return names
+    pairs = zip(result.totals["by"], names, strict=True)
+    return [f"{by}={name}" if by else "all rows" for by, name in pairs]
 
 
 def to_inference_data(result: FitData) -> Any:
@@ -16,27 +42,19 @@ def to_inference_data(result: FitData) -> Any:
         raise ModuleNotFoundError(
             'to_arviz needs ArviZ: install noisewise with its "arviz" extra', name="arviz"
         ) from error
-    names, draws = result.parameters["parameter"].tolist(), result.parameter_draws
-    families: dict[str, list[int]] = {}
-    for position, name in enumerate(names):
-        families.setdefault(name.partition("[")[0], []).append(position)
-    # Those with brackets, beta and delta, have an entry for each coefficient.
-    posterior = {name: draws[:, :, at[0] if name in names else at] for name, at in families.items()}
+    posterior, dims, coords = _posterior(result)
     predictions = {"true_value": result.latent_draws}
-    coords = {
-        "coefficient": [names[position][len("beta[") : -1] for position in families["beta"]],
-        "id": result.predictions["id"].tolist(),
+    coords["id"] = result.predictions["id"].tolist()
+    dims |= {"true_value": ["id"], "observed": ["id"], "total": ["group"]}
+    if result.total_draws is not None:
+        predictions["total"], coords["group"] = result.total_draws, _total_names(result)
+    groups = {
+        "posterior": posterior,
+        "predictions": predictions,
+        "observed_data": {"observed": result.predictions["observed"].to_numpy()},
     }
-    dims = {"true_value": ["id"], "observed": ["id"], "total": ["group"]}
-    dims |= {name: ["coefficient"] for name in families if name not in names}
-    if result.totals is not None and result.total_draws is not None:
-        predictions["total"], coords["group"] = result.total_draws, result.totals["group"].tolist()
-    return arviz.from_dict(
-        posterior=posterior,
-        predictions=predictions,
-        observed_data={"observed": result.predictions["observed"].to_numpy()},
-        coords=coords,
-        dims=dims,
-        pred_dims=dims,
-        pred_coords=coords,
-    )
+    labels = {"coords": coords, "dims": dims, "pred_dims": dims, "pred_coords": coords}
+    from_dict: Any = arviz.from_dict
+    if arviz.__version__.startswith("0."):
+        return from_dict(**groups, **labels)
+    return from_dict(groups, **labels)

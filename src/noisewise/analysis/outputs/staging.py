@@ -1,21 +1,32 @@
 """Replacing the files of one result with those of the next, all together or not at all."""
 
+from __future__ import annotations
+
 import json
 import os
 import shutil
 import signal
 import threading
 import uuid
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from noisewise.analysis.result import TABLES, FitData
+from noisewise.analysis.result import TABLES
 from noisewise.errors import InputError
 from noisewise.io.atomic import write_text
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 RUN_FILE = "run.json"
-RESULT_FILES = (*(f"{name}.csv" for name in TABLES), "report.html", "fit.npz", RUN_FILE)
+RESULT_FILES = (
+    *(f"{name}.csv" for name in (*TABLES, "levels")),
+    "report.html",
+    "fit.npz",
+    RUN_FILE,
+)
 
 
 def _nearest_existing(folder: Path) -> Path:
@@ -99,26 +110,41 @@ def staged(folder: Path) -> Iterator[Path]:
         shutil.rmtree(stage, ignore_errors=True)
 
 
+def _write_chunks(chunks: Iterable[pd.DataFrame], path: Path, *, excel: bool) -> None:
+    """One CSV file from tables with the same columns, or no file from none."""
+    # Imported here, so that the command can check a folder without waiting for pyarrow.
+    from noisewise.io.csv_output import write_csv
+
+    part, header_bytes = path.with_suffix(".part"), None
+    for chunk in chunks:
+        if not path.exists():
+            write_csv(chunk, path, for_excel=excel)
+            continue
+        if header_bytes is None:
+            write_csv(chunk[:0], part, for_excel=excel)
+            header_bytes = part.stat().st_size
+        write_csv(chunk, part, for_excel=excel)
+        with path.open("ab") as file:
+            file.write(part.read_bytes()[header_bytes:])
+
+
 def write_result(
-    result: FitData,
     folder: Path,
+    tables: Mapping[str, Iterable[pd.DataFrame]],
+    run: dict[str, Any],
     *,
     write_report: Callable[[Path], None] | None,
     save: Callable[[Path], None] | None,
     excel: bool,
 ) -> list[Path]:
-    """Write the tables and run.json, and what the two functions write. Return the paths."""
-    # Imported here, so that the command can check a folder without waiting for pyarrow.
-    from noisewise.io.csv_output import write_csv
-
+    """Write each table from its chunks, what the two functions write, and run.json."""
     with staged(folder) as stage:
-        for name in TABLES:
-            if (table := getattr(result, name, None)) is not None:
-                write_csv(table, stage / f"{name}.csv", for_excel=excel)
+        for name, chunks in tables.items():
+            _write_chunks(chunks, stage / f"{name}.csv", excel=excel)
         if write_report:
             write_report(stage / "report.html")
         if save:
             save(stage / "fit.npz")
         files = [*(name for name in RESULT_FILES if (stage / name).exists()), RUN_FILE]
-        write_text(stage / RUN_FILE, json.dumps(result.run | {"files": files}, indent=2) + "\n")
+        write_text(stage / RUN_FILE, json.dumps(run | {"files": files}, indent=2) + "\n")
     return [folder / name for name in files]

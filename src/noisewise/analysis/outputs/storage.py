@@ -1,29 +1,42 @@
-"""A result in one file: a NumPy archive of plain arrays and a JSON header, with no pickle."""
+"""A result in one file: a NumPy archive of plain arrays and a JSON header, with no pickle.
 
+A stack's archive holds each level's own archive as one array of bytes, so that it can be written
+and read a level at a time.
+"""
+
+import io
 import json
 import os
+import tempfile
+import threading
+import weakref
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from itertools import islice
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
 
-from noisewise.analysis.result import FORMAT_VERSION
+from noisewise.analysis.result import DRAWS, FORMAT_VERSION, TABLES, FitData, StackData
 from noisewise.errors import InputError
 from noisewise.io.atomic import atomic_path
 from noisewise.io.boundaries import Outline
 
-_KIND = "noisewise fit"
-_TABLES = ("predictions", "parameters", "totals", "latent_diagnostics")
-_DRAWS = ("parameter_draws", "latent_draws", "total_draws")
+_FIT, _STACK = "noisewise fit", "noisewise stack"
+_OPTIONAL_TABLES = ("totals", "checks")
+_SPOOL_BYTES = 4_000_000  # in memory, before a temporary file takes over
+
+Arrays = Mapping[str, np.ndarray]
 
 
-def _flatten(outlines: list[Outline]) -> tuple[list[list[list[int]]], np.ndarray]:
+def _flatten(outlines: Iterable[Outline]) -> tuple[list[list[list[int]]], np.ndarray]:
+    outlines = list(outlines)
     sizes = [[[len(ring) for ring in polygon] for polygon in outline] for outline in outlines]
-    return sizes, np.vstack([ring for outline in outlines for part in outline for ring in part])
+    rings = [ring for outline in outlines for polygon in outline for ring in polygon]
+    return sizes, np.vstack(rings or [np.empty((0, 2))])
 
 
 def _unflatten(sizes: list[list[list[int]]], points: np.ndarray) -> list[Outline]:
@@ -32,12 +45,22 @@ def _unflatten(sizes: list[list[list[int]]], points: np.ndarray) -> list[Outline
     return [[list(islice(rings, len(polygon))) for polygon in outline] for outline in sizes]
 
 
-def save_fields(fields: Mapping[str, Any], path: str | os.PathLike[str]) -> None:
-    """Write a result's fields to exactly `path`, all or nothing."""
-    header = {"kind": _KIND, "format_version": FORMAT_VERSION, "run": fields["run"], "tables": {}}
-    arrays = {name: fields[name] for name in _DRAWS if fields[name] is not None}
-    for name in _TABLES:
-        if (table := fields[name]) is not None:
+def _write_archive(
+    file: IO[bytes], header: dict[str, Any], arrays: Iterable[tuple[str, np.ndarray]]
+) -> None:
+    text = json.dumps({"format_version": FORMAT_VERSION, **header}).encode()
+    with zipfile.ZipFile(file, "w") as archive:
+        for group in (arrays, [("header", np.frombuffer(text, np.uint8))]):
+            for name, array in group:
+                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                    np.save(member, array, allow_pickle=False)
+
+
+def _write_fit(fit: FitData, file: IO[bytes]) -> None:
+    header: dict[str, Any] = {"kind": _FIT, "run": fit.run, "tables": {}}
+    arrays = {name: draws for name in DRAWS if (draws := getattr(fit, name)) is not None}
+    for name in TABLES:
+        if (table := getattr(fit, name)) is not None:
             # Text goes in the header. None marks a column that is an array of its own.
             header["tables"][name] = dict.fromkeys(table.columns)
             for column, values in table.items():
@@ -45,43 +68,146 @@ def save_fields(fields: Mapping[str, Any], path: str | os.PathLike[str]) -> None
                     arrays[f"{name}.{column}"] = values.to_numpy()
                 else:
                     header["tables"][name][column] = values.astype(str).tolist()
-    if fields["_outlines"] is not None:
-        header["ring_sizes"], arrays["outline_points"] = _flatten(fields["_outlines"])
-    arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
+    if fit._outlines is not None:
+        header["ring_sizes"], arrays["outline_points"] = _flatten(fit._outlines)
+    _write_archive(file, header, arrays.items())
+
+
+def _read_header(archive: Arrays) -> dict[str, Any]:
+    return json.loads(archive["header"].tobytes())
+
+
+def _read_table(archive: Arrays, header: dict[str, Any], name: str) -> pd.DataFrame | None:
+    if name in _OPTIONAL_TABLES and name not in header["tables"]:
+        return None
+    return pd.DataFrame(
+        {
+            column: archive[f"{name}.{column}"] if text is None else text
+            for column, text in header["tables"][name].items()
+        }
+    )
+
+
+def _read_outlines(archive: Arrays, header: dict[str, Any]) -> list[Outline] | None:
+    if "ring_sizes" not in header:
+        return None
+    return _unflatten(header["ring_sizes"], archive["outline_points"])
+
+
+def _read_fit(archive: Arrays, header: dict[str, Any]) -> FitData:
+    fields: dict[str, Any] = {name: _read_table(archive, header, name) for name in TABLES}
+    for name in DRAWS:
+        fields[name] = None if name == "total_draws" and fields["totals"] is None else archive[name]
+    return FitData(**fields, run=header["run"], _outlines=_read_outlines(archive, header))
+
+
+class Spool(Mapping[str, FitData]):
+    """Fits by name, in a temporary file that goes when this does. They share `outlines`, by ID."""
+
+    def __init__(self, archives: Iterable[tuple[str, bytes]] = ()) -> None:
+        self.outlines: dict[str, Outline] = {}
+        self._places: dict[str, tuple[int, int]] = {}
+        self._lock = threading.Lock()
+        self._file = tempfile.SpooledTemporaryFile(_SPOOL_BYTES)  # noqa: SIM115
+        weakref.finalize(self, self._file.close)
+        for name, archive in archives:
+            self.add_archive(name, archive)
+
+    def add_archive(self, name: str, archive: bytes) -> None:
+        """Keep what `archive` returned, from this or another spool."""
+        with self._lock:
+            self._places[name] = (self._file.seek(0, os.SEEK_END), self._file.write(archive))
+
+    def add(self, name: str, fit: FitData) -> None:
+        """Keep `fit`, and no reference to it."""
+        if fit._outlines is not None:
+            pairs = zip(fit.predictions["id"], fit._outlines, strict=True)
+            self.outlines |= {id: outline for id, outline in pairs if outline}
+        buffer = io.BytesIO()
+        _write_fit(replace(fit, _outlines=None), buffer)
+        self.add_archive(name, buffer.getvalue())
+
+    def archive(self, name: str) -> bytes:
+        """One fit as it is stored."""
+        start, size = self._places[name]
+        with self._lock:
+            self._file.seek(start)
+            return self._file.read(size)
+
+    def table(self, name: str, table: str) -> pd.DataFrame | None:
+        """One table of one fit."""
+        with np.load(io.BytesIO(self.archive(name))) as archive:
+            return _read_table(archive, _read_header(archive), table)
+
+    def __getitem__(self, name: str) -> FitData:
+        with np.load(io.BytesIO(self.archive(name))) as archive:
+            fit = _read_fit(archive, _read_header(archive))
+        outlines = [self.outlines.get(id, []) for id in fit.predictions["id"].tolist()]
+        return replace(fit, _outlines=outlines) if any(outlines) else fit
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._places
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._places)
+
+    def __len__(self) -> int:
+        return len(self._places)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        archives = [(name, self.archive(name)) for name in self]
+        return Spool, (archives,), {"outlines": self.outlines}
+
+
+def spool_of(stack: StackData) -> Spool:
+    """Where a stack keeps its fits."""
+    assert isinstance(stack._fits, Spool)
+    return stack._fits
+
+
+def _write_stack(stack: StackData, file: IO[bytes]) -> None:
+    spool = spool_of(stack)
+    sizes, points = _flatten(spool.outlines.values())
+    header: dict[str, Any] = {"kind": _STACK, "run": stack.run, "columns": stack._columns}
+    header |= {"fits": list(spool), "outline_ids": list(spool.outlines), "ring_sizes": sizes}
+
+    def arrays() -> Iterator[tuple[str, np.ndarray]]:
+        yield "outline_points", points
+        for number, name in enumerate(spool):
+            yield f"fit.{number}", np.frombuffer(spool.archive(name), np.uint8)
+
+    _write_archive(file, header, arrays())
+
+
+def _read_stack(archive: Arrays, header: dict[str, Any]) -> StackData:
+    fits = enumerate(header["fits"])
+    spool = Spool((name, archive[f"fit.{number}"].tobytes()) for number, name in fits)
+    outlines = _read_outlines(archive, header) or []
+    spool.outlines = dict(zip(header["outline_ids"], outlines, strict=True))
+    return StackData(header["run"], spool, header["columns"])
+
+
+def save(result: FitData | StackData, path: str | os.PathLike[str]) -> None:
+    """Write `result` to exactly `path`, all or nothing."""
     with atomic_path(path) as temporary, temporary.open("wb") as file:
-        np.savez(file, **arrays)
+        if isinstance(result, FitData):
+            _write_fit(result, file)
+        else:
+            _write_stack(result, file)
 
 
-def _read_fields(archive: Mapping[str, np.ndarray], source: str) -> dict[str, Any]:
-    header = json.loads(archive["header"].tobytes())
-    if header["kind"] != _KIND:
-        raise ValueError(header["kind"])
-    if header["format_version"] > FORMAT_VERSION:
-        raise InputError(
-            f"{source}: has format version {header['format_version']}, but this noisewise reads "
-            f"up to {FORMAT_VERSION}; upgrade noisewise"
-        )
-    fields = {"run": header["run"], "totals": None, "total_draws": None, "_outlines": None}
-    has_totals = "totals" in header["tables"]
-    for name in _TABLES:
-        if has_totals or name != "totals":
-            fields[name] = pd.DataFrame(
-                {
-                    column: archive[f"{name}.{column}"] if text is None else text
-                    for column, text in header["tables"][name].items()
-                }
-            )
-    fields |= {name: archive[name] for name in _DRAWS if has_totals or name != "total_draws"}
-    if "ring_sizes" in header:
-        fields["_outlines"] = _unflatten(header["ring_sizes"], archive["outline_points"])
-    return fields
-
-
-def load_fields(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """The fields that `save_fields` wrote."""
+def load(path: str | os.PathLike[str]) -> FitData | StackData:
+    """What `save` wrote."""
     try:
         with open(path, "rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
-            return _read_fields(archive, str(path))
+            header = _read_header(archive)
+            read = {_FIT: _read_fit, _STACK: _read_stack}[header["kind"]]
+            if header["format_version"] > FORMAT_VERSION:
+                raise InputError(
+                    f"{path}: has format version {header['format_version']}, but this noisewise "
+                    f"reads up to {FORMAT_VERSION}; upgrade noisewise"
+                )
+            return read(archive, header)  # type: ignore[return-value]
     except InputError:
         raise
     except OSError as error:

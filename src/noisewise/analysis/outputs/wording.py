@@ -1,22 +1,20 @@
-"""A result in plain words, for the terminal, the warning and the report."""
-
-from __future__ import annotations
+"""A result in plain words, for the terminal and the report."""
 
 import math
-import textwrap
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import pandas as pd
+from noisewise.analysis.outputs import verdict
+from noisewise.analysis.outputs.spelling import (
+    aligned,
+    counted,
+    estimate_cells,
+    number,
+    paragraph,
+    percent,
+)
+from noisewise.analysis.result import FitData, StackData
+from noisewise.noise.mechanisms import get_mechanism
 
-if TYPE_CHECKING:
-    from noisewise.analysis.result import FitData
-
-_MECHANISMS = {
-    "laplace": "Laplace",
-    "gaussian": "Gaussian",
-    "discrete-gaussian": "discrete Gaussian",
-    "double-geometric": "double geometric",
-}
 _PROCESSES = {
     "iid": "one distribution for all rows (IID)",
     "reg": "a regression (REG)",
@@ -24,134 +22,123 @@ _PROCESSES = {
     "icar": "an intrinsic spatial regression (ICAR)",
 }
 _SUMMARY_PARAMETERS = 12
-_LINE_WIDTH = 96
+_SUMMARY_LEVELS = 12
 
 
-def percent(level: float) -> str:
-    """Such as "95%"."""
-    return f"{100 * level:.10g}%"
+def _noise(run: dict[str, Any]) -> str:
+    settings = run["settings"]
+    # Format version 1 began without "noise", when the name of a mechanism was enough.
+    noise = run.get("noise") or get_mechanism(settings["mechanism"]).describe(settings["scale"])
+    if (margin := settings.get("margin")) is not None:
+        size = f"in column {margin!r}" if isinstance(margin, str) else f"of {margin:g}"
+        noise += f", from a margin of error {size}"
+    return noise + (", approximated as Gaussian" if settings["approximate"] else "")
 
 
-def number(value: float, precision: float = math.nan) -> str:
-    """`value` to the second significant digit of `precision`, such as its SD, or of itself."""
-    if math.isnan(value):
-        return ""
-    if math.isinf(value) or abs(value) >= 1e12:
-        return f"{value:.3g}"
-    if not 0 < precision < math.inf:
-        return f"{value:,.0f}" if value == round(value) or abs(value) >= 1000 else f"{value:.4g}"
-    decimals = max(0, 1 - math.floor(math.log10(precision)))
-    return f"{value:z,.{decimals}f}" if decimals <= 6 else f"{value:.4g}"
+def _process(settings: dict[str, Any]) -> str:
+    additions = [] if settings["intercept"] else ["without an intercept"]
+    if exposure := settings.get("exposure"):
+        additions.append(f"in proportion to {exposure!r}")
+    if groups := settings.get("groups"):
+        additions.append(f"with an effect for each level of {' and '.join(map(repr, groups))}")
+    return (
+        f"The true values are {'counts' if settings['latent'] == 'count' else 'lognormal'} and "
+        f"follow {_PROCESSES[settings['process']]}"
+        + (f" on {', '.join(settings['covariates'])}" if settings["covariates"] else "")
+        + "".join(f", {addition}" for addition in additions)
+    )
 
 
-def _noise(mechanism: str, scale: float | str) -> str:
-    size = f"the scale in column {scale!r}" if isinstance(scale, str) else f"scale {scale:.4g}"
-    return f"{_MECHANISMS[mechanism]} noise of {size}"
+def _absences(run: dict[str, Any]) -> list[str]:
+    withheld, measured = run.get("rows_withheld", 0), run.get("measured_totals", 0)
+    sentences = []
+    if withheld:
+        threshold = run["settings"].get("suppressed_below")
+        limit = f"{threshold:g}" if isinstance(threshold, int | float) else "a threshold"
+        verb = "was" if withheld == 1 else "were"
+        sentences.append(
+            f"{counted(withheld, 'row')} {verb} withheld for a noisy value below {limit}"
+        )
+    if empty := run["rows_without_outcome"] - withheld:
+        verb = "is" if empty == 1 else "are"
+        source = "the model and the totals" if measured else "the model alone"
+        sentences.append(f"{counted(empty, 'row')} with no outcome {verb} predicted from {source}")
+    if measured:
+        sentences.append(f"The fit uses {counted(measured, 'measured total')}")
+    return sentences
 
 
 def describe_model(run: dict[str, Any]) -> str:
     """The data, the noise and the model."""
-    settings, empty = run["settings"], run["rows_without_outcome"]
+    settings = run["settings"]
     sentences = [
-        f"{run['rows']:,} row{'s' * (run['rows'] > 1)} of {settings['outcome']!r}, with "
-        + _noise(settings["mechanism"], settings["scale"])
-        + (", approximated as Gaussian" if settings["approximate"] else ""),
-        f"The true values are {'counts' if settings['latent'] == 'count' else 'lognormal'} and "
-        f"follow {_PROCESSES[settings['process']]}"
-        + (f" on {', '.join(settings['covariates'])}" if settings["covariates"] else "")
-        + ("" if settings["intercept"] else ", without an intercept"),
+        f"{counted(run['rows'], 'row')} of {settings['outcome']!r}, with {_noise(run)}",
+        _process(settings),
+        *(
+            f"The covariate {noise['column']!r} has "
+            + get_mechanism(noise["mechanism"]).describe(noise["scale"])
+            for noise in settings["noisy_covariates"]
+        ),
+        *_absences(run),
     ]
-    sentences += [
-        f"The covariate {noise['column']!r} has {_noise(noise['mechanism'], noise['scale'])}"
-        for noise in settings["noisy_covariates"]
-    ]
-    if empty:
-        rows = "1 row with no outcome is" if empty == 1 else f"{empty:,} rows with no outcome are"
-        sentences.append(f"{rows} predicted from the model alone")
     return ". ".join(sentences) + "."
 
 
-def _all_diagnostics(result: FitData) -> pd.DataFrame:
-    latent = result.latent_diagnostics
-    named = [
-        result.parameters.assign(name=result.parameters["parameter"]),
-        latent.assign(name="the true value of row " + latent["id"]),
-    ]
-    table = pd.concat([each[["name", "rhat", "ess_bulk", "ess_tail"]] for each in named])
-    return table.reset_index(drop=True).fillna({"rhat": math.inf, "ess_bulk": 0, "ess_tail": 0})
-
-
-def describe_convergence(result: FitData) -> str:
-    """Whether the result can be trusted, and if not, why and what to do."""
-    run, table = result.run, _all_diagnostics(result)
-    target, chains = run["target"], run["settings"]["chains"]
-    length = f"{chains} chain{'s' * (chains > 1)} of {run['draws']:,} draws"
-    ess = table[["ess_bulk", "ess_tail"]].min(axis="columns")
-    rhat_at, ess_at = table["rhat"].idxmax(), ess.idxmin()
-    rhat, fewest = table["rhat"][rhat_at], math.floor(ess[ess_at])
-    if result.converged:
-        return (
-            f"Converged: with {length}, every parameter and true value has an R-hat of at most "
-            f"{rhat:.3f} and at least {fewest:,} effective draws."
-        )
-    faults = []
-    if rhat > target["rhat"]:
-        faults.append(
-            f"the chains disagree about {table['name'][rhat_at]} "
-            f"(R-hat {rhat:.3f}; it should be at most {target['rhat']:g})"
-        )
-    if fewest < target["ess"]:
-        faults.append(
-            f"the draws of {table['name'][ess_at]} are worth {fewest:,} independent ones "
-            f"(there should be {target['ess']:g})"
-        )
-    if run["settings"]["draws"] is not None:
-        advice = "Leave out --draws, so that the fit runs for as long as it needs"
-    elif run["settings"]["sampler"] == "direct":
-        advice = "Use --sampler auto, which mixes faster, or raise --max-draws"
-    else:
-        advice = "Raise --max-draws, or try a simpler model"
+def describe_stack(stack: StackData) -> str:
+    """What was fitted."""
+    levels = counted(len(stack.run["levels"]), "level")
     return (
-        f"The fit has not converged, so its estimates and intervals may be wrong. After {length}, "
-        f"{', and '.join(faults) or 'the diagnostics fall short'}. {advice}."
+        f"A separate fit for each of {levels} of {stack.by!r}: {counted(stack.run['rows'], 'row')}."
     )
 
 
-def estimate_cells(row: Any, *, whole: bool = False) -> list[str]:
-    """The mean, SD and limits of a table's row, to the digits that the SD warrants."""
-    spread = max(row.sd, 0.1) if whole else row.sd
-    limits = [number(limit, math.nan if whole else spread) for limit in (row.lower, row.upper)]
-    return [number(row.mean, spread), number(row.sd, spread), *limits]
+def parameter_rows(result: FitData) -> list[list[str]]:
+    """Each parameter's name, estimate, SD, limits, ESS and R-hat."""
+    return [
+        [row.parameter, *estimate_cells(row), f"{row.ess_bulk:,.0f}", f"{row.rhat:.3f}"]
+        for row in result.parameters.itertuples()
+    ]
 
 
-def _printable(text: str) -> str:
-    """Users' text, without the control characters that a terminal would act on."""
-    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)
+def level_cells(record: dict[str, Any]) -> list[str]:
+    """One level's status, rows, withheld rows, highest R-hat and lowest ESS."""
+    rhat = record.get("highest_rhat")
+    return [
+        record["status"],
+        *(number(record.get(key, math.nan)) for key in ("rows", "rows_withheld")),
+        "" if rhat is None else f"{rhat:.3f}",
+        number(record.get("lowest_ess", math.nan)),
+    ]
 
 
 def _parameter_lines(result: FitData) -> list[str]:
-    table, level = result.parameters, percent(result.level)
-    shown = table if len(table) <= _SUMMARY_PARAMETERS else table.iloc[[*range(7), *range(-4, 0)]]
-    rows = [["parameter", "mean", "sd", f"{level} from", "to", "ESS", "R-hat"]]
-    rows += [
-        [_printable(row.parameter), *estimate_cells(row), f"{row.ess_bulk:,.0f}", f"{row.rhat:.3f}"]
-        for row in shown.itertuples()
-    ]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = [
-        "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
-        for name, *cells in rows
-    ]
-    if len(shown) < len(table):
-        lines.insert(-4, f"({len(table) - len(shown)} more)")
+    rows = parameter_rows(result)
+    shown = rows if len(rows) <= _SUMMARY_PARAMETERS else rows[:7] + rows[-4:]
+    headings = ["parameter", "mean", "sd", f"{percent(result.level)} from", "to", "ESS", "R-hat"]
+    lines = aligned([headings, *shown])
+    if len(shown) < len(rows):
+        lines.insert(-4, f"({len(rows) - len(shown)} more)")
     return lines
 
 
 def summarise(result: FitData) -> str:
-    """The model, the parameters and the verdict, in a screenful."""
-    verdict = describe_convergence(result) if result.converged else "NOT CONVERGED."
-    model, verdict = (
-        textwrap.fill(_printable(text), _LINE_WIDTH, break_on_hyphens=False)
-        for text in (describe_model(result.run), verdict)
+    """The model, the parameters and the verdicts, in a screenful."""
+    run = result.run
+    verdicts = (
+        verdict.describe_check(run),
+        verdict.describe_score(run),
+        verdict.describe_convergence(result) if result.converged else "NOT CONVERGED.",
     )
-    return "\n".join([model, "", *_parameter_lines(result), "", verdict])
+    closing = [paragraph(text) for text in verdicts if text]
+    return "\n".join([paragraph(describe_model(run)), "", *_parameter_lines(result), "", *closing])
+
+
+def summarise_stack(stack: StackData) -> str:
+    """The first levels and the verdict, in a screenful."""
+    records = stack.run["levels"]
+    rows = [[record["level"], *level_cells(record)] for record in records[:_SUMMARY_LEVELS]]
+    lines = aligned([[stack.by, "status", "rows", "withheld", "R-hat", "ESS"], *rows])
+    if len(rows) < len(records):
+        lines.append(f"({len(records) - len(rows):,} more)")
+    closing = verdict.describe_levels(stack) if stack.converged else "NOT ALL LEVELS CONVERGED."
+    return "\n".join([paragraph(describe_stack(stack)), "", *lines, "", paragraph(closing)])

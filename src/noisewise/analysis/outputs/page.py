@@ -1,0 +1,77 @@
+"""What the two reports share: one file, with its figures, style and script inside it."""
+
+import base64
+import hashlib
+import io
+import re
+import warnings
+from collections.abc import Callable
+from importlib import resources
+from pathlib import PurePath
+from typing import Any
+
+import jinja2
+import matplotlib.style
+from matplotlib.figure import Figure
+
+from noisewise.analysis.outputs.spelling import percent
+
+_DOTS_PER_INCH = 160
+
+
+def embedded(draw: Callable[[], Figure]) -> str:
+    """The figure that `draw` makes, in the default style, as the source of an image."""
+    buffer = io.BytesIO()
+    with matplotlib.style.context("default"), warnings.catch_warnings():
+        # A name in a script that the font lacks is still right in the tables.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        draw().savefig(buffer, format="png", dpi=_DOTS_PER_INCH, pil_kwargs={"compress_level": 3})
+    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def _setting_text(value: Any) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(_setting_text, value))
+    if isinstance(value, dict):
+        return ":".join(map(_setting_text, value.values()))
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _asset(name: str) -> str:
+    return (resources.files(__package__) / "templates" / name).read_text(encoding="utf-8")
+
+
+def render(template: str, run: dict[str, Any], **content: Any) -> str:
+    """The page. Users' text is escaped, and the page's policy lets only its own script run."""
+    files = {role: PurePath(path).name for role, path in run["inputs"].items() if path}
+
+    def pieces(message: str) -> list[str]:
+        """Text and flags by turns. A report gets passed around, so its author's folders go."""
+        for role, name in files.items():
+            message = message.replace(run["inputs"][role], name)
+        return re.split(r"(--[a-z][a-z-]*)", message)
+
+    environment = jinja2.Environment(
+        loader=jinja2.FunctionLoader(_asset),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["pieces"] = pieces
+    script = _asset("report.js")
+    return environment.get_template(template).render(
+        run=run,
+        level=percent(run["settings"]["level"]),
+        settings={
+            name: _setting_text(value)
+            for name, value in (run["settings"] | files).items()
+            if value not in (None, [])
+        },
+        style=_asset("report.css"),
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        **content,
+    )

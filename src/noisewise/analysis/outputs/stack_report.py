@@ -1,0 +1,66 @@
+"""The report of a stack: an index, and a section for each level that shrinks as they multiply."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from noisewise.analysis.outputs import page, report, report_tables, verdict, wording
+from noisewise.analysis.result import StackData
+
+MAX_LEVELS_WITH_FIGURES = 6
+_ROWS_IN_ALL = 12_000  # of predictions; totals get a third as many
+_FEWEST_ROWS = 3
+
+
+def _shared_release(run: dict[str, Any]) -> dict[str, Any] | None:
+    """The release, with the rules for the whole file and those that every level has in common."""
+    releases = [record["release"] for record in run["levels"] if record.get("release")]
+    whole = run.get("release")
+    if not releases:
+        return whole
+    common = set.intersection(*(set(release["rules"]) for release in releases))
+    rules = [*(whole["rules"] if whole else ()), *(r for r in releases[0]["rules"] if r in common)]
+    return {"name": releases[0]["name"], "rules": list(dict.fromkeys(rules))}
+
+
+def _sections(stack: StackData, shared_rules: list[str]) -> Iterator[dict[str, Any]]:
+    """Read from the stack one at a time, as the page is written."""
+    most = min(report_tables.MAX_ROWS, max(_FEWEST_ROWS, _ROWS_IN_ALL // max(1, len(stack._fits))))
+    illustrated = 0
+    for record in stack.run["levels"]:
+        if record["level"] not in stack._fits:
+            yield {"record": record, "fitted": False}
+            continue
+        fit = stack._fits[record["level"]]
+        has_figures, illustrated = illustrated < MAX_LEVELS_WITH_FIGURES, illustrated + 1
+        rules = (record.get("release") or {}).get("rules", ())
+        yield {
+            "record": record,
+            "fitted": True,
+            "model": wording.describe_model(fit.run),
+            "verdict": verdict.describe_convergence(fit),
+            "checks": f"{verdict.describe_check(fit.run)} {verdict.describe_score(fit.run)}",
+            "rules": [rule for rule in rules if rule not in shared_rules],
+            "figures": report.figures(fit, omit=["traces"]) if has_figures else {},
+            "predictions": report_tables.predictions(fit, most, largest=True),
+            "totals": report_tables.totals(fit, max(1, most // 3), largest=True),
+            "parameters": report_tables.parameters(fit),
+        }
+
+
+def render_stack_report(stack: StackData) -> str:
+    """The page."""
+    run, release = stack.run, _shared_release(stack.run)
+    records = run["levels"]
+    return page.render(
+        "stack.html.j2",
+        run,
+        model=wording.describe_stack(stack),
+        verdict=verdict.describe_levels(stack),
+        release=release,
+        index=[(record, wording.level_cells(record)) for record in records],
+        has_labels=any(record["label"] for record in records),
+        noted=sum(bool(record.get("notes")) for record in records),
+        is_long=len(records) > MAX_LEVELS_WITH_FIGURES,
+        illustrated=MAX_LEVELS_WITH_FIGURES,
+        sections=_sections(stack, release["rules"] if release else []),
+    )
