@@ -1,8 +1,11 @@
 """Posteriors for bounded data by quadrature and importance sampling, sharing no sampler's code."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import special, stats
 
+from noisewise._streams import stream
 from noisewise.bounded import ConjugatePrior
 from noisewise.diagnostics import diagnose
 
@@ -18,10 +21,13 @@ def _window(released, scale, lower, upper):
     return max(peak - 13 * scale, lower), min(peak + 13 * scale, upper)
 
 
+def _squashed(mu, sigma, frame):
+    return np.tanh((mu - frame[0]) / frame[1]), np.tanh((np.log(sigma) - frame[2]) / frame[3])
+
+
 def features(mu, sigma, frame):
     """Bounded functions of location and spread, since heavy tails may leave no moments."""
-    first = np.tanh((mu - frame[0]) / frame[1])
-    second = np.tanh((np.log(sigma) - frame[2]) / frame[3])
+    first, second = _squashed(mu, sigma, frame)
     return first, first**2, second, second**2, first * second
 
 
@@ -49,18 +55,22 @@ def integrate_moments(release, frame, *, prior="flat", constrained=True, cap=np.
     largest = min(high / small, cap, 0.25 if constrained else np.inf)
     scores = special.ndtri(_midpoints(np.linspace(0, 1, 102)))
     scores /= scores.std()
+    variances = np.exp(_midpoints(np.linspace(np.log(low / large), np.log(largest), 401)))
+    masses = np.diff(special.gammainc(half, half * edges / variances[:, None])) * variance_noise
+    heights = variances.copy()  # The grid is even in log σ².
+    if is_conjugate := isinstance(prior, ConjugatePrior):
+        heights *= stats.invgamma.pdf(variances, prior.nu0 / 2, 0, prior.nu0 * prior.sigma0**2 / 2)
+        heights /= np.sqrt(variances)
     totals = np.zeros(6)
-    for sigma2 in np.exp(_midpoints(np.linspace(np.log(low / large), np.log(largest), 401))):
-        masses = np.diff(special.gammainc(half, half * edges / sigma2)) * variance_noise
-        below_ceiling = np.interp(ceilings, edges[1:], np.cumsum(masses), left=0)
+    for sigma2, height, below in zip(variances, heights, masses.cumsum(axis=1), strict=True):
         mu = means[:, None] + scores * np.sqrt(sigma2 / n)
-        weight = sigma2 * (mean_noise * below_ceiling)[:, None] * np.ones_like(mu)
-        if constrained:
-            weight *= sigma2 <= mu * (1 - mu)
-        if isinstance(prior, ConjugatePrior):
-            weight *= np.exp(-prior.kappa0 * (mu - prior.mu0) ** 2 / (2 * sigma2)) / np.sqrt(sigma2)
-            weight *= stats.invgamma.pdf(sigma2, prior.nu0 / 2, 0, prior.nu0 * prior.sigma0**2 / 2)
-        totals += [np.sum(weight * each) for each in (1, *features(mu, np.sqrt(sigma2), frame))]
+        by_mean = height * mean_noise * np.interp(ceilings, edges[1:], below, left=0)
+        weight = by_mean[:, None] * (sigma2 <= mu * (1 - mu) if constrained else np.ones_like(mu))
+        if is_conjugate:
+            weight *= np.exp((mu - prior.mu0) ** 2 * (-prior.kappa0 / (2 * sigma2)))
+        first, second = _squashed(mu, np.sqrt(sigma2), frame)
+        mass, linear, square = weight.sum(), np.vdot(weight, first), np.vdot(weight, first**2)
+        totals += mass, linear, square, mass * second, mass * second**2, linear * second
     return totals[1:] / totals[0]
 
 
@@ -72,15 +82,22 @@ def weighted_means(values, log_weights):
     return means, np.sqrt(weights**2 @ (values - means) ** 2)
 
 
-def weigh_truncated_records(release, frame, rng, size=300_000):
-    """The means of `features` for truncated normal data, by weighting draws from the flat prior."""
+@lru_cache(maxsize=1)
+def _prior_draws(release, size=300_000):
+    rng = stream(2)
     mu = rng.beta(2, 2, size)
     sigma = np.sqrt(rng.random(size) * mu * (1 - mu))
     lower, upper = special.ndtr(-mu / sigma), special.ndtr((1 - mu) / sigma)
     data = mu + sigma * special.ndtri(rng.uniform(lower, upper, (release.n, size)))
     misfit = release.epsilon_mean * np.abs(data.mean(axis=0) - release.mean)
     misfit += release.epsilon_variance * np.abs(data.var(axis=0, ddof=1) - release.variance)
-    return weighted_means(np.stack(features(mu, sigma, frame), axis=-1), -release.n * misfit)
+    return mu, sigma, -release.n * misfit
+
+
+def weigh_truncated_records(release, frame):
+    """The means of `features` for truncated normal data, by weighting draws from the flat prior."""
+    mu, sigma, log_weights = _prior_draws(release)
+    return weighted_means(np.stack(features(mu, sigma, frame), axis=-1), log_weights)
 
 
 def assert_means_match(draws, expected, expected_error=0.0):

@@ -1,17 +1,21 @@
 """The paper's densities in r, integrated on a fine grid. Nothing is shared with the kernels."""
 
+from functools import lru_cache
+
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from noisewise.multiplied import LognormalNoise, SplitUniformNoise
 
 
 def log_f(y, population, mu, sd):
     if population == "normal":
-        return stats.norm.logpdf(y, mu, sd)
-    return stats.norm.logpdf(np.log(y), mu, sd) - np.log(y)
+        return -0.5 * ((y - mu) / sd) ** 2 - np.log(sd * np.sqrt(2 * np.pi))
+    logs = np.log(y)
+    return log_f(logs, "normal", mu, sd) - logs
 
 
+@lru_cache(maxsize=16)
 def noise_grid(noise, largest=np.inf, points=200_000):
     """Quadrature nodes r below `largest`, and the log of h(r) dr at each."""
     if isinstance(noise, LognormalNoise):
@@ -31,7 +35,7 @@ def noise_grid(noise, largest=np.inf, points=200_000):
             dr = np.append(dr, half_widths * weights)
     log_dr = np.log(dr)
     if isinstance(noise, LognormalNoise):
-        return r, log_dr + stats.lognorm.logpdf(r, noise.xi, scale=np.exp(-(noise.xi**2) / 2))
+        return r, log_dr + log_f(r, "lognormal", -(noise.xi**2) / 2, noise.xi)
     return r, log_dr - np.log(length)
 
 
@@ -39,7 +43,7 @@ def conditional(x, population, noise, mu, sd, threshold=None, unperturbed=None, 
     """The possible originals of x and their log masses: equations (1), (16) and (18)."""
     r, log_h = noise_grid(noise, np.inf if threshold is None else x / threshold, points)
     y = x / r
-    log_mass = log_f(y, population, mu, sd) + log_h - np.log(r)
+    log_mass = log_f(y, population, mu, sd) + (log_h - np.log(r))
     if unperturbed:
         y, log_mass = np.empty(0), np.empty(0)
     if threshold is not None and x <= threshold and (unperturbed is None or unperturbed):

@@ -141,7 +141,7 @@ def test_any_release_gives_feasible_draws(n, mean, variance, epsilons, prior, sa
 def test_truncated_records_match_importance_sampling(release, sampler):
     posterior = sample_records(release, stream(1), sampler=sampler, draws=15_000)
     frame = frame_of(posterior)
-    assert_features_match(posterior, frame, *weigh_truncated_records(release, frame, stream(2)))
+    assert_features_match(posterior, frame, *weigh_truncated_records(release, frame))
 
 
 @pytest.mark.parametrize(

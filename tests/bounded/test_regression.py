@@ -9,7 +9,7 @@ from scipy import stats
 
 from noisewise._streams import stream
 from noisewise.bounded import RegressionPrior, RegressionRelease, sample_regression
-from noisewise.bounded.regression_model import record_moments
+from noisewise.bounded.regression_model import fill_record_moments, record_moments
 from noisewise.errors import InputError
 from noisewise.studies.kazan.releases import CIRRHOSIS, CIRRHOSIS_PRIOR
 
@@ -68,9 +68,12 @@ def test_posterior_matches_importance_sampling(constrained, exact):
     sigma2 = prior.scale / rng.gamma(prior.shape, size=size)
     intercept, slope = rng.normal([[prior.intercept], [prior.slope]], np.sqrt(sigma2 / 0.25))
     moments = np.tile(MOMENTS, (size, 1)) if exact else uniform_moments(rng, size)
-    means, covariances = zip(*map(record_moments, intercept, slope, sigma2, moments), strict=True)
-    roots = np.linalg.cholesky(n * np.array(covariances) + 1e-12 * np.eye(5))
-    sums = n * np.array(means) + (roots @ rng.normal(size=(size, 5, 1)))[..., 0]
+    means, covariances = np.empty((size, 5)), np.empty((size, 5, 5))
+    lines = zip(intercept.tolist(), slope.tolist(), sigma2.tolist(), strict=True)
+    for arguments in zip(lines, moments, means, covariances, strict=True):
+        fill_record_moments(*arguments)
+    roots = np.linalg.cholesky(n * covariances + 1e-12 * np.eye(5))
+    sums = n * means + (roots @ rng.normal(size=(size, 5, 1)))[..., 0]
     misfit = np.abs(sums - release.sums).sum(axis=1) + np.abs(n * moments - release.powers).sum(1)
     if constrained:
         allowed = are_possible(sums, n) & (sigma2 <= 0.25) & meets_the_square(intercept, slope)
