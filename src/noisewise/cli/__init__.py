@@ -15,6 +15,7 @@ from noisewise.errors import InputError
 
 _COMMANDS = {
     "fit": "estimate the true values behind a table of noisy counts",
+    "compare": "rank fits of the same values by their leave-one-out scores",
     "fit-moments": "infer a mean and SD from a noisy mean and variance of bounded data",
     "fit-regression": "infer a regression line from noisy sufficient statistics of bounded data",
     "impute": "make multiple imputations from noise-multiplied values",
