@@ -59,7 +59,7 @@ def test_ids_that_differ_only_in_zeros_stay_apart():
     ("name", "content", "message"),
     [
         ("e.csv", "x,y\n", "no two areas of the table are neighbours"),
-        ("e.csv", "01001,01003,0.5\n", "row 1: has more than two cells"),
+        ("e.csv", "01001,01003,0.5\n", "row 1: 01001 and 01003 have the weight '0.5'"),
         ("e.csv", "01001,01003\n,35013\n", "row 2: the first ID is empty"),
         ("e.gal", "2\n01001 2\n01003\n", "line 3: lists 1 neighbours of 01001, but 2"),
         ("e.gal", "2\n01001 1\n01003\n", "has 1 areas, but its first line says 2"),

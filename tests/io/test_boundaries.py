@@ -40,7 +40,8 @@ def test_shapefile_survives_conversion_to_geojson(tmp_path):
     (tmp_path / "map.zip").write_bytes(zipped_shapefile({"08001": square(0), "08003": square(1)}))
     read = read_boundaries(tmp_path / "map.zip", ["08003"])
     write_geojson(read.areas, read.outlines, tmp_path / "map.json")
-    assert read_boundaries(tmp_path / "map.json", ["08003"]).outlines[0][0][0].tolist() == square(1)
+    (ring,) = read_boundaries(tmp_path / "map.json", ["08003"]).outlines[0][0]
+    assert ring.tolist() == square(1)[::-1]
 
 
 def test_rival_fields_must_be_chosen_between(tmp_path):

@@ -1,9 +1,9 @@
-"""Which areas border which: both Census formats, two-column edge lists and GAL files."""
+"""Which areas border which, from a file of any of the usual forms, lined up with a table's rows."""
 
 import os
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 
 import numpy as np
@@ -14,20 +14,19 @@ from scipy.sparse.csgraph import connected_components
 
 from noisewise._types import Ints
 from noisewise.errors import InputError
-from noisewise.io import ids, limits
-from noisewise.io.decoding import decode
+from noisewise.io import ids, limits, positions
+from noisewise.io.archives import Unpacked, unpack
 from noisewise.io.delimited import split_text
-from noisewise.io.frames import is_parquet, parquet_columns
-from noisewise.io.gal import gal_pairs, is_gal
-from noisewise.io.grid import TEXT, Grid, build_grid, matches
-from noisewise.io.tables import read_grid
+from noisewise.io.edge_tables import table_edges
+from noisewise.io.edges import Edges, Labels
+from noisewise.io.frames import NamedColumns
+from noisewise.io.graph_text import is_graph_text, text_edges
+from noisewise.io.grid import TEXT, Column, Grid, build_grid
+from noisewise.io.json_tables import is_json, json_columns
+from noisewise.io.tables import read_content
 
 __all__ = ["Adjacency", "Neighbours", "from_pairs", "read_adjacency"]
 
-_ID_COLUMN = re.compile(r"geo.?id|fips", re.IGNORECASE)
-_HEADER_WORD = re.compile(
-    r"from|to|source|target|(?:geo.?id|id|fips|area|county|node|neighbou?r)[\s_]?\w?", re.IGNORECASE
-)
 # In the 2010 Census file, a county is named on its first line only.
 _CENSUS_2010 = re.compile(rb'\n\t\t"[^\n]*\t\d+\r?\n')
 
@@ -42,6 +41,8 @@ class Adjacency:
     only_in_file: list[str]
     islands: list[str]
     components: list[list[str]]
+    # How labels that could be row positions were read.
+    reading: str | None = None
 
     @property
     def edges(self) -> int:
@@ -64,7 +65,7 @@ class Adjacency:
         if len(self.components) > 1:
             parts = [f"{len(areas):,} areas with {areas[0]}" for areas in self.components]
             notes.append(f"The map has {len(parts):,} unconnected parts: {ids.name_some(parts)}")
-        return notes
+        return [self.reading, *notes] if self.reading else notes
 
 
 @dataclass(frozen=True)
@@ -74,17 +75,35 @@ class Neighbours:
     source: str
     areas: list[str]
     pairs: Ints
+    labels: Labels = Labels.UNKNOWN
+    size: int | None = None
 
-    def align(self, areas: Sequence[str]) -> Adjacency:
+    def counts_rows(self, areas: Sequence[str]) -> bool:
+        """Whether the labels run from 0 or 1 and are not the IDs of all of `areas`."""
+        count = positions.numbering(self.areas, self.size, len(areas))
+        return count is not None and bool((ids.locate(areas, self.areas) < 0).any())
+
+    def by_position(self, areas: Sequence[str]) -> "Neighbours | None":
+        """The same graph among `areas`, if its labels count their rows; else None."""
+        count = positions.numbering(self.areas, self.size, len(areas))
+        if count is None or count.size != len(areas):
+            return None
+        return Neighbours(self.source, [areas[i] for i in count.positions], self.pairs, Labels.IDS)
+
+    def align(self, areas: Sequence[str], order: Sequence[str] | None = None) -> Adjacency:
         """The adjacency among `areas`. A pair listed in one direction counts in both.
 
-        `components` are the connected parts other than islands, largest first.
+        `components` are the connected parts other than islands, largest first. Row positions
+        refer to `order`, all the areas of the table, where `areas` are only some of them.
         """
+        labels, reading = positions.relabel(
+            self.areas, self.labels, self.size, order or areas, self.source
+        )
         names = np.array(areas, dtype=object)
-        positions = ids.locate(areas, self.areas)
-        listed = positions >= 0
+        found = ids.locate(areas, labels)
+        listed = found >= 0
         row_of = np.full(len(self.areas), -1)
-        row_of[positions[listed]] = np.flatnonzero(listed)
+        row_of[found[listed]] = np.flatnonzero(listed)
         rows = row_of[self.pairs]
         rows = rows[(rows >= 0).all(axis=1) & (rows[:, 0] != rows[:, 1])]
         if not len(rows):
@@ -102,20 +121,22 @@ class Neighbours:
             source=self.source,
             matrix=matrix,
             only_in_table=names[~listed].tolist(),
-            only_in_file=[self.areas[position] for position in np.flatnonzero(row_of < 0)],
+            only_in_file=[labels[position] for position in np.flatnonzero(row_of < 0)],
             islands=names[sizes[part_of] == 1].tolist(),
             components=sorted((p.tolist() for p in parts if len(p) > 1), key=len, reverse=True),
+            reading=reading,
         )
 
 
-def _from_columns(left: pa.Array, right: pa.Array, source: str) -> Neighbours:
+def _from_edges(edges: Edges, source: str) -> Neighbours:
     """An area with an empty neighbour is an island."""
-    right = pc.if_else(pc.equal(right, ""), left, right)
-    spelled = pa.concat_arrays([left, right]).dictionary_encode()
+    right = pc.if_else(pc.equal(edges.right, ""), edges.left, edges.right)
+    spelled = pa.concat_arrays([edges.left, right]).dictionary_encode()
     names = ids.restore_leading_zeros(ids.strip_decorations(spelled.dictionary), "")
     areas = names.dictionary_encode()
-    positions = areas.indices.to_numpy()[spelled.indices.to_numpy()].astype(np.int64)
-    return Neighbours(source, areas.dictionary.to_pylist(), positions.reshape(2, -1).T)
+    ends = areas.indices.to_numpy()[spelled.indices.to_numpy()].astype(np.int64)
+    pairs = ends.reshape(2, -1).T
+    return Neighbours(source, areas.dictionary.to_pylist(), pairs, edges.labels, edges.size)
 
 
 def from_pairs(pairs: Iterable[Sequence[object]], source: str = "adjacency") -> Neighbours:
@@ -125,72 +146,48 @@ def from_pairs(pairs: Iterable[Sequence[object]], source: str = "adjacency") -> 
         if len(pair) != 2 or not pair[0]:
             raise InputError(f"{source}, pair {number}: should be two IDs, but is {pair}")
     left, right = (pa.array([pair[side] for pair in texts], TEXT) for side in (0, 1))
-    return _from_columns(left, right, source)
+    return _from_edges(Edges(left, right), source)
 
 
-def _require(valid: np.ndarray, rows: Ints, source: str, cause: str) -> None:
-    if not valid.all():
-        raise InputError(f"{source}, row {rows[valid.argmin()] + 1}: {cause}")
+def from_columns(columns: NamedColumns, source: str) -> Neighbours:
+    """Neighbours from the named columns of an edge list or a matrix."""
+    names = [name for name, _ in columns]
+    if names and len(names) == len(columns[0][1].cells) + 1 and _is_index(columns[-1], names):
+        names, columns = ["", *names[:-1]], [columns[-1], *columns[:-1]]
+    rows = zip(*(column.cells.to_pylist() for _, column in columns), strict=True)
+    grid = build_grid(chain([names], rows), source, None)
+    return _from_edges(table_edges(grid, source), source)
 
 
-def _census_2010(grid: Grid, rows: Ints, source: str) -> Neighbours:
-    """Name, code, neighbour's name, neighbour's code. Some names are wrong, so none is used."""
-    left, right = (grid.column(position, rows).cells for position in (1, 3))
-    valid = matches(left, r"\d*") & matches(right, r"\d+") & (grid.extents[rows] == 4)
-    _require(valid, rows, source, "should have FIPS codes in its second and fourth cells")
-    left = pc.fill_null_forward(pc.if_else(pc.equal(left, ""), pa.scalar(None, TEXT), left))
-    return _from_columns(left, right, source)
+def _is_index(column: tuple[str, Column], names: list[str]) -> bool:
+    """Whether this last column holds a matrix's row labels, which pandas stores there."""
+    return set(column[1].cells.to_pylist()) == set(names[:-1])
 
 
-def _is_header(row: list[str], below: list[str]) -> bool:
-    def is_code(cell: str) -> bool:
-        return bool(re.fullmatch(rf"(?:{ids.CENSUS_PREFIX})?[\d.]+", cell))
-
-    if any(map(is_code, row)):
-        return False
-    return any(map(is_code, below)) or all(map(_HEADER_WORD.fullmatch, row))
-
-
-def _from_grid(grid: Grid, source: str) -> Neighbours:
-    rows = np.flatnonzero(grid.extents)
-    header: list[str] = []
-    for _ in range(min(len(rows) - 1, 20)):  # titles, then the header
-        if not _is_header(grid.row(rows[0]), grid.row(rows[-1])):
-            break
-        header, rows = grid.row(rows[0]), rows[1:]
-    if not len(rows):
-        raise InputError(f"{source}: the file is empty")
-    first = grid.row(rows[0])
-    columns = [position for position, name in enumerate(header) if _ID_COLUMN.search(name)]
-    if len(columns) == 2:
-        _require(grid.extents[rows] <= len(header), rows, source, "has more cells than the header")
-    elif len(first) == 4 and first[1].isdigit() and first[3].isdigit() and not first[2].isdigit():
-        return _census_2010(grid, rows, source)
-    else:
-        columns = [0, 1]
-        cause = "has more than two cells; expected an edge list, a Census adjacency file or GAL"
-        _require(grid.extents[rows] <= 2, rows, source, cause)
-    left, right = (grid.column(position, rows).cells for position in columns)
-    _require(~matches(left, ""), rows, source, "the first ID is empty")
-    return _from_columns(left, right, source)
+def _split(text: str, source: str) -> Grid:
+    """Cells between delimiters, or else between spaces, as R's write.table and NumPy put them."""
+    if not re.search(r"[,;|\t]", re.sub(r'"[^"\n]*"', "", text[:100_000])):
+        return split_text(re.sub(r" +(?=[\r\n]|\Z)", "", text), source, " ")
+    grid = split_text(text, source)
+    if grid.extents.max(initial=0) == 1:
+        return split_text(re.sub(r"(?<=\S) +(?=\S)", "\t", text), source)
+    return grid
 
 
 def read_adjacency(path: str | os.PathLike[str], *, encoding: str | None = None) -> Neighbours:
     """Read an adjacency file, whose format is told from its content."""
-    source, content = str(path), limits.read_bytes(path)
-    if is_parquet(content):
-        names, columns = parquet_columns(content, source)
-        rows = zip(*(column.cells.to_pylist() for column in columns), strict=True)
-        return _from_grid(build_grid(chain([names], rows), source, None), source)
-    if content.startswith(b"PK\x03\x04"):
-        return _from_grid(read_grid(content, source), source)
-    if _CENSUS_2010.search(content[:2000]):
+    file = unpack(Unpacked(limits.read_bytes(path), str(path), None))
+    source = file.source
+    if _CENSUS_2010.search(file.content[:2000]):
         encoding = "latin-1"
-        content = content.removeprefix(b"\xef\xbb\xbf")
-    text = decode(content, source, encoding)
-    if is_gal(text, source):
-        return from_pairs(gal_pairs(text, source), source)
-    grid = split_text(text, source)
-    if grid.extents.max(initial=0) == 1:  # separated by spaces
-        grid = split_text(re.sub(r"(?<=\S) +(?=\S)", "\t", text), source)
-    return _from_grid(grid, source)
+        file = replace(file, content=file.content.removeprefix(b"\xef\xbb\xbf"))
+    content = read_content(file, encoding=encoding)
+    if isinstance(content, list):
+        return from_columns(content, source)
+    if isinstance(content, Grid):
+        return _from_edges(table_edges(content, source), source)
+    if is_graph_text(content, source):
+        return _from_edges(text_edges(content, source), source)
+    if is_json(content):
+        return from_columns(json_columns(content, source), source)
+    return _from_edges(table_edges(_split(content, source), source), source)

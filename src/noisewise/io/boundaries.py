@@ -1,8 +1,10 @@
 """The outlines of areas, from GeoJSON or a zipped shapefile."""
 
+import codecs
 import io
 import json
 import os
+import re
 import warnings
 import zipfile
 from collections.abc import Mapping, Sequence
@@ -13,7 +15,8 @@ import numpy as np
 
 from noisewise._types import Floats
 from noisewise.errors import InputError
-from noisewise.io import ids, limits
+from noisewise.io import formats, ids, limits
+from noisewise.io.archives import Unpacked, unpack
 from noisewise.io.atomic import write_text
 from noisewise.io.decoding import decode
 
@@ -25,6 +28,14 @@ Outline = list[list[Floats]]
 _FEATURE_ID = "the feature id"
 # The Bureau's older files hold a county's code in two parts.
 _CODE_PARTS = (("STATE", "COUNTY"), ("STATEFP", "COUNTYFP"), ("STATEFP10", "COUNTYFP10"))
+
+# The code page of each common language driver, which byte 29 of a .dbf file names. ArcGIS's
+# usual 0x57 means only "that of the machine", so it is not here.
+_LANGUAGE_DRIVERS = {
+    **{0x01: 437, 0x02: 850, 0x03: 1252, 0x13: 932, 0x26: 866, 0x4D: 936, 0x4E: 949, 0x4F: 950},
+    **{0x64: 852, 0x65: 866, 0x78: 950, 0x79: 949, 0x7A: 936, 0x7B: 932, 0x7C: 874, 0x7D: 1255},
+    **{0x7E: 1256, 0xC8: 1250, 0xC9: 1251, 0xCA: 1254, 0xCB: 1253, 0xCC: 1257},
+}
 
 
 @dataclass(frozen=True)
@@ -64,9 +75,35 @@ def _geojson_features(content: bytes, source: str) -> list[Any]:
     except RecursionError:
         raise InputError(f"{source}: is nested too deeply to be GeoJSON") from None
     features = document.get("features") if isinstance(document, dict) else None
+    if isinstance(document, dict) and document.get("type") == "Topology":
+        raise InputError(f"{source}: is TopoJSON; convert it to GeoJSON")
     if not isinstance(features, list) or not all(isinstance(each, dict) for each in features):
         raise InputError(f"{source}: is not a GeoJSON FeatureCollection")
     return features
+
+
+def _code_page(declared: bytes, dbf: bytes, source: str) -> str:
+    """The encoding that the .cpg file names, else the .dbf file's header, else its content."""
+    name = declared.removeprefix(codecs.BOM_UTF8).decode("latin-1").strip(" \t\r\n\x00")
+    if name and name.upper() not in ("ANSI", "OEM", "SYSTEM"):
+        # ArcGIS writes 88591 for ISO 8859-1, and 1251 or ANSI 1251 for that code page.
+        spelled = re.sub(r"(?i)^(?:iso)?[ _-]?8859[ _-]?(\d+)$", r"iso8859-\1", name)
+        spelled = re.sub(r"(?i)^(?:ansi|oem|windows|cp)?[ _-]?(\d+)$", r"cp\1", spelled)
+        try:
+            b" ".decode(spelled, errors="replace")
+        except (LookupError, ValueError):
+            raise InputError(
+                f"{source}: its .cpg file names an unknown code page, {name[:40]!r}; "
+                "write one such as UTF-8 or 1252 there"
+            ) from None
+        return spelled
+    if page := _LANGUAGE_DRIVERS.get(dbf[29]):
+        return f"cp{page}"
+    try:
+        dbf[int.from_bytes(dbf[8:10], "little") :].decode("utf-8")
+    except UnicodeError:
+        return "cp1252"
+    return "utf-8"
 
 
 def _shapefile_features(content: bytes, source: str) -> list[Any]:
@@ -82,7 +119,7 @@ def _shapefile_features(content: bytes, source: str) -> list[Any]:
                 raise InputError(f"{source}: should hold one .shp file and its .dbf file")
             shp, dbf = (io.BytesIO(archive.read(members[stems[0] + s])) for s in (".shp", ".dbf"))
             page = archive.read(members[cpg]) if (cpg := f"{stems[0]}.cpg") in members else b""
-            encoding = "utf-8" if b"utf" in page.lower() else "latin-1"
+            encoding = _code_page(page, dbf.getvalue(), source)
             reader = shapefile.Reader(shp=shp, dbf=dbf, encoding=encoding, encodingErrors="replace")
             return [
                 {"properties": each.record.as_dict(), "geometry": each.shape.__geo_interface__}
@@ -93,6 +130,29 @@ def _shapefile_features(content: bytes, source: str) -> list[Any]:
         raise
     except Exception as error:  # zipfile and pyshp raise many kinds.
         raise InputError(f"{source}: is a damaged zipped shapefile ({error})") from None
+
+
+def _is_zipped_geojson(content: bytes) -> bool:
+    try:
+        names = zipfile.ZipFile(io.BytesIO(content)).namelist()
+    except (zipfile.BadZipFile, ValueError, NotImplementedError):
+        return False
+    suffixes = {name.lower().rpartition(".")[2] for name in names}
+    return "shp" not in suffixes and bool(suffixes & {"json", "geojson"})
+
+
+def _features(path: str | os.PathLike[str]) -> list[Any]:
+    source, content = str(path), limits.read_bytes(path)
+    if content.startswith(b"PK") and not _is_zipped_geojson(content):
+        return _shapefile_features(content, source)
+    content = unpack(Unpacked(content, source, None)).content
+    if (kind := formats.identify(content)) == "shp":
+        raise InputError(f"{source}: zip the .shp file together with its .dbf, and give the zip")
+    if kind:
+        raise InputError(
+            f"{source}: is {formats.describe(kind)}; give GeoJSON or a zipped shapefile"
+        )
+    return _geojson_features(content, source)
 
 
 def _outline(geometry: Any) -> Outline:
@@ -168,11 +228,7 @@ def read_boundaries(
     path: str | os.PathLike[str], areas: Sequence[str], *, id_field: str | None = None
 ) -> Boundaries:
     """The outlines of `areas`. Features that share an ID are parts of one area."""
-    source, content = str(path), limits.read_bytes(path)
-    if content.startswith(b"\x00\x00\x27\x0a"):
-        raise InputError(f"{source}: zip the .shp file together with its .dbf, and give the zip")
-    read_features = _shapefile_features if content.startswith(b"PK") else _geojson_features
-    features = read_features(content, source)
+    source, features = str(path), _features(path)
     parts: dict[str, list[int]] = {}
     for position, area in enumerate(_choose_ids(_candidate_ids(features), areas, source, id_field)):
         if area:
@@ -190,6 +246,17 @@ def read_boundaries(
     return Boundaries(source, list(areas), outlines, list(parts))
 
 
+def oriented(outline: Outline) -> Outline:
+    """`outline` as RFC 7946 wants it: outer rings anticlockwise, and holes clockwise."""
+
+    def turned(ring: Floats, *, is_hole: bool) -> Floats:
+        x, y = (ring - ring[0]).T
+        is_clockwise = x[:-1] @ y[1:] < x[1:] @ y[:-1]
+        return ring if is_clockwise == is_hole else ring[::-1]
+
+    return [[turned(ring, is_hole=i > 0) for i, ring in enumerate(rings)] for rings in outline]
+
+
 def write_geojson(
     areas: Sequence[str], outlines: Sequence[Outline], path: str | os.PathLike[str]
 ) -> None:
@@ -204,6 +271,6 @@ def write_geojson(
                 "coordinates": [[ring.tolist() for ring in polygon] for polygon in outline],
             },
         }
-        for area, outline in zip(areas, outlines, strict=True)
+        for area, outline in zip(areas, map(oriented, outlines), strict=True)
     ]
     write_text(path, json.dumps({"type": "FeatureCollection", "features": features}))

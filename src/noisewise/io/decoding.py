@@ -4,6 +4,7 @@ import codecs
 import logging
 
 from noisewise.errors import InputError
+from noisewise.io import formats
 
 _log = logging.getLogger(__name__)
 
@@ -15,12 +16,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file; save it as plain .xlsx or CSV",
-    b"\x1f\x8b": "compressed with gzip; unpack it first",
-    b"PK\x03\x04": "a zip archive; unpack it first",
-    b"%PDF": "a PDF file, not data",
-}
 
 
 def _marked_encoding(content: bytes) -> str | None:
@@ -59,11 +54,11 @@ def _decode_as(content: bytes, source: str, encoding: str) -> str:
 
 def decode(content: bytes, source: str, encoding: str | None = None) -> str:
     """Decode by `encoding` if given, else by the byte-order mark, as UTF-8 or as Windows-1252."""
-    for signature, description in _OTHER_FORMATS.items():
-        if content.startswith(signature):
-            raise InputError(f"{source}: is {description}")
+    formats.refuse_unless_text(content, source)
     if encoding := encoding or _marked_encoding(content):
         text = _decode_as(content, source, encoding)
+    elif b"\x00" in content.rstrip(b"\x1a\x00"):
+        raise InputError(f"{source}: is not a text file")
     elif _is_mostly_utf8(content):
         text = _decode_as(content, source, "utf-8")
     else:

@@ -84,14 +84,14 @@ class _QuotingError(InputError):
     pass
 
 
-def split_text(text: str, source: str) -> Grid:
+def split_text(text: str, source: str, delimiter: str | None = None) -> Grid:
     """The cells of comma-, semicolon-, tab- or pipe-separated `text`."""
     limits.check_limit(source, max(text.count("\n"), text.count("\r")), limits.MAX_ROWS, "rows")
     if text.lstrip()[:15].lower().startswith(("<!doctype", "<html", "<?xml")):
         raise InputError(f"{source}: is a web page or XML, not a table; save it as CSV or .xlsx")
     if declared := _DECLARATION.match(text):
         delimiter, text = declared[1], text[declared.end() :]
-    else:
+    elif delimiter is None:
         delimiter = _find_delimiter(text[:_SAMPLE_CHARACTERS])
     try:
         grid = build_grid(_strict_rows(text, source, delimiter), source, delimiter)

@@ -1,7 +1,7 @@
 """The cells of a file or sheet as they lie, before the header is known."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 
@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from noisewise._types import Floats, Ints
+from noisewise._types import Bools, Floats, Ints
 from noisewise.io import limits
 
 TEXT = pa.large_string()
@@ -34,10 +34,26 @@ class Column:
 
     cells: pa.Array
     stored: Floats | None = None
+    # Which cells of a workbook hold a formula's text, for want of its result.
+    uncalculated: Bools | None = None
 
     def take(self, rows: Ints) -> "Column":
         """The cells at `rows`."""
-        return Column(self.cells.take(rows), None if self.stored is None else self.stored[rows])
+        stored = None if self.stored is None else self.stored[rows]
+        uncalculated = None if self.uncalculated is None else self.uncalculated[rows]
+        return Column(self.cells.take(rows), stored, uncalculated)
+
+    def padded(self) -> "Column":
+        """The column with one more cell, which is empty."""
+        return Column(
+            pa.concat_arrays([self.cells, pa.array([""], TEXT)]),
+            None if self.stored is None else np.append(self.stored, np.nan),
+            None if self.uncalculated is None else np.append(self.uncalculated, False),
+        )
+
+    def take_or_empty(self, rows: Ints) -> "Column":
+        """The cells at `rows`, with an empty one for each -1."""
+        return self.padded().take(np.where(rows < 0, len(self.cells), rows))
 
 
 @dataclass(frozen=True)
@@ -50,6 +66,8 @@ class Grid:
     flat: Column
     starts: Ints
     delimiter: str | None
+    # The spaces before each row's first cell, by which a published table nests its labels.
+    indents: Ints
 
     def __len__(self) -> int:
         return len(self.starts) - 1
@@ -72,13 +90,21 @@ class Grid:
 
     def column(self, position: int, rows: Ints) -> Column:
         """One column of `rows`, empty where a row is too short."""
+        return self.cells(rows, np.array(position))
+
+    def cells(self, rows: Ints, positions: Ints) -> Column:
+        """The cell at each of `rows` and `positions`, empty where there is none."""
         padding = len(self.flat.cells) - 1
-        present = position < self.lengths[rows]
-        return self.flat.take(np.where(present, self.starts[rows] + position, padding))
+        present = (positions >= 0) & (positions < self.lengths[rows])
+        return self.flat.take(np.where(present, self.starts[rows] + positions, padding))
 
 
 def build_grid(
-    rows: Iterable[Sequence[str]], source: str, delimiter: str | None, stored: Floats | None = None
+    rows: Iterable[Sequence[str]],
+    source: str,
+    delimiter: str | None,
+    stored: Floats | None = None,
+    uncalculated: Bools | None = None,
 ) -> Grid:
     """Gather `rows`, a chunk at a time so that Python never holds all the cells."""
     remaining = iter(rows)
@@ -95,6 +121,8 @@ def build_grid(
         limits.check_limit(source, cell_count, limits.MAX_CELLS, "cells")
         rows_per_chunk = 1 + _CELLS_PER_CHUNK * row_count // (cell_count + row_count)
     # One more, empty cell stands for all those that short rows lack.
-    flat = trim(pa.concat_arrays([*cells, pa.array([""], TEXT)]))
-    numbers = None if stored is None else np.append(stored, np.nan)
-    return Grid(Column(flat, numbers), np.cumsum(np.concatenate(lengths)), delimiter)
+    flat = Column(pa.concat_arrays([pa.array([], TEXT), *cells]), stored, uncalculated).padded()
+    starts = np.cumsum(np.concatenate(lengths))
+    leading = flat.cells.take(starts[:-1])
+    indents = pc.subtract(pc.utf8_length(leading), pc.utf8_length(pc.utf8_ltrim(leading, _SPACES)))
+    return Grid(replace(flat, cells=trim(flat.cells)), starts, delimiter, indents.to_numpy())

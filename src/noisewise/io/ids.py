@@ -9,16 +9,16 @@ import pyarrow.compute as pc
 
 from noisewise._types import Ints
 from noisewise.io.grid import TEXT, matches
+from noisewise.io.states import STATES
 
 # Summary level, variant and component, as in 0500000US08001.
 CENSUS_PREFIX = r"\d{3}[0-9A-Z]{2}(?:[0-9A-Z]{2})?US"
-_STATES = [
-    f"{code:02}" for code in (*range(1, 57), 60, 66, 69, 72, 78) if code not in (3, 7, 14, 43, 52)
-]
+# NHGIS follows the state and the county with a 0: G3500010 is county 35001.
+_GISJOIN = r"G(\d\d)0(?:(\d{3})0(\d{6}|\d{7}|\d{10})?|(\d{5}))?"
 # The widths of state, county, place, tract, block group and block codes.
 _WIDTHS = (2, 5, 7, 11, 12, 15)
-_FIPS_NAME = re.compile(r"fips|geo.?id|(?:state|county)fp", re.IGNORECASE)
-_NAMES_SHOWN = 8
+FIPS_NAME = re.compile(r"fips|geo.?id|gisjoin|(?:state|county)fp", re.IGNORECASE)
+NAMES_SHOWN = 8
 
 
 def strip_decorations(cells: pa.Array) -> pa.Array:
@@ -27,6 +27,11 @@ def strip_decorations(cells: pa.Array) -> pa.Array:
     if matches(cells, r"\d+\.0|").all():
         cells = pc.replace_substring(cells, ".0", "")
     return cells
+
+
+def as_fips(cells: pa.Array) -> pa.Array:
+    """`cells` without decorations, and with NHGIS's codes as the Bureau's."""
+    return pc.replace_substring_regex(strip_decorations(cells), f"^{_GISJOIN}$", r"\1\2\3\4")
 
 
 def restore_leading_zeros(cells: pa.Array, column: str) -> pa.Array:
@@ -44,14 +49,14 @@ def restore_leading_zeros(cells: pa.Array, column: str) -> pa.Array:
 
     def start_with_states(codes: pa.Array) -> bool:
         starts = pc.utf8_slice_codeunits(codes, 0, 2)
-        return pc.all(pc.is_in(starts, pa.array(_STATES, TEXT))).as_py()
+        return pc.all(pc.is_in(starts, pa.array(list(STATES), TEXT))).as_py()
 
     # Ten digits are also a county subdivision, and eleven a tract.
     if lengths.max() < width and width in (11, 12) and start_with_states(cells):
         return cells
     padded = pc.utf8_lpad(cells, width, "0")
     like_counties = width == 5 and len(cells) >= 10 and matches(cells, r"\d+[13579]").mean() >= 0.9
-    is_fips = (_FIPS_NAME.search(column) or like_counties) and start_with_states(padded)
+    is_fips = (FIPS_NAME.search(column) or like_counties) and start_with_states(padded)
     return padded if is_fips else cells
 
 
@@ -66,14 +71,15 @@ def differing_in_case(cells: pa.Array) -> tuple[str, str] | None:
 
 def _key(area: str) -> str:
     code = re.sub(rf"^{CENSUS_PREFIX}(?=\d)|(?<=\d)\.0$", "", area.strip())
+    code = re.sub(f"^{_GISJOIN}$", r"\1\2\3\4", code)
     return code.lstrip("0") or "0" if code.isdigit() else code
 
 
 def locate(wanted: Sequence[str], available: Sequence[str]) -> Ints:
     """The position in `available` of each of `wanted`, or -1.
 
-    An ID with no exact match may match one that differs in leading zeros or a Census prefix,
-    provided that it is the only such pair.
+    An ID with no exact match may match one that differs in leading zeros, a Census prefix or
+    NHGIS's padding, provided that it is the only such pair.
     """
     exact = {area: position for position, area in enumerate(available)}
     found = np.array([exact.get(area, -1) for area in wanted], dtype=np.int64)
@@ -93,8 +99,8 @@ def _by_key(areas: Sequence[str], positions: Ints) -> dict[str, list[int]]:
     return groups
 
 
-def name_some(areas: Sequence[str]) -> str:
-    """The first few of `areas` for a message, and how many more there are."""
-    shown = ", ".join(areas[:_NAMES_SHOWN])
-    rest = len(areas) - _NAMES_SHOWN
+def name_some(areas: Sequence[str], count: int | None = None) -> str:
+    """The first few of `areas` for a message, and how many more there are of `count`."""
+    shown = ", ".join(areas[:NAMES_SHOWN])
+    rest = (count or len(areas)) - NAMES_SHOWN
     return f"{shown} and {rest:,} more" if rest > 0 else shown

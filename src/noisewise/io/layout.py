@@ -11,15 +11,16 @@ import pyarrow.compute as pc
 
 from noisewise._types import Ints
 from noisewise.errors import InputError
-from noisewise.io.grid import Grid, matches
+from noisewise.io.grid import Grid
 
 _log = logging.getLogger(__name__)
 
 _HEADER_SEARCH_ROWS = 100
-_CENSUS_ID_COLUMNS = {"geo id", "geo.id"}
-_CENSUS_ID_LABELS = {"geography", "id"}
+# An ID column's name, and its label in the second header row of the Bureau's or NHGIS's downloads.
+_CENSUS_ID_COLUMNS = {"geo id", "geo.id", "gisjoin"}
+_CENSUS_ID_LABELS = {"geography", "id", "gis join match code"}
 _FOOTNOTE = re.compile(r"#|\*|(?:data )?(?:sources?|(?:foot)?notes?)\s*[:.]", re.IGNORECASE)
-_TOTAL = r"(?i:(?:grand )?totals?:?)"
+_TOTAL = re.compile(r"(?:grand )?totals?:?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ def _find_header(grid: Grid, filled: Ints, expected: Sequence[str]) -> int:
     return 0
 
 
-def _without_footnotes(grid: Grid, rows: Ints, source: str, width: int) -> Ints:
+def without_footnotes(grid: Grid, rows: Ints, source: str, width: int) -> Ints:
     """Drop the closing lines of prose, which start with a word like Source or after a gap."""
     end = len(rows)
     for position in range(len(rows) - 1, max(0, len(rows) - _HEADER_SEARCH_ROWS), -1):
@@ -94,18 +95,20 @@ def _without_footnotes(grid: Grid, rows: Ints, source: str, width: int) -> Ints:
     return rows[:end]
 
 
-def _without_total(grid: Grid, rows: Ints, source: str) -> Ints:
-    last = grid.row(rows[-1]) if len(rows) > 1 else []
-    position = next((position for position, cell in enumerate(last) if cell), None)
-    if position is None or not re.fullmatch(_TOTAL, last[position]):
+def _without_ragged_total(grid: Grid, rows: Ints, source: str, width: int) -> Ints:
+    """A closing total need not be as wide as the table. Others are found once it is a table."""
+    last = rows[-1]
+    is_ragged = grid.extents[last] > width or (grid.delimiter and grid.lengths[last] < width)
+    if len(rows) == 1 or not is_ragged or not _TOTAL.fullmatch(next(filter(None, grid.row(last)))):
         return rows
-    if matches(grid.column(position, rows).cells, _TOTAL).sum() > 1:  # a category, then
-        return rows
-    _log.warning("%s: left out row %d, a total of the rows above", source, rows[-1] + 1)
+    _log.warning("%s: left out row %d, a total of the rows above", source, last + 1)
     return rows[:-1]
 
 
-def _check_widths(grid: Grid, rows: Ints, source: str, width: int) -> None:
+def check_widths(grid: Grid, rows: Ints, source: str, width: int) -> None:
+    """Raise for the first of `rows` that has more or fewer cells than the header."""
+    if not len(rows):
+        return
     lengths = grid.lengths[rows]
     wrong = grid.extents[rows] > width
     if grid.delimiter is not None:
@@ -140,7 +143,8 @@ def find_layout(grid: Grid, source: str, expected: Sequence[str] = ()) -> Layout
         labels, rows = grid.row(rows[0]), rows[1:]
     if not len(rows):
         raise InputError(f"{source}: has a header but no rows of data")
-    rows = _without_total(grid, _without_footnotes(grid, rows, source, len(names)), source)
-    _check_widths(grid, rows, source, len(names))
+    rows = without_footnotes(grid, rows, source, len(names))
+    rows = _without_ragged_total(grid, rows, source, len(names))
+    check_widths(grid, rows, source, len(names))
     names = [name or f"column_{number}" for number, name in enumerate(names, start=1)]
     return Layout(names, labels, rows)

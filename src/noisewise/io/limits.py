@@ -20,6 +20,12 @@ def check_limit(source: str, amount: int, limit: int, unit: str) -> None:
         )
 
 
+def check_shape(source: str, rows: int, columns: int) -> None:
+    """Refuse a table with too many rows or cells."""
+    check_limit(source, rows, MAX_ROWS, "rows")
+    check_limit(source, rows * columns, MAX_CELLS, "cells")
+
+
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
     """The content of a file that exists, is not empty and is within the limit."""
     try:

@@ -11,7 +11,11 @@ from noisewise.io.grid import matches
 
 # What the American Community Survey puts in place of a value that it does not have.
 ACS_SENTINELS = (-222222222, -333333333, -555555555, -666666666, -888888888, -999999999)
-_CENSUS_ANNOTATIONS = {"(X)", "N", "(D)", "(S)", "(NA)", "-", "**", "***", "*****"}
+_CENSUS_ANNOTATIONS = {"(X)", "X", "N", "(D)", "(S)", "(NA)", "-", "**", "***", "*****"}
+UNCALCULATED = (
+    "'{cell}' is a formula with no saved result; open the workbook in a spreadsheet program, "
+    "recalculate it (Ctrl+Shift+F9 in LibreOffice) and save it"
+)
 _MISSING = r"(?i:|na|n/a|#n/a|<na>|nan|null|none|\.)"
 _EXPONENT = r"(?:[eE][-+]?\d+)?"
 _GROUPING = {".": ", '", ",": ". '"}
@@ -65,11 +69,11 @@ def parse(cells: pa.Array, valid: Bools, decimal: str) -> Floats:
     return values
 
 
-def why_unreadable(cell: str) -> str:
+def why_unreadable(cell: str, remedy: str) -> str:
     """The cause to report for a cell that is not a number with either decimal mark."""
     shown = repr(cell if len(cell) <= 40 else cell[:37] + "...")
     if cell in _CENSUS_ANNOTATIONS:
-        return f"{shown} marks a value that was not published; enter a number or empty the cell"
+        return f"{shown} marks a value that was not published; {remedy}"
     if cell.startswith("="):
-        return f"{shown} is a formula with no saved result; recalculate and save the workbook"
+        return f"{shown} is a formula with no saved result; enter its value"
     return f"{shown} is not a number"

@@ -10,12 +10,16 @@ from typing import Any
 
 import numpy as np
 import openpyxl
+from openpyxl.utils import range_boundaries
 
 from noisewise.errors import InputError
 from noisewise.io import limits
 from noisewise.io.grid import Grid, build_grid
 
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
+_NOT_CALCULATED = re.compile(
+    rb'(?:fullCalcOnLoad|forceFullCalc)="(?:1|true)"|(?:calcOnSave|calcCompleted)="(?:0|false)"'
+)
 
 
 def _text(cell: Any) -> str:
@@ -35,23 +39,45 @@ def _is_number(value: object) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
 
 
-def _sheet_grid(values: Any, formulas: Any, source: str) -> Grid:
+def _formula_cells(sheet: Any, rows: list[list[str]]) -> dict[tuple[int, int], str]:
+    """The formula behind each cell that has one, by row and column from 0."""
+    found = {}
+    sheet.reset_dimensions()
+    for row, cells in enumerate(sheet.rows):
+        for column, cell in enumerate(cells):
+            if cell.data_type != "f":
+                continue
+            found[row, column] = text = str(getattr(cell.value, "text", cell.value))
+            if span := getattr(cell.value, "ref", None):  # One formula fills a range.
+                left, top, right, bottom = range_boundaries(span)
+                for below in range(top - 1, min(bottom, len(rows))):
+                    beside = range(left - 1, min(right, len(rows[below])))
+                    found.update({(below, each): text for each in beside})
+    return found
+
+
+def _sheet_grid(values: Any, formulas: Any, source: str, *, is_doubtful: bool) -> Grid:
     rows: list[list[str]] = []
     stored: list[float] = []
+    valueless: list[bool] = []
     values.reset_dimensions()  # Some writers record a wrong size.
     for cells in values.iter_rows():
         rows.append([_text(cell) for cell in cells])
         stored.extend(cell.value if _is_number(cell.value) else math.nan for cell in cells)
+        valueless.extend(cell.value is None and cell.data_type == "n" for cell in cells)
         limits.check_limit(source, len(rows), limits.MAX_ROWS, "rows")
         limits.check_limit(source, len(stored), limits.MAX_CELLS, "cells")
-    if formulas is not None:
-        # A formula that was never calculated has no value, and must not pass for an empty cell.
-        formulas.reset_dimensions()
-        for row, results, cells in zip(rows, values.rows, formulas.rows, strict=True):
-            for position, (result, cell) in enumerate(zip(results, cells, strict=True)):
-                if cell.data_type == "f" and result.value is None and result.data_type == "n":
-                    row[position] = str(cell.value)
-    return build_grid(rows, source, None, np.array(stored, dtype=np.float64))
+    numbers, uncalculated = np.array(stored, dtype=np.float64), np.zeros(len(stored), bool)
+    found = {} if formulas is None else _formula_cells(formulas, rows)
+    # A writer that cannot calculate stores no result, or else 0 for every formula. A true 0 is
+    # told from that by the other results in its column.
+    calculated = {column for row, column in found if rows[row][column].strip("0")}
+    starts = np.cumsum([0, *map(len, rows)])
+    for (row, column), formula in found.items():
+        position = starts[row] + column
+        if valueless[position] or (is_doubtful and column not in calculated):
+            rows[row][column], numbers[position], uncalculated[position] = formula, math.nan, True
+    return build_grid(rows, source, None, numbers, uncalculated if uncalculated.any() else None)
 
 
 def _choose_sheets(workbook: Any, source: str, sheet: str | None) -> list[str]:
@@ -64,16 +90,13 @@ def _choose_sheets(workbook: Any, source: str, sheet: str | None) -> list[str]:
     return chosen
 
 
-def _has_formulas(content: bytes, source: str) -> bool:
+def _inspect(content: bytes, source: str) -> tuple[bool, bool]:
+    """Whether the workbook has formulas, and whether it says that their results may be missing."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         limits.check_unpacked_size(source, archive)
         sheets = [name for name in archive.namelist() if name.startswith("xl/worksheets/")]
-        if not sheets:
-            raise InputError(
-                f"{source}: is a zip archive but not an .xlsx workbook; "
-                "unpack it, or save the table as .xlsx or CSV"
-            )
-        return any(_FORMULA.search(archive.read(name)) for name in sheets)
+        has_formulas = any(_FORMULA.search(archive.read(name)) for name in sheets)
+        return has_formulas, bool(_NOT_CALCULATED.search(archive.read("xl/workbook.xml")))
 
 
 def read_sheets(content: bytes, source: str, sheet: str | None) -> dict[str, Grid]:
@@ -84,10 +107,13 @@ def read_sheets(content: bytes, source: str, sheet: str | None) -> dict[str, Gri
 
     try:
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # about styles
-            formulas = load(data_only=False) if _has_formulas(content, source) else None
+            has_formulas, is_doubtful = _inspect(content, source)
+            formulas = load(data_only=False) if has_formulas else None
             values = load(data_only=True)
             grids = {
-                name: _sheet_grid(values[name], formulas and formulas[name], source)
+                name: _sheet_grid(
+                    values[name], formulas and formulas[name], source, is_doubtful=is_doubtful
+                )
                 for name in _choose_sheets(values, source, sheet)
             }
     except InputError:

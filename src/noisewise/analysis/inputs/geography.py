@@ -3,6 +3,7 @@
 import logging
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,10 @@ import pandas as pd
 from scipy import sparse
 
 from noisewise.errors import InputError
-from noisewise.io.adjacency import Neighbours, from_pairs, read_adjacency
+from noisewise.io.adjacency import Neighbours, from_columns, from_pairs, read_adjacency
 from noisewise.io.boundaries import Outline, read_boundaries
+from noisewise.io.edges import UNWEIGHTED, Labels, unequal_weights
+from noisewise.io.frames import frame_columns
 
 _log = logging.getLogger(__name__)
 
@@ -28,21 +31,26 @@ def _from_matrix(given: Any, ids: Sequence[str]) -> Neighbours:
         matrix = sparse.csr_array(given, dtype=float)
     except (ValueError, TypeError):
         raise InputError("adjacency: a matrix must hold the numbers 0 and 1") from None
-    if not np.isin(matrix.data, (0, 1)).all():
-        raise InputError("adjacency: a matrix must hold 0 and 1 only; weights are not supported")
+    entries = matrix.tocoo()
+    if unequal_weights(entries.row, entries.col, entries.data).any():
+        raise InputError(f"adjacency: the matrix has other weights, but {UNWEIGHTED}")
+    matrix = matrix != 0
     rows, columns = (matrix != matrix.T).nonzero()
     if len(rows):
         raise InputError(
             f"adjacency is not symmetric: see areas {ids[rows[0]]} and {ids[columns[0]]}"
         )
-    return Neighbours("adjacency", list(ids), np.column_stack(matrix.nonzero()).astype(np.int64))
+    pairs = np.column_stack(matrix.nonzero()).astype(np.int64)
+    return Neighbours("adjacency", list(ids), pairs, Labels.IDS)
 
 
 def _from_labelled_matrix(given: pd.DataFrame) -> Neighbours:
     labels = [str(label) for label in given.index]
     if not given.index.is_unique or sorted(labels) != sorted(map(str, given.columns)):
         raise InputError("adjacency: a DataFrame's index and columns must hold the same IDs, once")
-    return _from_matrix(given.rename(columns=str)[labels].to_numpy(), labels)
+    neighbours = _from_matrix(given.rename(columns=str)[labels].to_numpy(), labels)
+    is_default = isinstance(given.index, pd.RangeIndex) and given.index.name is None
+    return replace(neighbours, labels=Labels.POSITIONS if is_default else Labels.IDS)
 
 
 def _pairs(given: Any) -> list[Any]:
@@ -58,20 +66,70 @@ def _pairs(given: Any) -> list[Any]:
         ) from None
 
 
-def adjacency_matrix(given: Any, ids: Sequence[str], *, has_ids: bool) -> sparse.csr_array:
-    """Which rows are neighbours. Islands and areas that do not line up are logged."""
+def _is_bare_matrix(given: Any) -> bool:
     is_square = isinstance(given, np.ndarray) and given.ndim == 2 and given.shape[1] != 2
-    if sparse.issparse(given) or is_square:
-        neighbours = _from_matrix(given, ids)
+    return is_square or sparse.issparse(given)
+
+
+def _count_up(ids: Sequence[str]) -> bool:
+    return any(list(ids) == list(map(str, range(base, base + len(ids)))) for base in (0, 1))
+
+
+def _labelled_neighbours(given: Any) -> Neighbours:
+    if isinstance(given, str | os.PathLike):
+        return read_adjacency(given)
+    # libpysal's Graph and W, which are known by their attributes so that it need not be installed.
+    if isinstance(getattr(given, "adjacency", None), pd.Series):
+        given = given.adjacency
+    elif hasattr(given, "to_adjlist"):
+        given = given.to_adjlist(drop_islands=False)
+    if isinstance(given, pd.Series) and given.index.nlevels == 2:
+        given = given.rename("weight").rename_axis(["focal", "neighbor"]).reset_index()
+    if isinstance(given, pd.DataFrame) and given.shape[1] > 2:
+        has_weights = any(str(name).lower().startswith("weight") for name in given.columns)
+        if given.shape[0] == given.shape[1] and not has_weights:
+            return _from_labelled_matrix(given)
+        return from_columns(frame_columns(given), "adjacency")
+    return from_pairs(_pairs(given))
+
+
+def listed_areas(
+    adjacency: Any, boundaries: Any, boundaries_id: str | None, like: Sequence[str]
+) -> list[str]:
+    """Every ID in the adjacency, or else in the boundaries, of which `like` are some.
+
+    A graph of row positions lists none.
+    """
+    if adjacency is not None and not _is_bare_matrix(adjacency):
+        neighbours = _labelled_neighbours(adjacency)
+        if not neighbours.counts_rows(like):
+            return neighbours.areas
+    if not isinstance(boundaries, str | os.PathLike):
+        return []
+    found = read_boundaries(boundaries, like, id_field=boundaries_id)
+    drawn = [area for area, outline in zip(like, found.outlines, strict=True) if outline]
+    return drawn + found.only_in_file
+
+
+def adjacency_matrix(
+    given: Any, ids: Sequence[str], *, has_ids: bool, order: Sequence[str] | None = None
+) -> sparse.csr_array:
+    """Which rows are neighbours. Islands and areas that do not line up are logged.
+
+    Where `ids` are only some of the table's, row positions refer to `order`, which has them all.
+    """
+    order = order or ids
+    if _is_bare_matrix(given):
+        neighbours = _from_matrix(given, ids if given.shape[0] == len(ids) < len(order) else order)
     else:
-        _require_ids(has_ids, "--adjacency")
-        if isinstance(given, str | os.PathLike):
-            neighbours = read_adjacency(given)
-        elif isinstance(given, pd.DataFrame) and given.shape[0] == given.shape[1] > 2:
-            neighbours = _from_labelled_matrix(given)
-        else:
-            neighbours = from_pairs(_pairs(given))
-    aligned = neighbours.align(ids)
+        neighbours = _labelled_neighbours(given)
+        if not has_ids:
+            by_position = neighbours.by_position(order)
+            _require_ids(by_position is not None, "--adjacency")
+            # A DataFrame's shuffled index may itself be what the graph's numbers refer to.
+            if by_position and _count_up(order):
+                neighbours = by_position
+    aligned = neighbours.align(ids, order)
     for note in aligned.notes():
         _log.warning("%s", note)
     return aligned.matrix
