@@ -1,6 +1,6 @@
 """Finding a column of a design that the columns before it already determine."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -13,8 +13,13 @@ from noisewise.io.ids import name_some
 _TOLERANCE = 1e-6
 
 
-def require_full_rank(design: Floats, names: Sequence[str], source: str, rows: str) -> None:
-    """Raise if a column is a combination of others, naming them. `rows` describes the rows."""
+def require_full_rank(
+    design: Floats, names: Sequence[str], source: str, rows: str, levels: Collection[str] = ()
+) -> None:
+    """Raise if a column is a combination of others, naming them. `rows` describes the rows.
+
+    `levels` are the names that stand for a factor's level, which cannot be removed on its own.
+    """
     if len(design) < len(names):
         raise InputError(
             f"{source}: {len(names)} coefficients need at least as many rows with an outcome, "
@@ -28,10 +33,11 @@ def require_full_rank(design: Floats, names: Sequence[str], source: str, rows: s
     first = int(dependent[0])
     culprit = f"{source}: the covariate {names[first]!r}"
     if lengths[first] == 0:
-        raise InputError(f"{culprit} is 0 in {rows}, so it has no effect to estimate; remove it")
+        remedy = "merge that level with another" if names[first] in levels else "remove it"
+        raise InputError(f"{culprit} is 0 in {rows}, so it has no effect to estimate; {remedy}")
     weights = np.abs(solve_triangular(triangle[:first, :first], triangle[:first, first]))
     partners = [names[j] for j in np.flatnonzero(weights > 1e-4 * weights.max()).tolist()]
-    if partners == ["intercept"]:
+    if partners == ["intercept"] and names[first] not in levels:
         raise InputError(
             f"{culprit} is constant, or nearly, in {rows}, so it is collinear with the intercept; "
             "remove it"
@@ -41,5 +47,5 @@ def require_full_rank(design: Floats, names: Sequence[str], source: str, rows: s
     )
     raise InputError(
         f"{culprit} is collinear with {listed} in {rows}, so their effects cannot be told apart; "
-        "remove one"
+        + ("remove one of those terms, or merge levels" if names[first] in levels else "remove one")
     )

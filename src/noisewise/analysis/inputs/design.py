@@ -1,21 +1,28 @@
 """The design matrix of a table, with checks that name row, column and cause."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache, partial
+from itertools import product
 
 import numpy as np
 
-from noisewise._types import Bools, Floats
-from noisewise.analysis.inputs import limits
+from noisewise._types import Bools, Floats, Ints
+from noisewise.analysis.inputs import covariates, limits
 from noisewise.analysis.inputs.collinearity import require_full_rank
-from noisewise.analysis.inputs.measurements import read_labels, read_scale
+from noisewise.analysis.inputs.contrasts import Block, term_blocks
+from noisewise.analysis.inputs.expressions import Call, Name
+from noisewise.analysis.inputs.measurements import read_scale
 from noisewise.analysis.inputs.options import CovariateNoise
-from noisewise.analysis.inputs.terms import Term, Value
+from noisewise.analysis.inputs.terms import Term
+from noisewise.analysis.inputs.variables import Variable
 from noisewise.areal.model.description import NoisyCovariate
 from noisewise.errors import InputError
 from noisewise.io.tables import InputTable
 
-_TRUTH_VALUES = {"true": 1.0, "false": 0.0, "": np.nan}
+_Named = list[tuple[str, Floats]]
+_Levels = Callable[[Variable], tuple[Ints, list[str]]]
 
 
 @dataclass(frozen=True)
@@ -25,47 +32,24 @@ class Design:
     matrix: Floats
     names: tuple[str, ...]
     noisy: tuple[NoisyCovariate, ...]
+    # The sum of the offset() terms, on the log scale, and -inf for the log of 0.
+    offset: Floats | None = None
+    has_intercept: bool = True
+    # For each of `names`, the table's columns that it comes from.
+    columns: tuple[tuple[str, ...], ...] = ()
 
 
 def _uses(table: InputTable, term: Term, column: str) -> bool:
-    return any(table.find(value.column) == table.find(column) for value in term.values)
-
-
-def _cells(table: InputTable, column: str) -> Floats:
-    words = table.text(column)
-    if all(word.lower() in _TRUTH_VALUES for word in words):
-        cells = np.array([_TRUTH_VALUES[word.lower()] for word in words])
-    else:
-        cells = table.numbers(column, allow_missing=True)
-    table.require(
-        ~np.isnan(cells), column, "the covariate is missing; fill it in or remove the row"
-    )
-    return cells
-
-
-def _compute(table: InputTable, term: Term, value: Value) -> Floats:
-    cells = _cells(table, value.column)
-    computed = value.compute(cells)
-    undefined = np.isnan(computed)
-    zeros_only = value.steps[:1] == ("log",) and not cells[undefined].any()
-    hint = f"; log1p({value.column}) allows zeros" if zeros_only else ""
-    table.require(~undefined, value.column, f"{term.name} is not defined for {{cell}}{hint}")
-    return computed
+    return table.find(column) in map(table.find, term.columns)
 
 
 def _bounded(table: InputTable, term: Term, column: Floats) -> Floats:
     table.require(
         np.abs(column) <= limits.MAX_MAGNITUDE,
-        term.values[0].column,
+        term.columns[0],
         f"{term.name} is over the limit of {limits.MAX_MAGNITUDE:g} in size; rescale it",
     )
     return column
-
-
-def _product(table: InputTable, term: Term) -> Floats:
-    with np.errstate(all="ignore"):
-        product = np.prod([_compute(table, term, value) for value in term.values], axis=0)
-    return _bounded(table, term, product)
 
 
 def _require_room(table: InputTable, columns: int) -> None:
@@ -75,17 +59,47 @@ def _require_room(table: InputTable, columns: int) -> None:
     )
 
 
-def _indicators(table: InputTable, term: Term, *, all_levels: bool) -> list[tuple[str, Floats]]:
-    column = term.values[0].column
-    codes, levels = read_labels(table, column)
-    if len(levels) == 1:
-        raise InputError(
-            f"{table.source}: {term.name} has one level only, {levels[0]!r}; remove it"
-        )
+def _variable_columns(
+    table: InputTable, variable: Variable, block: Block, levels_of: _Levels
+) -> _Named:
+    if variable.kind == "number":
+        return [(variable.text, covariates.compute(table, variable.expression, variable.text))]
+    if variable.kind != "factor":
+        columns = covariates.polynomials(table, variable)
+        return [(f"{variable.text}{k}", values) for k, values in enumerate(columns, start=1)]
+    codes, levels = levels_of(variable)
     _require_room(table, len(levels))
-    keys = [level.zfill(20) if level.isdecimal() else level for level in levels]  # 2 before 10
-    kept = sorted(range(len(levels)), key=keys.__getitem__)[0 if all_levels else 1 :]
-    return [(f"{column}={levels[code]}", (codes == code).astype(float)) for code in kept]
+    kept = range(0 if block[variable] else 1, len(levels))
+    return [(f"{variable.text}={levels[code]}", (codes == code).astype(float)) for code in kept]
+
+
+def _block_columns(table: InputTable, term: Term, block: Block, levels_of: _Levels) -> _Named:
+    variables = [each for each in term.variables if each.kind != "factor" or each in block]
+    parts = [_variable_columns(table, each, block, levels_of) for each in variables]
+    _require_room(table, math.prod(map(len, parts)))
+    is_plain = all(each.kind == "number" for each in term.variables)
+    columns = []
+    for backwards in product(*reversed(parts)):  # The first factor varies fastest, as in R.
+        names, values = zip(*reversed(backwards), strict=True)
+        with np.errstate(all="ignore"):
+            column = _bounded(table, term, np.prod(values, axis=0))
+        if len(block) < 2 or column.any():  # Some levels never occur together.
+            columns.append((term.name if is_plain else ":".join(names), column))
+    return columns
+
+
+def _offset(table: InputTable, terms: Sequence[Term]) -> Floats | None:
+    total = None
+    for term in terms:
+        values = covariates.compute(table, term.variables[0].expression, term.name, log_zero=True)
+        table.require(
+            (np.abs(values) <= math.log(limits.MAX_MAGNITUDE)) | (values == -np.inf),
+            term.columns[0],
+            f"{term.name} is too large for {{cell}}, as an offset is added to the logarithm; "
+            f"write offset(log({term.columns[0]}))",
+        )
+        total = values if total is None else total + values
+    return total
 
 
 def _noise_by_term(
@@ -95,8 +109,9 @@ def _noise_by_term(
     for noise in noises:
         table.find(noise.column)
         users = [term for term in terms if _uses(table, term, noise.column)]
-        is_plain = len(users) == 1 and len(users[0].values) == 1 and not users[0].categorical
-        if not is_plain or users[0].values[0].steps not in ((), ("log",)):
+        name = Name(users[0].columns[0] if users else "")
+        plain = [(Variable("", form),) for form in (name, Call("log", (name,)))]
+        if len(users) != 1 or users[0].variables not in plain:
             raise InputError(
                 f"--noisy-covariate: {noise.column!r} must be in --covariates exactly once, as "
                 f"{noise.column} or log({noise.column})"
@@ -107,13 +122,35 @@ def _noise_by_term(
     return found
 
 
-def _check_rank(table: InputTable, design: Design, has_outcome: Bools) -> None:
+def _check_outcome(table: InputTable, terms: Sequence[Term], outcome: str) -> None:
+    for term in terms:
+        if term.role == "outcome" and not _uses(table, term, outcome):
+            raise InputError(
+                f"--covariates: {term.name!r} stands before ~, but --outcome is {outcome!r}"
+            )
+        if term.role != "outcome" and term.columns and _uses(table, term, outcome):
+            raise InputError(f"--covariates: {term.name!r} uses the outcome itself; remove it")
+
+
+def _require_once(keys: Sequence[object], names: Sequence[str]) -> None:
+    for position, key in enumerate(keys):
+        if key in keys[:position]:
+            raise InputError(
+                f"--covariates: {names[position]!r} is in the model twice, and collinear with "
+                "itself; remove one"
+            )
+
+
+def _check_rank(table: InputTable, design: Design, has_outcome: Bools, levels: set[str]) -> None:
+    rows = "every row" if has_outcome.all() else "every row that has an outcome"
+    if design.offset is not None and np.isinf(design.offset[has_outcome]).any():
+        has_outcome = has_outcome & np.isfinite(design.offset)
+        rows += " whose exposure is not 0"
     matrix = design.matrix[has_outcome]
     for noisy in design.noisy:
         if noisy.log:  # A released value may be negative, so this stands in for the true log.
             matrix[:, noisy.column] = np.arcsinh(matrix[:, noisy.column])
-    rows = "every row" if has_outcome.all() else "every row that has an outcome"
-    require_full_rank(matrix, design.names, table.source, rows)
+    require_full_rank(matrix, design.names, table.source, rows, levels)
 
 
 def build_design(
@@ -126,31 +163,41 @@ def build_design(
     has_outcome: Bools,
 ) -> Design:
     """The design for `terms`, of full rank among the rows that have an outcome."""
-    _require_room(table, len(terms) + intercept)
-    noise_of = _noise_by_term(table, terms, noises)
+    _check_outcome(table, terms, outcome)
+    intercept = intercept and all(term.role != "no intercept" for term in terms)
+    used = [term for term in terms if term.role in ("covariate", "offset")]
+    _require_room(table, len(used) + intercept)
+    _require_once([term.key for term in used], [term.name for term in used])
+    noise_of = _noise_by_term(table, used, noises)
+    regressors = [term for term in used if term.role == "covariate"]
+    levels_of = cache(partial(covariates.factor_levels, table))
     columns = [("intercept", np.ones(len(table)))] if intercept else []
-    spans_constant = intercept
-    noisy = []
-    for term in terms:
-        if _uses(table, term, outcome):
-            raise InputError(f"--covariates: {term.name!r} uses the outcome itself; remove it")
+    sources: list[tuple[str, ...]] = [()] * len(columns)
+    noisy, levels = [], set[str]()
+    for term, blocks in zip(regressors, term_blocks(regressors, intercept=intercept), strict=True):
         if noise := noise_of.get(term):
             scale = read_scale(table, noise.scale, np.ones(len(table), bool))
-            through_log = bool(term.values[0].steps)
+            through_log = isinstance(term.variables[0].expression, Call)
             noisy.append(NoisyCovariate(len(columns), noise.mechanism, scale, through_log))
-            columns.append((term.name, _bounded(table, term, _cells(table, noise.column))))
-        elif term.categorical:
-            columns += _indicators(table, term, all_levels=not spans_constant)
-            spans_constant = True
-        else:
-            columns.append((term.name, _product(table, term)))
-        _require_room(table, len(columns))
+            released = covariates.read_numbers(table, noise.column)
+            columns.append((term.name, _bounded(table, term, released)))
+        for block in () if noise else blocks:
+            added = _block_columns(table, term, block, levels_of)
+            levels.update(name for name, _ in added if block)
+            columns += added
+            _require_room(table, len(columns))
+        sources += [term.columns] * (len(columns) - len(sources))
+    if not columns:
+        raise InputError("--covariates: without an intercept, the model needs a covariate")
     names = tuple(name for name, _ in columns)
-    if repeated := [name for position, name in enumerate(names) if name in names[:position]]:
-        raise InputError(
-            f"--covariates: {repeated[0]!r} is in the model twice, and collinear with itself; "
-            "remove one"
-        )
-    design = Design(np.column_stack([values for _, values in columns]), names, tuple(noisy))
-    _check_rank(table, design, has_outcome)
+    _require_once(names, names)
+    design = Design(
+        np.column_stack([values for _, values in columns]),
+        names,
+        tuple(noisy),
+        _offset(table, [term for term in used if term.role == "offset"]),
+        intercept,
+        tuple(sources),
+    )
+    _check_rank(table, design, has_outcome, levels)
     return design

@@ -1,121 +1,230 @@
-"""Covariate expressions. They are parsed by this grammar, and never evaluated as code.
+"""Covariates, written as the formulas of R and patsy or with commas between.
 
-    covariates = term {"," term}
-    term       = "factor(" column ")" | power {":" power}
-    power      = value ["^" number]
-    value      = column | function "(" power ")"
+They are parsed by this grammar and that of `variables`, and never evaluated as code. formulaic and
+patsy hand each variable to Python's `eval`, and would not know `pop (2000)` for a column.
 
-A column is any name that the table has, and goes in backticks if it holds a comma.
+    covariates = formula {"," formula}
+    formula    = [[column] "~"] sum
+    sum        = ["-"] cross {("+" | "-") cross}
+    cross      = product {("*" | "/") product}
+    product    = power {(":" | "%in%") power}
+    power      = ("0" | "1" | variable | "(" sum ")") {("^" | "**") number}
 """
 
-import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Protocol
+import logging
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
 
-import numpy as np
-
-from noisewise._types import Floats
+from noisewise.analysis.inputs import limits
+from noisewise.analysis.inputs.expressions import Call, Name, columns_of
+from noisewise.analysis.inputs.variables import NUMBER, ColumnNames, Variable, VariableReader
 from noisewise.errors import InputError
 
-MAX_TERM_LENGTH = 500
-_FUNCTIONS: dict[str, Callable[[Floats], Floats]] = {
-    "log": np.log,
-    "log1p": np.log1p,
-    "sqrt": np.sqrt,
-}
-_CALL = re.compile(r"(\w+)\s*\((.*)\)", re.DOTALL)
-_POWER = re.compile(r"(.+?)\s*\^\s*(-?\d+(?:\.\d+)?)", re.DOTALL)
-_GRAMMAR = "write a column, log(a), log1p(a), sqrt(a), a^2, a:b or factor(a), with commas between"
+_log = logging.getLogger(__name__)
 
-
-class ColumnNames(Protocol):
-    """Anything that can say whether a column exists."""
-
-    def __contains__(self, column: str, /) -> bool: ...
-
-
-@dataclass(frozen=True)
-class Value:
-    """A column, and the functions (by name) and powers applied to it, innermost first."""
-
-    column: str
-    steps: tuple[str | float, ...] = ()
-
-    def compute(self, cells: Floats) -> Floats:
-        """The value for each of the column's `cells`: NaN where a step is undefined."""
-        with np.errstate(all="ignore"):
-            for step in self.steps:
-                cells = _FUNCTIONS[step](cells) if isinstance(step, str) else cells**step
-                cells = np.where(np.isfinite(cells), cells, np.nan)
-        return cells
+MAX_FORMULA_LENGTH = 10_000
 
 
 @dataclass(frozen=True)
 class Term:
-    """The product of `values`, or if `categorical`, an indicator for each level of one column."""
+    """The product of `variables`, or else something that a formula says besides its covariates."""
 
     name: str
-    values: tuple[Value, ...]
-    categorical: bool = False
+    variables: tuple[Variable, ...]
+    role: Literal["covariate", "offset", "outcome", "no intercept"] = "covariate"
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The columns that the term reads."""
+        return tuple(name for each in self.variables for name in columns_of(each.expression))
+
+    @property
+    def key(self) -> frozenset[tuple[Variable, int]]:
+        """What a:b and b:a have in common."""
+        return frozenset(Counter(self.variables).items())
 
 
-def _split(text: str, separator: str) -> list[str]:
-    """Split at each `separator` that is outside brackets and backticks."""
+_INTERCEPT = Term("1", ())
+
+
+def _distinct(terms: list[Term]) -> list[Term]:
+    kept: dict[object, Term] = {}
+    for term in terms:
+        kept.setdefault(term.key, term)
+    limits.require_within(len(kept), limits.MAX_COEFFICIENTS, "terms", "--covariates")
+    return list(kept.values())
+
+
+def _times(first: Term, second: Term) -> Term:
+    """The product, in which no variable is repeated."""
+    if set(second.variables) <= set(first.variables):
+        return first
+    variables = tuple(dict.fromkeys(first.variables + second.variables))
+    return Term(":".join(map(_shown, variables)), variables)
+
+
+def _shown(variable: Variable) -> str:
+    return f"factor({variable.text})" if variable.kind == "factor" else variable.text
+
+
+def _are_numbers(*sides: list[Term]) -> bool:
+    """Whether each side is one term without a factor."""
+    return all(
+        len(side) == 1 and {each.kind for each in side[0].variables} == {"number"} for side in sides
+    )
+
+
+class _FormulaReader(VariableReader):
+    keeps_intercept = True
+
+    def formula(self) -> list[Term]:
+        extras = []
+        outcome = self.known_column()
+        if not self.take("~"):
+            self.position = 0
+        elif outcome:
+            extras.append(Term(outcome.column, (Variable(outcome.column, outcome),), "outcome"))
+        terms = [term for term in self._sum() if term.variables]
+        if self.take("~"):
+            self.fail("before ~ may stand only the outcome's column, as it is")
+        if self.take("[<>=!]"):
+            self.fail("put a comparison inside I(), as in I(a > 3)")
+        self.expect(r"\Z")
+        if not self.keeps_intercept:
+            extras.append(Term("0", (), "no intercept"))
+        terms.sort(key=lambda term: len(term.variables))  # main effects first, as in R
+        return [*map(self._with_role, terms), *extras]
+
+    def _with_role(self, term: Term) -> Term:
+        if all(each.kind != "offset" for each in term.variables):
+            return term
+        if len(term.variables) > 1:
+            self.fail("an offset cannot be part of a product")
+        return replace(term, role="offset")
+
+    def _sum(self) -> list[Term]:
+        start, terms = self.position, list[Term]()
+        is_column, self.position = self.known_column(), start
+        sign = None if is_column else self.take("[-+]")
+        while True:
+            is_removed = sign is not None and sign[0].endswith("-")
+            start = self.position
+            if not self.known_column(digits=False) and (
+                digit := self.take(r"[01](?=\s*([-+)|]|$))")
+            ):
+                self.keeps_intercept = digit[0].endswith("1") != is_removed
+                terms = terms if is_removed or digit[0].endswith("0") else [*terms, _INTERCEPT]
+            else:
+                self.position = start
+                terms = self._without(terms) if is_removed else _distinct(terms + self._cross())
+            if not (sign := self.take("[-+]")):
+                break
+        if self.take(r"\|"):
+            self.fail(
+                "give random intercepts with --groups; other random effects are not supported"
+            )
+        return terms
+
+    def _without(self, terms: list[Term]) -> list[Term]:
+        present, removed = {term.key for term in terms}, self._cross()
+        if not any(term.key in present for term in removed):
+            name = removed[0].name if removed else "1"
+            self.fail(
+                f"a minus removes a term, and {name!r} is not among those before it; "
+                "a difference is written I(a - b)"
+            )
+        keys = {term.key for term in removed}
+        return [term for term in terms if term.key not in keys]
+
+    def _cross(self) -> list[Term]:
+        left = self._product()
+        while operator := self.take(r"(\*|/)"):
+            right = self._product()
+            outer = left
+            if operator[1] == "/":
+                if _are_numbers(left, right):
+                    a, b = left[0].name, right[0].name
+                    _log.warning(f"--covariates: as in R, {a}/{b} is {a} + {a}:{b}, not I({a}/{b})")
+                outer = [_INTERCEPT]
+                for term in left:
+                    outer = [_times(outer[0], term)]
+            products = [_times(first, second) for first in outer for second in right]
+            left = _distinct(left + (right if operator[1] == "*" else []) + products)
+        return left
+
+    def _product(self) -> list[Term]:
+        start, left = self.position, self._power()
+        while self.take(":|%in%"):
+            right = self._power()
+            if _are_numbers(left, right):  # A plain product, in which a:a is a square.
+                left = [Term(self.since(start), left[0].variables + right[0].variables)]
+                self.limit_length(start)
+            else:
+                left = _distinct([_times(first, second) for first in left for second in right])
+        return left
+
+    def _power(self) -> list[Term]:
+        start = self.position
+        is_column, self.position = self.known_column(), start
+        if not is_column and self.take(r"\("):
+            with self.brackets():
+                terms = self._sum()
+        else:
+            variable = self.variable()
+            terms = [Term(self.since(start), (variable,))]
+        while self.take(r"\^|\*\*"):
+            exponent = float(self.expect(f"-?{NUMBER}")[0])
+            self.limit_length(start)
+            if _are_numbers(terms) and len(terms[0].variables) == 1:
+                power = Call("power", (terms[0].variables[0].expression, exponent))
+                terms = [Term(self.since(start), (Variable(self.since(start), power),))]
+            else:
+                terms = self._up_to_order(terms, exponent)
+        return terms
+
+    def _up_to_order(self, terms: list[Term], order: float) -> list[Term]:
+        if len(terms) < 2 or order < 1 or not order.is_integer():
+            self.fail("write (a + b)^2 for interactions up to that order, or I((a + b)^2)")
+        crossed = terms
+        for _ in range(min(int(order), len(terms)) - 1):
+            crossed = _distinct(crossed + [_times(a, b) for a in crossed for b in terms])
+        return crossed
+
+
+def _split(text: str) -> list[str]:
+    """Split at each comma that is outside brackets and backticks."""
     parts, start, depth, quoted = [], 0, 0, False
     for position, character in enumerate(text):
         if character == "`":
             quoted = not quoted
         elif not quoted:
             depth += (character == "(") - (character == ")")
-            if character == separator and depth == 0:
+            if character == "," and depth == 0:
                 parts.append(text[start:position].strip())
                 start = position + 1
     return [*parts, text[start:].strip()]
 
 
-def _column(text: str, term: str, columns: ColumnNames) -> str:
-    if re.fullmatch(r"`[^`]+`", text):
-        return text[1:-1]
-    # A plain name that the table lacks is left for the table to report, with its suggestions.
-    if text and (text in columns or not re.search(r"[()`^+*/~,]", text)):
-        return text
-    raise InputError(f"--covariates: {term!r} is neither a column nor a known term; {_GRAMMAR}")
-
-
-def _value(text: str, term: str, columns: ColumnNames) -> Value:
-    steps: list[str | float] = []
-    while text not in columns:
-        if power := _POWER.fullmatch(text):
-            steps.append(float(power[2]))
-            text = power[1]
-        elif (call := _CALL.fullmatch(text)) and call[1] in _FUNCTIONS:
-            steps.append(call[1])
-            text = call[2].strip()
-        else:
-            break
-    return Value(_column(text, term, columns), tuple(reversed(steps)))
-
-
-def _term(text: str, columns: ColumnNames) -> Term:
-    if len(text) > MAX_TERM_LENGTH:
-        raise InputError(f"--covariates: a term is over the limit of {MAX_TERM_LENGTH} characters")
+def _formula(text: str, columns: ColumnNames) -> list[Term]:
+    if len(text) > MAX_FORMULA_LENGTH:
+        raise InputError(
+            f"--covariates: a formula is over the limit of {MAX_FORMULA_LENGTH:,} characters"
+        )
     if text and text in columns:
-        return Term(text, (Value(text),))
-    parts = _split(text, ":")
-    if len(parts) == 1 and (call := _CALL.fullmatch(text)) and call[1] == "factor":
-        return Term(text, (Value(_column(call[2].strip(), text, columns)),), categorical=True)
-    return Term(text.replace("`", ""), tuple(_value(part, text, columns) for part in parts))
+        return [Term(text, (Variable(text, Name(text)),))]
+    return _FormulaReader(text, columns).formula()
 
 
 def split_terms(covariates: str | Sequence[str] | None) -> tuple[str, ...]:
-    """The text of each term, from a comma-separated string or a list of terms."""
+    """The text of each term or formula, from a comma-separated string or a list of them."""
     if covariates is None:
         return ()
-    texts = _split(covariates, ",") if isinstance(covariates, str) else covariates
+    texts = _split(covariates) if isinstance(covariates, str) else covariates
     return tuple(text for each in texts if (text := str(each).strip()))
 
 
 def parse_terms(texts: Sequence[str], columns: ColumnNames) -> list[Term]:
     """Parse each of `texts`. A name in `columns` is that column, whatever else it looks like."""
-    return [_term(text, columns) for text in texts]
+    return [term for text in texts for term in _formula(text, columns)]
