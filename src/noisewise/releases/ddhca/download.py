@@ -1,0 +1,48 @@
+"""A download of the release, which gives each group's measurements in a list of areas."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from noisewise.errors import InputError
+from noisewise.releases.ddhca.geography import NATION, WIDTHS
+from noisewise.releases.ddhca.layouts import COUNT, GROUP, LABEL, SIMULATED, Source, read_rows
+from noisewise.releases.ddhca.measuring import measure
+from noisewise.releases.measured import Measured
+
+
+class Download:
+    """The published cells of any number of groups. `labels` has each group's code and label."""
+
+    by, outcome = GROUP, COUNT
+
+    def __init__(self, rows: pd.DataFrame) -> None:
+        self._levels, self._areas, self._counts = (
+            rows[column].to_numpy() for column in ("level", "geoid", COUNT)
+        )
+        groups = rows.groupby(GROUP, sort=False)
+        self._rows_of = groups.indices
+        self.labels: dict[str, str] = groups[LABEL].max().to_dict()
+
+    def finest_areas(self) -> list[str]:
+        """The areas of the file's finest level in which any group is published."""
+        finest = max(set(self._levels), key=WIDTHS.__getitem__, default=NATION)
+        return [] if finest == NATION else sorted(set(self._areas[self._levels == finest]))
+
+    def measure(self, code: str, areas: Sequence[str]) -> Measured:
+        """What the file says of one group in `areas`, which are FIPS codes of one level.
+
+        It depends on that group's rows alone, so adding a group to a file changes no other's fit.
+        """
+        code = str(code)
+        if code not in self.labels:
+            raise InputError(f"the release's file has no row for group {code}")
+        published: dict[str, dict[str, float]] = {level: {} for level in WIDTHS}
+        for row in self._rows_of[code].tolist():
+            published[self._levels[row]][self._areas[row]] = float(self._counts[row])
+        return measure(code, published, areas, simulated=self.labels[code].endswith(SIMULATED))
+
+
+def read(source: Source, *, encoding: str | None = None, sheet: str | None = None) -> Download:
+    """Read a data.census.gov download, an API reply or the bulk file, or a DataFrame of one."""
+    return Download(read_rows(source, encoding=encoding, sheet=sheet))
