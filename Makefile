@@ -35,7 +35,7 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	PATH="$(abspath $(BIN)):$$PATH" snakefmt --check Snakefile workflow
-	$(BIN)/snakemake --lint --configfile config/tiny.yaml
+	$(BIN)/python scripts/lint_workflow.py
 
 # Installs outside the checkout, from a wheel and from git, and runs the commands there.
 check-install: $(VENV)/installed

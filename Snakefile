@@ -1,23 +1,7 @@
-# Rebuilds the figures and tables of four papers. See docs/pipeline.md.
-
-from snakemake.utils import min_version
-
-min_version("9.27")
+# The workflow is in workflow/Snakefile. See docs/pipeline.md.
 
 
-configfile: f"{workflow.basedir}/config/config.yaml"
+include: "workflow/Snakefile"
 
 
-report: "workflow/report/workflow.rst"
-
-
-include: "workflow/rules/common.smk"
-include: "workflow/rules/data.smk"
-include: "workflow/rules/studies.smk"
-include: "workflow/rules/report.smk"
-
-
-rule all:
-    default_target: True
-    input:
-        RUN.report.outputs,
+workflow.default_target = "all"  # An included file cannot set it.

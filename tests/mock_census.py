@@ -57,7 +57,7 @@ def _table(dataset, variables, state):
     )
 
 
-def _answer(path, query):
+def _answer(path, query, labels):
     if path == "/adjacency.txt":
         lines = (
             f'"A, XX"\t{a}\t"A, XX"\t{a}\n\t\t"Doña, XX"\t{b}\n' for a, b in pairwise(COUNTIES)
@@ -71,6 +71,8 @@ def _answer(path, query):
     dataset, _, variable = path.removeprefix("/data/").partition("/variables/")
     if not variable:
         return _table(dataset, query["get"][0].split(","), query["in"][0].removeprefix("state:"))
+    if label := labels.get((dataset, variable.removesuffix(".json"))):
+        return 200, json.dumps({"label": label}).encode()
     if tribe := TRIBES[dataset].get(variable.removesuffix(".json")):
         return 200, json.dumps({"label": f"Total!!Tribes, specified!!{tribe} (A01)"}).encode()
     return 400, b"error: error: unknown variable"
@@ -87,7 +89,10 @@ class _Handler(BaseHTTPRequestHandler):
                 return
             status, body, headers = (*fault, {})[:3]
         else:
-            (status, body), headers = _answer(address.path, parse_qs(address.query)), {}
+            (status, body), headers = (
+                _answer(address.path, parse_qs(address.query), server.labels),
+                {},
+            )
         self.send_response(status)
         for name, value in {"Content-Length": len(body), **headers}.items():
             self.send_header(name, str(value))
@@ -114,6 +119,7 @@ class MockCensus(ThreadingHTTPServer):
             "first_wait_seconds": 0,
         }
         self.requests, self.faults, self.faulty = [], deque(), "get="
+        self.labels = {}  # by dataset and variable, in place of the right ones
         self.closing = threading.Event()
         threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
 

@@ -7,12 +7,8 @@ retries: 2 # each with more memory and time
 slurm-status-command: squeue
 
 # Every job uses one thread. Times are in minutes, and allow for compiling on a new CPU type.
-default-resources: # collecting, tables, figures and the report
+default-resources:
   mem_mb: 1500 * attempt
-  runtime: 15 * attempt
+  runtime: 30 * attempt
   # slurm_account: name
   # slurm_partition: name
-set-resources:
-  simulate:
-    mem_mb: 1500 * attempt
-    runtime: 30 * attempt

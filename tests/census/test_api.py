@@ -1,12 +1,17 @@
 import hashlib
 import json
+import re
 import traceback
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from urllib.parse import unquote
 
 import pytest
+import requests
 from mock_census import COUNTIES, KEY, WEB_PAGE, count
 
-from noisewise.census import api, client
+from noisewise.census import addresses, client
+from noisewise.census.downloads import Downloads
 from noisewise.census.prepare import prepare_region
 from noisewise.census.source import choose_source
 from noisewise.errors import InputError
@@ -29,7 +34,7 @@ def reply(*rows):
 
 @pytest.mark.parametrize("variables_per_call", [12, 2])
 def test_counts_reach_the_right_county_year_and_tribe(config, monkeypatch, variables_per_call):
-    monkeypatch.setattr(api, "_VARIABLES_PER_CALL", variables_per_call)
+    monkeypatch.setattr(addresses, "_VARIABLES_PER_CALL", variables_per_call)
     region = prepare(config)
     assert region.areas == COUNTIES
     for tribe in ("Cherokee", "Choctaw", "Sioux"):
@@ -65,9 +70,9 @@ def test_temporary_failures_are_retried_with_growing_waits(config, server, monke
 @pytest.mark.parametrize(
     ("faults", "message"),
     [
-        ([(200, WEB_PAGE)], "check CENSUS_API_KEY"),
-        ([(200, b"[]", {"X-DataWebAPI-KeyError": 1})], "check CENSUS_API_KEY"),
-        ([(302, b"", {"Location": "/missing_key.html"})], "check CENSUS_API_KEY"),
+        ([(200, WEB_PAGE)] * 2, "check CENSUS_API_KEY"),
+        ([(200, b"[]", {"X-DataWebAPI-KeyError": 1})] * 2, "check CENSUS_API_KEY"),
+        ([(302, b"", {"Location": "/missing_key.html"})] * 2, "check CENSUS_API_KEY"),
         ([(204, b"")], "no rows"),
         ([(400, f"error: unknown variable in key={KEY}".encode())], "unknown variable"),
         ([(200, b"error: unknown variable")], "unknown variable"),
@@ -88,7 +93,11 @@ def test_bad_replies_are_named_without_the_key_and_never_kept(config, server, fa
         prepare(config)
     assert KEY not in "".join(traceback.format_exception(caught.value))
     assert not any("get=" in entry["url"] for entry in manifest())
-    assert len(list(Path("data/raw").iterdir())) == len(manifest()) + 1
+    assert {path.name for path in Path("data/raw").iterdir()} == {
+        *(entry["file"] for entry in manifest()),
+        "manifest.json",
+        ".lock",
+    }
     assert not Path("region").exists()
 
 
@@ -116,3 +125,59 @@ def test_a_half_done_download_without_a_key_is_not_replaced_by_the_stand_in(
     monkeypatch.delenv("CENSUS_API_KEY")
     with pytest.raises(InputError, match="set CENSUS_API_KEY"):
         prepare(config)
+
+
+def test_a_refused_key_is_tried_once_more(config, server):
+    server.faults.append((200, WEB_PAGE))
+    assert prepare(config).areas == COUNTIES
+    assert sum("get=" in path for path in server.requests) == 3 * 2 + 1
+
+
+def test_the_config_overrules_a_wrong_label_and_the_region_says_so(config, server):
+    server.labels["2000/dec/sf1", "PCT001005"] = "Total!!Chickasaw (C20)"
+    with pytest.raises(InputError, match=r"accept_labels.count_2000 to 'Chickasaw \(C20\)'"):
+        prepare(config)
+    cherokee = config["api"]["groups"]["cherokee"]
+    for other in ({"count_2010": "Chickasaw (C20)"}, {"count_2000": "Arapaho"}):
+        cherokee["accept_labels"] = other
+        with pytest.raises(InputError, match="not 'Cherokee'"):
+            prepare(config)
+    cherokee["accept_labels"] = {"count_2000": "Chickasaw (C20)"}
+    region = prepare(config)
+    assert region.counts["cherokee"]["count_2000"][0] == count(2000, "Cherokee", COUNTIES[0])
+    assert "PCT001005 is labelled 'Chickasaw (C20)'" in region.provenance["notes"][0]
+
+
+@pytest.mark.parametrize("refused", ["adjacency", "boundaries", "get=B02005", "PCT001032.json"])
+def test_a_file_saved_from_a_browser_replaces_a_refused_download(config, server, refused):
+    expected = prepare({**config, "api": {**config["api"], "downloads": "elsewhere"}})
+    server.faulty = refused
+    server.faults.extend([(403, WEB_PAGE)] * 2)
+    with pytest.raises(InputError, match="status 403") as caught:
+        prepare(config)
+    assert KEY not in str(caught.value)
+    url, name = re.search(r"open (\S+) in one, save the file as (\S+),", str(caught.value)).groups()
+    assert url.startswith(server.url)
+    server.faults.clear()
+
+    Path(name).write_bytes(WEB_PAGE)
+    with pytest.raises(InputError, match=name):
+        prepare(config)
+    wrong = choose_source(config).name
+    Path(name).write_bytes(requests.get(url.replace("YOUR_KEY", KEY)).content)
+    assert choose_source(config).name != wrong
+    server.requests.clear()
+    region = prepare(config)
+    assert url.replace("YOUR_KEY", KEY).removeprefix(server.url) not in map(
+        unquote, server.requests
+    )
+    assert (region.adjacency != expected.adjacency).nnz == 0
+    assert all(region.counts[name].equals(own) for name, own in expected.counts.items())
+    assert sum(each["file"].startswith("saved/") for each in region.provenance["inputs"]) == 1
+
+
+def test_fetches_side_by_side_lose_no_download(config, server):
+    urls = [f"{server.url}/adjacency.txt?{number}" for number in range(16)]
+    with ThreadPoolExecutor(8) as pool:
+        list(pool.map(lambda url: Downloads.configured(config["api"]).file(url, str), urls))
+    assert sorted(entry["url"] for entry in manifest()) == sorted(urls)

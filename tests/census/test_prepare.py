@@ -1,8 +1,10 @@
+import json
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.io import mmread
 from scipy.sparse.csgraph import connected_components
 
 from noisewise.census.prepare import prepare_region
@@ -85,3 +87,12 @@ def test_stand_in_is_a_labelled_reproducible_map(config):
         correlations = np.log1p(counts).corr()["count_2010"]
         assert correlations["count_2000"] > correlations["count_acs"] > 0.6
     assert [(counts["count_2010"] == 0).sum() for counts in region.counts.values()] == [1, 11, 131]
+
+
+def test_the_matrices_are_files_in_the_order_of_the_areas(config):
+    region = prepare(config)
+    order = json.loads(Path("region/adjacency.json").read_text())
+    assert (order["areas"], order["subregion"]) == (region.areas, region.areas[6:])
+    for name, size in (("adjacency", 12), ("adjacency_subregion", 6)):
+        in_a_row = np.eye(size, k=1) + np.eye(size, k=-1)
+        assert np.array_equal(mmread(f"region/{name}.mtx").toarray(), in_a_row)

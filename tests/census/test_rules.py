@@ -2,10 +2,10 @@
 
 import shutil
 import subprocess
-import sys
 from pathlib import Path
 
 import pytest
+import warm_python
 import yaml
 from mock_census import COUNTIES, KEY
 
@@ -14,12 +14,12 @@ from noisewise.census.region import read_region
 
 @pytest.fixture
 def snakemake(repository):
-    def run(data):
+    def run(data, *arguments):
         Path("data.yaml").write_text(yaml.safe_dump({"data": data}))
-        command = ["prepare_region", "-s", repository / "Snakefile", "--cores", "1", "-p"]
+        command = ["prepare_region", "-s", repository / "Snakefile", "--cores", "2", *arguments]
         command += ["--configfile", repository / "config" / "tiny.yaml", "data.yaml"]
         return subprocess.run(
-            [sys.executable, "-m", "snakemake", *command],
+            [warm_python.executable(), "-m", "snakemake", *command],
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             text=True,
@@ -41,14 +41,17 @@ def assert_key_is_nowhere(*runs):
 
 def test_download_then_rebuild_without_key_or_network(config, server, snakemake, monkeypatch):
     server.faults.append((400, f"error: bad request with key={KEY}".encode()))
-    failed = snakemake(config)
+    failed = snakemake(config, "--printshellcmds")
     assert failed.returncode != 0
     assert "status 400" in failed.stdout
     assert "Traceback" not in failed.stdout
     assert not regions()
 
-    downloaded = snakemake(config)
+    server.requests.clear()
+    downloaded = snakemake(config, "--printshellcmds")
     assert downloaded.returncode == 0, downloaded.stdout
+    assert len(server.requests) == 2, "only the failed year's two states are still to come"
+    assert "count_acs stands in for count_2000 in 08014" in downloaded.stdout
     assert_key_is_nowhere(failed, downloaded)
 
     server.requests.clear()
@@ -70,3 +73,28 @@ def test_own_files_rerun_only_when_their_content_changes(own_files, server, snak
     assert snakemake(own_files).returncode == 0
     assert len(regions()) == 2
     assert not server.requests
+
+
+def test_each_fetch_reruns_alone_and_keeps_its_download(config, server, snakemake):
+    def fetched():
+        return {path.name: path.stat().st_mtime_ns for path in Path().glob("**/fetched/*.json")}
+
+    def refetched(*arguments):
+        before = fetched()
+        server.requests.clear()
+        run = snakemake(config, *arguments)
+        assert run.returncode == 0, run.stdout
+        return sorted(name.partition("-")[0] for name, _ in fetched().items() - before.items())
+
+    assert refetched() == ["adjacency", "boundaries", "count_2000", "count_2010", "count_acs"]
+    config["api"]["adjacency_url"] += "?newer"
+    assert refetched() == ["adjacency"]
+    assert server.requests == ["/adjacency.txt?newer"]
+    config["api"]["groups"]["sioux"]["accept_labels"] = {"count_2000": "Lakota"}
+    assert refetched("--forcerun", "fetch_boundaries") == ["boundaries", "count_2000"]
+    assert not server.requests
+
+
+def test_runs_share_a_region(own_files, snakemake):
+    assert snakemake(own_files).returncode == 0
+    assert "Nothing to be done" in snakemake(own_files, "--config", "run=other").stdout

@@ -3,10 +3,10 @@ import json
 import os
 import shutil
 import subprocess
-import sys
 from pathlib import Path
 
 import pytest
+import warm_python
 import yaml
 
 AREAS = [f"4000{digit}" for digit in range(6)]
@@ -40,15 +40,16 @@ class Project:
         self.studies = self.config["toy"]["studies"]
         self.results = folder / "results" / "toy"
 
-    def start(self, *arguments, cores=1):
+    def start(self, *arguments, cores=1, output=subprocess.PIPE):
         (self.folder / "toy.yaml").write_text(yaml.safe_dump(self.config))
         (self.folder / "simulated.txt").write_text("")
         environment = {"PYTHONPATH": str(self.folder / "src"), "NOISEWISE_CACHE_DIR": self.cache}
+        snakemake = [warm_python.executable(), "-m", "snakemake"]
         return subprocess.Popen(
-            [sys.executable, "-m", "snakemake", *arguments, f"-c{cores}", "--configfile=toy.yaml"],
+            [*snakemake, *arguments, f"-c{cores}", "--configfile=toy.yaml"],
             cwd=self.folder,
             env=os.environ | environment,
-            stdout=subprocess.PIPE,
+            stdout=output,
             stderr=subprocess.STDOUT,
             text=True,
             start_new_session=True,
@@ -110,8 +111,7 @@ def finished(repository, tmp_path_factory):
     folder = tmp_path_factory.mktemp("a project")
     for name in ("workflow", "config", "profiles", "data/published", "src"):
         shutil.copytree(repository / name, folder / name)
-    for name in ("Snakefile", "environment.yml"):
-        shutil.copy(repository / name, folder)
+    shutil.copy(repository / "Snakefile", folder)
     shutil.copytree(Path(__file__).parent / "toy", folder / "src/noisewise/studies/toy")
     (folder / "workflow/schemas/toy.schema.yaml").write_text("type: object\n")
     write_inputs(folder)

@@ -57,7 +57,7 @@ def test_small_cells_share_jobs(tmp_path, monkeypatch):
 
 def test_a_job_refuses_code_that_changed_after_planning(tmp_path, capsys):
     receipt = tmp_path / "receipt.json"
-    job = Job("", "", "", "os:getcwd", {}, {"noisewise.errors": "old"}, [], [], str(receipt))
+    job = Job("", "", "os:getcwd", {}, {"noisewise.errors": "old"}, [], receipt=str(receipt))
     Record(job).write(tmp_path / "order.json")
     assert main(str(tmp_path / "order.json")) == 2
     assert "changed during the run" in capsys.readouterr().err

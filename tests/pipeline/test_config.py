@@ -4,13 +4,13 @@ import pytest
 
 from noisewise.errors import InputError
 from noisewise.pipeline.config import read_config, validate
-from noisewise.pipeline.layout import RegionFolder
 from noisewise.pipeline.run import Run
 
 
 @pytest.fixture
 def config(repository, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("CENSUS_API_KEY", raising=False)
 
     def load(size="config", changes="{}"):
         (tmp_path / "own.yaml").write_text(changes)
@@ -24,7 +24,7 @@ def config(repository, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("size", ["config", "quick", "paper", "tiny"])
 def test_every_size_plans_all_the_papers_tables_and_figures(config, repository, size):
-    run = Run(config(size), repository, RegionFolder("region", []))
+    run = Run(config(size), repository)
     counts = {"irimata": (18, 4), "raim": (0, 9), "kazan": (0, 12), "klein": (7, 0)}
     expected = {
         pattern.format(run=run.layout.run, paper=paper, number=number + 1)

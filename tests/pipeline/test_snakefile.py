@@ -1,9 +1,15 @@
 """The real rules on a toy paper: what reruns, what does not, and what a run leaves."""
 
+import fcntl
 import os
+import pty
+import re
 import shutil
 import signal
+import struct
+import termios
 import time
+from contextlib import suppress
 
 import pandas as pd
 import pytest
@@ -31,10 +37,11 @@ def means(project, table):
 def test_cores_resources_batch_size_and_comments_rerun_nothing(project):
     project.run()
     assert "Nothing to be done" in project.output
+    assert project.output.endswith("results/toy/report.html\n")
     project.config["toy"]["batch_size"] = 1
     project.edit(f"{TOY}/callee.py", "    return", '    """New."""\n    # New too.\n    return')
     (project.folder / "counts.csv").touch()
-    project.run("--set-resources", "simulate:mem_mb=77", cores=2)
+    project.run("--set-resources", "simulate_toy_compiled:mem_mb=77", cores=2)
     assert "Nothing to be done" in project.output
 
 
@@ -81,7 +88,8 @@ def test_plot_code_redraws_and_samples_nothing(project, finished):
 
 
 def test_a_sampler_s_source_reruns_what_uses_it_freshly_compiled(project):
-    project.run(TABLE_1, "--forcerun", "simulate")  # Fills the cache for this copy of the code.
+    # This fills the cache for this copy of the code.
+    project.run(TABLE_1, "--forcerun", "simulate_toy_compiled")
     before = means(project, TABLE_1)
     project.edit(f"{TOY}/callee.py", "100.0", "107.0")
     project.run()
@@ -161,6 +169,11 @@ def test_a_failed_job_names_its_cell_and_loses_no_other_work(project):
     logs = [path.read_text() for path in project.folder.glob("logs/toy/simulate/*/*")]
     (log,) = [log for log in logs if "asked to fail" in log]
     assert "The cell that failed: toy_counties epsilon=2, replicates 0-2" in log
+    cause, cell, place = project.output.split("Failed: simulate_toy_counties\n")[1].split("\n")[:3]
+    assert (cause.strip(), cell.strip()) == tuple(log.splitlines()[-2:])
+    assert project.read(place.removeprefix("    Log: ")) == log
+    assert project.output.count("asked to fail") == 1
+    assert "1 failed" in project.output.splitlines()[-1]
     (project.folder / "fail-2").unlink()
     project.run(TABLE_2)
     assert project.simulated == replicates("counties", [2])
@@ -211,3 +224,65 @@ def test_the_snapshot_says_which_data_and_holds_nothing_private(project):
         assert str(project.folder).encode() not in path.read_bytes()
     for name in ("results/reference/README.md", "figures/reference/README.md"):
         assert "Counts from counts.csv" in project.read(name)
+
+
+def test_the_rule_graph_shows_the_study(project):
+    project.run("--rulegraph", "mermaid-js", "--snakefile", "workflow/Snakefile")
+    names = dict(re.findall(r"(id\d+)\[(\w+)\]", project.output))
+    edges = {(names[a], names[b]) for a, b in re.findall(r"(id\d+) --> (id\d+)", project.output)}
+    assert {edge for edge in edges if edge[1] != "write_report"} == {
+        ("fetch_counts", "build_adjacency"),
+        ("fetch_adjacency", "build_adjacency"),
+        ("fetch_counts", "build_region"),
+        ("fetch_boundaries", "build_region"),
+        ("build_adjacency", "build_region"),
+        *(
+            (region, user)
+            for region in ("build_adjacency", "build_region")
+            for user in ("simulate_toy_counties", "build_toy_table_02", "build_toy_figure_01")
+        ),
+        ("simulate_toy_compiled", "collect_toy_compiled"),
+        ("simulate_toy_counties", "collect_toy_counties"),
+        ("collect_toy_compiled", "build_toy_table_01"),
+        ("collect_toy_compiled", "build_toy_comparison_all"),
+        ("collect_toy_counties", "build_toy_table_02"),
+        ("collect_toy_counties", "build_toy_figure_01"),
+        ("write_report", "all"),
+    }
+
+
+def test_the_workflow_runs_as_a_module_of_another(project):
+    (project.folder / "outer.smk").write_text(
+        'configfile: "config/config.yaml"\n'
+        'module papers:\n    snakefile: "workflow/Snakefile"\n    config: config\n'
+        "use rule * from papers\n"
+    )
+    project.edit("values.txt", "200.125", "900")
+    project.run("--snakefile", "outer.smk")
+    assert project.jobs == ["build_toy_comparison_all", "report"]
+
+
+def test_a_pipe_gets_a_line_for_each_study(finished):
+    lines = finished.output.splitlines()
+    stages = {line.partition(" (")[0] for line in lines if line.startswith("Done")}
+    names = ("county data", "toy compiled", "toy counties", "tables and figures", "report")
+    assert stages == {f"Done: {name}" for name in names}
+    assert len(lines) < 20
+    assert lines[-1] == "Every figure and table is in results/toy/report.html"
+
+
+def test_a_terminal_gets_a_bar_for_each_study_and_the_time_left(project):
+    project.studies["counties"]["epsilons"] = [1, 2]
+    screen, terminal = pty.openpty()
+    fcntl.ioctl(terminal, termios.TIOCSWINSZ, struct.pack("4H", 24, 80, 0, 0))
+    process, shown = project.start(output=terminal), b""
+    os.close(terminal)
+    with suppress(OSError), open(screen, "rb", buffering=0) as output:
+        while chunk := output.read(4096):
+            shown += chunk
+    assert process.wait() == 0
+    text = shown.decode()
+    assert re.search(r"toy counties .* 0/2 jobs[\s\S]*toy counties .* 2/2 jobs", text)
+    assert re.search(r"all .* 0/5 jobs, \d\d:\d\d, about \d+ s left", text)
+    assert not re.search("[0-9a-f]{16}|toy compiled", text)
+    assert text.endswith("results/toy/report.html\r\n")

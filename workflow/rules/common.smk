@@ -1,17 +1,17 @@
-# The config's check, and what the rules share.
+# The run's plan, what the rules share, and what happens at the start and the end.
 
 import sys
 from contextlib import contextmanager
-from pathlib import Path
 
 from snakemake.exceptions import WorkflowError
+from snakemake.settings.enums import Quietness
 
 from noisewise.errors import InputError
 from noisewise.pipeline.config import validate
+from noisewise.pipeline.display import Display
+from noisewise.pipeline.run import Run
 
-ROOT = Path(workflow.basedir)
-ENVIRONMENT = str(ROOT / "environment.yml")
-# Settings travel in the order, a file, so no text from a config ever reaches the shell.
+# A job's settings travel in its order, a file, so no text from a config ever reaches the shell.
 CARRY_OUT = "{params.python:q} -m noisewise.pipeline {params.order:q} > {log:q} 2>&1"
 
 
@@ -24,9 +24,25 @@ def plain_errors():
         raise WorkflowError(str(error)) from None
 
 
+with plain_errors():
+    validate(config, ROOT)
+    RUN = Run(config, ROOT)
+LAYOUT = RUN.layout
+
+
+wildcard_constraints:
+    key=r"[0-9a-f]+",
+
+
+# Snakemake does not record params that are functions of `input`. So moving the environment reruns
+# nothing, and neither does another run's use of the same county data.
 def python(wildcards, input):
-    """As a function of `input`, this is not recorded, so moving the environment reruns nothing."""
     return sys.executable
+
+
+def order(job=None):
+    """Where the order of `job` lies, or that of the job which the wildcard `key` names."""
+    return lambda wildcards, input: LAYOUT.order(job.key if job else wildcards.key)
 
 
 def guarded_inputs(job):
@@ -57,5 +73,29 @@ def reported_outputs(job):
                 yield path
 
 
-with plain_errors():
-    validate(config, ROOT)
+def pending_jobs():
+    """The planned jobs that Snakemake has yet to run, by its numbers for them."""
+    dag = workflow.dag
+    numbers = {str(job.output[0]): dag.jobid(job) for job in dag.needrun_jobs() if job.output}
+    return {numbers[job.outputs[0]]: job for job in RUN.jobs if job.outputs[0] in numbers}
+
+
+def start(log):
+    with plain_errors():
+        RUN.start()
+
+
+def succeed(log):
+    RUN.finish()
+    DISPLAY.succeed()
+
+
+DISPLAY = Display(pending_jobs, RUN.closing)
+# Whoever asks Snakemake for more or for less gets its own output.
+ASKED = workflow.output_settings
+if workflow.is_main_process and not (ASKED.dryrun or ASKED.verbose or ASKED.printshellcmds):
+    if set(ASKED.quiet or ()) <= {Quietness.HOST, Quietness.REASON}:
+        DISPLAY.take_over()
+
+# The directives onstart and onsuccess would be ignored where this workflow is used as a module.
+workflow._onstart, workflow._onsuccess = start, succeed

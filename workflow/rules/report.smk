@@ -1,9 +1,8 @@
-# The report, the committed snapshot, and what a run does and says at its start and end.
-
-from noisewise.census.source import STAND_IN_NOTICE
+# The report, and the committed snapshot.
 
 
 rule write_report:
+    """One page with every figure and table, and the comparison with the published values."""
     input:
         lambda wildcards: guarded_inputs(RUN.report),
     output:
@@ -11,18 +10,15 @@ rule write_report:
         receipt=RUN.report.receipt,
     log:
         f"{LAYOUT.logs}/write_report.log",
-    conda:
-        ENVIRONMENT
     params:
         python=python,
-        order=LAYOUT.order(RUN.report.key),
-    message:
-        "Writing the comparison and the report"
+        order=order(RUN.report),
     shell:
         CARRY_OUT
 
 
 rule reference:
+    """Replaces results/reference and figures/reference with this run's results."""
     input:
         lambda wildcards: guarded_inputs(RUN.reference),
         RUN.report.outputs,
@@ -32,26 +28,8 @@ rule reference:
     log:
         f"{LAYOUT.logs}/reference.log",
     localrule: True
-    conda:
-        ENVIRONMENT
     params:
         python=python,
-        order=LAYOUT.order(RUN.reference.key),
-    message:
-        "Replacing results/reference and figures/reference"
+        order=order(RUN.reference),
     shell:
         CARRY_OUT
-
-
-onstart:
-    with plain_errors():
-        RUN.start()
-
-
-onsuccess:
-    RUN.finish()
-    # At the end, where it cannot scroll out of sight.
-    if SOURCE.simulated and RUN.uses_region:
-        print(f"\n{STAND_IN_NOTICE}", file=sys.stderr)
-    if RUN.report.is_done():
-        print(f"\nEvery figure and table is in {RUN.report.outputs[0]}", file=sys.stderr)

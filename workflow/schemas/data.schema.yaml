@@ -72,6 +72,11 @@ properties:
             count_2010: &variable {type: string, pattern: '^\w+$'}
             count_2000: *variable
             count_acs: *variable
+            accept_labels:
+              description: For a year whose label in the API is wrong, the label to accept.
+              type: object
+              additionalProperties: false
+              properties: {count_2010: *text, count_2000: *text, count_acs: *text}
       datasets:
         type: object
         additionalProperties: false

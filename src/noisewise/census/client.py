@@ -8,7 +8,7 @@ from urllib.parse import quote, quote_plus, urlsplit
 
 import requests
 
-from noisewise.census.source import KEY_VARIABLE
+from noisewise.census.addresses import KEY_VARIABLE
 from noisewise.errors import InputError
 from noisewise.io import limits
 
@@ -21,6 +21,10 @@ class DownloadError(InputError):
     """A request that failed, or a reply that cannot be used."""
 
 
+class RefusedError(DownloadError):
+    """Status 403, which a browser may not meet."""
+
+
 @dataclass(frozen=True)
 class _Reply:
     status: int
@@ -30,6 +34,19 @@ class _Reply:
     @property
     def is_html(self) -> bool:
         return self.content[:200].lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<")
+
+    @property
+    def refuses_key(self) -> bool:
+        """The API does so with a redirect or a web page, often under status 200."""
+        return (
+            "X-DataWebAPI-KeyError" in self.headers
+            or 300 <= self.status < 400
+            or (self.is_html and self.status in (200, 401, 403))
+        )
+
+    @property
+    def error(self) -> type[DownloadError]:
+        return RefusedError if self.status == HTTPStatus.FORBIDDEN else DownloadError
 
     @property
     def is_temporary_failure(self) -> bool:
@@ -57,8 +74,8 @@ class Client:
             raise DownloadError(f"{url}: the reply is a web page, not the file")
         return self._content(url, reply)
 
-    def get_api(self, url: str) -> bytes:
-        """A reply of the data API. `url` is without the key."""
+    def get_api(self, url: str, *, empty: bool = False) -> bytes:
+        """A reply of the data API, which may be `empty`. `url` is without the key."""
         if not self.key:
             raise DownloadError(
                 f"{url}: is not among the downloads, and the Census API needs a key: "
@@ -68,18 +85,18 @@ class Client:
         if address.scheme != "https" and address.hostname not in _LOOPBACK:
             raise DownloadError(f"{url}: the key is sent only over https; see data.api.base_url")
         reply = self._get(url, key=self.key)
-        # The API refuses a key with a redirect or a web page, often under status 200.
-        if (
-            "X-DataWebAPI-KeyError" in reply.headers
-            or 300 <= reply.status < 400
-            or (reply.is_html and reply.status in (200, 401, 403))
-        ):
-            raise DownloadError(
-                f"{url}: the Census API answered with a web page, as it does when the key is "
-                f"missing, wrong or not yet activated; check {KEY_VARIABLE}, and follow the "
-                "activation link in the Bureau's email"
+        if reply.refuses_key:  # It sometimes refuses a valid key, and accepts it the next time.
+            time.sleep(min(self.first_wait_seconds, _LONGEST_WAIT_SECONDS))
+            reply = self._get(url, key=self.key)
+        if reply.refuses_key:
+            raise reply.error(
+                f"{url}: the Census API twice answered with a web page (status {reply.status}), "
+                f"as it does when the key is missing, wrong or not yet activated; check "
+                f"{KEY_VARIABLE}, and follow the activation link in the Bureau's email"
             )
         if reply.status == HTTPStatus.NO_CONTENT:
+            if empty:
+                return b""
             raise DownloadError(f"{url}: the Census API has no rows for this; see data.api.states")
         return self._content(url, reply)
 
@@ -94,7 +111,7 @@ class Client:
             return reply.content
         said = " ".join(self.redact(reply.content.decode(errors="replace")).split())
         excerpt = "" if reply.is_html or not said else f": {said[:_EXCERPT_CHARACTERS]}"
-        raise DownloadError(f"{url}: the server answered with status {reply.status}{excerpt}")
+        raise reply.error(f"{url}: the server answered with status {reply.status}{excerpt}")
 
     def _get(self, url: str, key: str | None) -> _Reply:
         for attempt in range(self.attempts):

@@ -1,25 +1,28 @@
-"""From a source's raw data to a region."""
+"""From a source's fetched parts to a region.
 
-import hashlib
-from collections.abc import Mapping, Sequence
+`fetched` gives the path of each part's record, as `fetch` wrote it.
+"""
+
+import json
+import tempfile
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy.io
+from scipy import sparse
 
-from noisewise.census.api import fetch_counts
-from noisewise.census.client import Client
-from noisewise.census.downloads import Downloads
-from noisewise.census.region import COUNT_COLUMNS, Region, write_region
-from noisewise.census.source import api_key
-from noisewise.census.stand_in import simulate_region
+from noisewise.census import fetch, stand_in
+from noisewise.census.region import COUNT_COLUMNS, Region, read_region, write_pairs, write_region
+from noisewise.census.source import FILES, Source
 from noisewise.errors import InputError
-from noisewise.io.adjacency import Adjacency, read_adjacency
-from noisewise.io.boundaries import Boundaries, Outline, read_boundaries
+from noisewise.io.adjacency import read_adjacency
+from noisewise.io.atomic import atomic_path, write_text
+from noisewise.io.boundaries import read_boundaries
 from noisewise.io.ids import name_some
-from noisewise.io.tables import read_table
 
 # Filling is for the odd county that was created or renamed, not for a missing column.
 _MOST_FILLED = 0.05
@@ -52,108 +55,103 @@ def _fill_covariates(counts: pd.DataFrame, place: str) -> tuple[pd.DataFrame, li
     return filled.astype(np.int64).reset_index(drop=True), notes
 
 
-def _assemble(
-    raw: Mapping[str, pd.DataFrame],
-    adjacency: Adjacency,
-    boundaries: Boundaries,
-    provenance: Mapping[str, Any],
-    place: str,
-) -> tuple[Region, list[Outline]]:
-    areas, counts = boundaries.areas, {}
-    # National files have areas beyond the region as a matter of course.
-    notes = [
-        note for each in (adjacency, boundaries) for note in replace(each, only_in_file=[]).notes()
-    ]
-    for group, frame in raw.items():
-        counts[group], filled = _fill_covariates(frame.loc[areas], f"{place}, group {group}")
-        notes += filled
-    region = Region(areas, counts, adjacency.matrix, {**provenance, "notes": notes})
-    if (size := region.in_subregion.sum()) < _SMALLEST_SUBREGION:
-        raise InputError(
-            f"config key data.subregion.prefix: {size} IDs start with "
-            f"{provenance['subregion']['prefix']!r}, and the study needs {_SMALLEST_SUBREGION}"
-        )
-    return region, boundaries.outlines
+def _load(path: str | Path) -> dict[str, Any]:
+    return json.loads(Path(path).read_bytes())
 
 
-def _own_counts(settings: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
-    table = read_table(settings["counts"], expected=[settings["id"]], **settings["reading"])
-    areas = table.ids(settings["id"])
-
-    def counts(group: str, column: str) -> np.ndarray:
-        name = settings["columns"][column].replace("{group}", group)
-        values = table.numbers(name, allow_missing=column in _SUBSTITUTES)
-        is_count = (values >= 0) & (values < 2**53) & (values == np.floor(values))
-        table.require(is_count | np.isnan(values), name, "{cell} is not a count")
-        return values
-
-    return {
-        group: pd.DataFrame({column: counts(group, column) for column in COUNT_COLUMNS}, areas)
-        for group in settings["groups"]
-    }
+def _describe(source: Source, counts: Mapping[str, Any]) -> dict[str, Any]:
+    """How outputs name the data, their groups and their sub-region."""
+    if source.simulated:
+        return stand_in.DESCRIPTION
+    settings = source.settings
+    if source.kind == "files":
+        label = f"Counts from {counts['name']}"
+        groups = {group: settings["labels"].get(group, group) for group in counts["counts"]}
+    else:
+        label = "US Census Bureau data API"
+        groups = {group: settings["groups"][group]["label"] for group in counts["counts"]}
+    described = {"label": label, "groups": groups, "subregion": settings["subregion"]}
+    return {"source": source.kind, "simulated": False, **described}
 
 
-def _areas(raw: Mapping[str, pd.DataFrame]) -> Sequence[str]:
-    """Sorted, so that the order of a file's rows cannot change a result."""
-    return sorted(next(iter(raw.values())).index)
-
-
-def _from_files(settings: Mapping[str, Any]) -> tuple[Region, list[Outline]]:
-    raw = _own_counts(settings)
-    adjacency = read_adjacency(settings["adjacency"]).align(_areas(raw))
-    boundaries = read_boundaries(settings["boundaries"], _areas(raw))
-    paths = [Path(settings[key]) for key in ("counts", "adjacency", "boundaries")]
-    # Results are passed around, so they name files without their folders.
-    provenance = {
-        "source": "files",
-        "simulated": False,
-        "label": f"Counts from {paths[0].name}",
-        "groups": {group: settings["labels"].get(group, group) for group in raw},
-        "subregion": settings["subregion"],
-        "inputs": [
-            {"file": path.name, "sha256": hashlib.sha256(path.read_bytes()).hexdigest()}
-            for path in paths
-        ],
-    }
-    adjacency = replace(adjacency, source=paths[1].name)
-    boundaries = replace(boundaries, source=paths[2].name)
-    return _assemble(raw, adjacency, boundaries, provenance, paths[0].name)
-
-
-def _from_api(settings: Mapping[str, Any]) -> tuple[Region, list[Outline]]:
-    timing = {key: settings[key] for key in ("timeout_seconds", "attempts", "first_wait_seconds")}
-    client, downloads = Client(api_key(), **timing), Downloads(Path(settings["downloads"]))
+def _read_part(
+    source: Source, part: str, record: str, read: Callable[[Path], Any]
+) -> tuple[Any, list[str]]:
+    """The adjacency or the boundaries, and the notes on how they match the areas."""
+    own = source.kind == "files"
+    path = Path(source.settings[part]) if own else fetch.content_of(record)
+    fetched = _load(record)
     try:
-        raw = fetch_counts(settings, client, downloads)
-    except InputError as error:  # It may quote a reply, and a reply may quote the request.
-        raise InputError(client.redact(str(error))) from None
-    areas = _areas(raw)
-    adjacency = downloads.fetch(
-        settings["adjacency_url"],
-        client.get_file,
-        lambda path: replace(read_adjacency(path).align(areas), source="the adjacency file"),
+        found = read(path)
+    except InputError as error:
+        origin = fetched["inputs"][0].get("url", str(path))
+        raise InputError(str(error).replace(str(path), origin)) from None
+    # National files have areas beyond the region as a matter of course.
+    return found, replace(found, source=fetched["name"], only_in_file=[]).notes()
+
+
+def _write_matrix(matrix: sparse.csr_array, path: Path) -> None:
+    with atomic_path(path) as temporary:
+        scipy.io.mmwrite(temporary, matrix.astype(np.int64), symmetry="symmetric")
+
+
+def build_adjacency(
+    kind: str, settings: Mapping[str, Any], fetched: Mapping[str, str], folder: str
+) -> None:
+    """Write the adjacency of the areas of 2010 and of the sub-region, and the areas' order."""
+    source, counts = Source(kind, settings), _load(fetched["count_2010"])
+    # Sorted, so that the order of a file's rows cannot change a result.
+    areas = sorted(next(iter(counts["counts"].values())))
+    adjacency, notes = _read_part(
+        source, "adjacency", fetched["adjacency"], lambda path: read_adjacency(path).align(areas)
     )
-    boundaries = downloads.fetch(
-        settings["boundaries_url"],
-        client.get_file,
-        lambda path: replace(read_boundaries(path, areas), source="the boundary file"),
+    prefix = _describe(source, counts)["subregion"]["prefix"]
+    inside = np.flatnonzero([area.startswith(prefix) for area in areas])
+    if len(inside) < _SMALLEST_SUBREGION:
+        raise InputError(
+            f"config key data.subregion.prefix: {len(inside)} IDs start with {prefix!r}, "
+            f"and the study needs {_SMALLEST_SUBREGION}"
+        )
+    write_pairs(areas, adjacency.matrix, Path(folder, "adjacency.csv"))
+    _write_matrix(adjacency.matrix, Path(folder, "adjacency.mtx"))
+    _write_matrix(adjacency.matrix[inside][:, inside], Path(folder, "adjacency_subregion.mtx"))
+    order = {"areas": areas, "subregion": [areas[row] for row in inside]}
+    summary = {**order, "edges": adjacency.edges, "notes": notes}
+    write_text(Path(folder, "adjacency.json"), json.dumps(summary) + "\n")
+
+
+def build_region(
+    kind: str, settings: Mapping[str, Any], fetched: Mapping[str, str], folder: str
+) -> None:
+    """Join the three years' counts and the outlines to the areas of `build_adjacency`."""
+    source, graph = Source(kind, settings), _load(Path(folder, "adjacency.json"))
+    records = {part: _load(fetched[part]) for part in (*COUNT_COLUMNS, *FILES)}
+    areas, first = graph["areas"], records["count_2010"]
+    boundaries, notes = _read_part(
+        source, "boundaries", fetched["boundaries"], lambda path: read_boundaries(path, areas)
     )
-    provenance = {
-        "source": "api",
-        "simulated": False,
-        "label": "US Census Bureau data API",
-        "groups": {group: settings["groups"][group]["label"] for group in raw},
-        "subregion": settings["subregion"],
-        "inputs": downloads.used,
-    }
-    return _assemble(raw, adjacency, boundaries, provenance, "Census API")
+    notes = [*graph["notes"], *notes]
+    notes += [note for record in records.values() for note in record.get("notes", [])]
+    counts = {}
+    for group in first["counts"]:
+        years = {column: records[column]["counts"][group] for column in COUNT_COLUMNS}
+        frame = pd.DataFrame(years, dtype=float).reindex(areas)
+        counts[group], filled = _fill_covariates(frame, f"{first['name']}, group {group}")
+        notes += filled
+    inputs = {json.dumps(each): each for record in records.values() for each in record["inputs"]}
+    provenance = {**_describe(source, first), "inputs": list(inputs.values()), "notes": notes}
+    sizes = {"areas": len(areas), "edges": graph["edges"]}
+    write_region(areas, counts, boundaries.outlines, provenance | sizes, Path(folder))
 
 
 def prepare_region(kind: str, settings: Mapping[str, Any], folder: Path) -> Region:
-    """Write the region of a `source.Source` to `folder`."""
-    if kind == "simulated":
-        region, outlines = simulate_region(settings["seed"])
-    else:
-        region, outlines = {"files": _from_files, "api": _from_api}[kind](settings)
-    write_region(region, outlines, folder)
-    return region
+    """Every step in turn, for use outside Snakemake."""
+    source = Source(kind, settings)
+    with tempfile.TemporaryDirectory() as scratch:
+        fetched = {part: f"{scratch}/{part}.json" for part in (*COUNT_COLUMNS, *FILES)}
+        for part, record in fetched.items():
+            step = fetch.fetch_file if part in FILES else fetch.fetch_counts
+            step(kind, part, source.part(part), record)
+        build_adjacency(kind, settings, fetched, str(folder))
+        build_region(kind, settings, fetched, str(folder))
+    return read_region(folder)

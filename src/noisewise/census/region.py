@@ -42,19 +42,26 @@ class Region:
         return np.array([area.startswith(prefix) for area in self.areas])
 
 
-def write_region(region: Region, outlines: Sequence[Outline], folder: Path) -> None:
-    """Fill `folder`. The provenance comes last, so that it marks a complete region."""
-    tidy = pd.concat(
-        counts.assign(geoid=region.areas, group=group) for group, counts in region.counts.items()
-    )
+def write_pairs(areas: Sequence[str], adjacency: sparse.csr_array, path: Path) -> None:
+    """Write each pair of neighbours once."""
+    names = np.array(areas, dtype=object)
+    first, second = sparse.triu(adjacency, format="csr").nonzero()
+    write_csv(pd.DataFrame({"from": names[first], "to": names[second]}), path)
+
+
+def write_region(
+    areas: Sequence[str],
+    counts: Mapping[str, pd.DataFrame],
+    outlines: Sequence[Outline],
+    provenance: Mapping[str, Any],
+    folder: Path,
+) -> None:
+    """Complete a `folder` that has its adjacency. The provenance comes last, and marks it done."""
+    tidy = pd.concat(own.assign(geoid=areas, group=group) for group, own in counts.items())
     write_csv(tidy[["geoid", "group", *COUNT_COLUMNS]], folder / "counts.csv")
-    areas = np.array(region.areas, dtype=object)
-    first, second = sparse.triu(region.adjacency, format="csr").nonzero()
-    write_csv(pd.DataFrame({"from": areas[first], "to": areas[second]}), folder / "adjacency.csv")
-    write_geojson(region.areas, outlines, folder / "boundaries.geojson")
-    sizes = {"areas": len(areas), "edges": len(first)}
-    provenance = {"format_version": FORMAT_VERSION, **region.provenance, **sizes}
-    write_text(folder / "provenance.json", json.dumps(provenance, indent=2) + "\n")
+    write_geojson(areas, outlines, folder / "boundaries.geojson")
+    record = {"format_version": FORMAT_VERSION, **provenance}
+    write_text(folder / "provenance.json", json.dumps(record, indent=2) + "\n")
 
 
 def read_region(folder: Path) -> Region:

@@ -41,6 +41,13 @@ _GROUPS = {
     "simulated_b": _Group("Simulated B", 11, (22, 63, 257), 250_000, 0.0, 2.5, 14.0),
     "simulated_c": _Group("Simulated C", 131, (1, 5, 20), 4_100, 0.5, 1.2, 20.0),
 }
+DESCRIPTION = {
+    "source": "simulated",
+    "simulated": True,
+    "label": "Simulated stand-in data, not census counts",
+    "groups": {name: group.label for name, group in _GROUPS.items()},
+    "subregion": {"name": "Simulated sub-region", "prefix": "A"},
+}
 
 
 def _tessellate(centres: Floats) -> Voronoi:
@@ -115,13 +122,5 @@ def simulate_region(seed: int) -> tuple[Region, list[Outline]]:
         for name, group in _GROUPS.items()
     }
     areas = [f"{'A' if i < _SUBREGION_AREAS else 'B'}{i + 1:03}" for i in range(_AREAS)]
-    provenance = {
-        "source": "simulated",
-        "simulated": True,
-        "label": "Simulated stand-in data, not census counts",
-        "groups": {name: group.label for name, group in _GROUPS.items()},
-        "subregion": {"name": "Simulated sub-region", "prefix": "A"},
-        "notes": [],
-        "inputs": [{"seed": seed}],
-    }
+    provenance = {**DESCRIPTION, "notes": [], "inputs": [{"seed": seed}]}
     return Region(areas, counts, adjacency, provenance), outlines

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from noisewise.errors import InputError
+from noisewise.pipeline.layout import workflow_root
 
 _CONFIGS = {"quick": "quick.yaml", "full": "config.yaml", "paper": "paper.yaml"}
 
@@ -48,30 +49,22 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _workflow_root() -> Path:
-    """The workflow that the wheel carries, or else the checkout's."""
-    package = Path(__file__).resolve().parent.parent
-    return package / "_workflow" if (package / "_workflow").is_dir() else package.parent.parent
-
-
 def _check(root: Path, files: list[str], papers: list[str] | None) -> None:
     """Find a user's mistakes here, where they get one plain message."""
-    from noisewise.census.source import choose_source
     from noisewise.pipeline.config import read_config, validate
-    from noisewise.pipeline.layout import RegionFolder
     from noisewise.pipeline.run import Run
 
     config = read_config([root / "config" / "config.yaml", *files])
     config["papers"] = papers or config["papers"]
     validate(config, root)
-    Run(config, root, RegionFolder(choose_source(config["data"]).name, []))
+    Run(config, root)
     if not os.access(".", os.W_OK):
         raise InputError(f"{Path.cwd()}: results go in the current folder, which is read-only")
 
 
 def run(arguments: argparse.Namespace) -> NoReturn:
     """Become Snakemake, so that signals and the exit status are its own."""
-    root = _workflow_root()
+    root = workflow_root()
     files = [
         str(root / "config" / _CONFIGS[arguments.size]),
         *map(os.path.abspath, arguments.config),

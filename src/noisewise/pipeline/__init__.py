@@ -1,5 +1,6 @@
 """The machinery under the Snakefile. It is not part of the public interface.
 
-Planning (`config`, `run`, `batches`, `products`) happens inside Snakemake and imports nothing
-heavy. Each job is then a process of its own that carries out one written order (`__main__`).
+Planning (`config`, `run`, `county_data`, `batches`, `products`) and the `display` happen inside
+Snakemake, and import nothing heavy. Each job is then a process of its own that carries out one
+written order (`__main__`).
 """

@@ -11,7 +11,7 @@ from pathlib import Path
 from noisewise._fingerprints import code_fingerprint
 from noisewise.errors import InputError
 from noisewise.pipeline.compiling import take_turns_compiling
-from noisewise.pipeline.jobs import Job, Record, Usage, read_record
+from noisewise.pipeline.jobs import ERROR_PREFIX, Job, Record, Usage, read_record
 
 
 def _peak_mb() -> float:
@@ -43,15 +43,11 @@ def main(path: str) -> int:
         take_turns_compiling()
         pkgutil.resolve_name(order.job.action)(**order.job.arguments)
     except InputError as error:
-        print(
-            f"noisewise: error: {error}",
-            *getattr(error, "__notes__", ()),
-            sep="\n",
-            file=sys.stderr,
-        )
+        print(f"{ERROR_PREFIX}{error}", *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
         return 2
-    usage = Usage(time.process_time(), time.monotonic() - started, _peak_mb())
-    Record(order.job, usage).write(order.job.receipt)
+    if order.job.receipt:
+        usage = Usage(time.process_time(), time.monotonic() - started, _peak_mb())
+        Record(order.job, usage).write(order.job.receipt)
     gc.freeze()  # Spares the collections at exit, which are slow once numba is loaded.
     return 0
 

@@ -19,6 +19,7 @@ from noisewise.studies.plan import Cell
 
 # A cell's key, and some of its replicates.
 Slice = tuple[str, range]
+_FULL_BATCH_SECONDS = 30.0  # what a cell's `batch_size` aims at
 
 
 def _gaps(replicates: int, done: Iterable[range]) -> Iterator[range]:
@@ -44,6 +45,11 @@ class Study:
     def name(self) -> str:
         """Unique within a run."""
         return f"{self.paper}_{self.study}"
+
+    @property
+    def stage(self) -> str:
+        """How the progress display names it."""
+        return f"{self.paper} {self.study}".replace("_", " ")
 
     @property
     def uses_region(self) -> bool:
@@ -133,9 +139,12 @@ class Study:
         shared = self._shared(self.cells[pack[0][0]])
         code, key = shared.pop("code"), fingerprint(slices)
         stem = f"{self.layout.batches}/{self.name}/{key}"
+        share = sum(len(replicates) / self.cells[cell].batch_size for cell, replicates in pack)
         return Job(
             name=self.name,
             paper=self.paper,
+            stage=self.stage,
+            seconds=Job.seconds + share * _FULL_BATCH_SECONDS,
             key=key,
             action="noisewise.pipeline.simulating:simulate_batch",
             arguments={**shared, "study": self.name, "slices": slices, "output": f"{stem}.zip"},
@@ -158,6 +167,7 @@ class Study:
         return Job(
             name=self.name,
             paper=self.paper,
+            stage=self.stage,
             key=fingerprint(cells, code_of(action)),
             action=action,
             arguments={"cells": cells, "batches": batches, "output": output},

@@ -9,10 +9,12 @@ from typing import Any
 import yaml
 from jsonschema import Draft202012Validator, ValidationError, validators
 from jsonschema.exceptions import best_match
+from snakemake.utils import update_config
 
 from noisewise.errors import InputError
 
 _SUFFIX = ".schema.yaml"
+_FAST_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _TYPE_NAMES = {
     "array": "a list",
     "boolean": "true or false",
@@ -35,14 +37,6 @@ _Validator = validators.extend(
 )
 
 
-def _merge(base: dict[str, Any], changes: Mapping[str, Any]) -> None:
-    for key, value in changes.items():
-        if isinstance(value, Mapping) and isinstance(base.get(key), dict):
-            _merge(base[key], value)
-        else:
-            base[key] = value
-
-
 def read_config(paths: Iterable[str | Path]) -> dict[str, Any]:
     """Each file on top of those before it, as Snakemake reads them."""
     config: dict[str, Any] = {}
@@ -59,7 +53,7 @@ def read_config(paths: Iterable[str | Path]) -> dict[str, Any]:
             ) from None
         if not isinstance(changes, dict):
             raise InputError(f"{path}: must hold keys and values, such as `seed: 2`")
-        _merge(config, changes)
+        update_config(config, changes)
     return config
 
 
@@ -114,7 +108,7 @@ def validate(config: Mapping[str, Any], root: Path) -> None:
     Each schema but `config` describes the section of its name; all of those but `data` are papers.
     """
     schemas = {
-        path.name.removesuffix(_SUFFIX): yaml.safe_load(path.read_text(encoding="utf-8"))
+        path.name.removesuffix(_SUFFIX): yaml.load(path.read_bytes(), _FAST_LOADER)
         for path in sorted((root / "workflow" / "schemas").glob(f"*{_SUFFIX}"))
     }
     top = schemas.pop("config")

@@ -12,6 +12,7 @@ from noisewise._fingerprints import code_fingerprint
 from noisewise.io.atomic import write_text
 
 FORMAT_VERSION = 1
+ERROR_PREFIX = "noisewise: error: "
 
 
 @dataclass(frozen=True)
@@ -19,18 +20,20 @@ class Job:
     """A call of `action` ("module:function") with `arguments`, which writes `outputs`.
 
     `key` is a hash of all that the outputs depend on. `code` has the fingerprint that each
-    module had when `key` was made.
+    module had when `key` was made. `stage` and `seconds`, a guess, are for the progress display.
     """
 
     name: str
-    paper: str
     key: str
     action: str
     arguments: Mapping[str, Any]
     code: Mapping[str, str]
-    inputs: Sequence[str]
     outputs: Sequence[str]
-    receipt: str
+    inputs: Sequence[str] = ()
+    receipt: str = ""
+    paper: str = ""
+    stage: str = ""
+    seconds: float = 2.0
 
     def is_done(self) -> bool:
         """Whether the outputs on disk, if any, came from a job with this key."""

@@ -2,6 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
+
+REGIONS = "results/regions"
+
+
+def workflow_root() -> Path:
+    """The folder with workflow/ and config/: the one that the wheel carries, or the checkout."""
+    package = Path(__file__).resolve().parent.parent
+    return package / "_workflow" if (package / "_workflow").is_dir() else package.parent.parent
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,18 @@ def _title(product: Product) -> str:
     return f"{kind} ({product.name.replace('_', ' ')})"
 
 
+def _rule_name(paper: str, group: Sequence[Product]) -> str:
+    """Such as build_klein_table_01, or build_kazan_figures_01_03to07."""
+    runs: list[list[str]] = []
+    for name in (product.name for product in group):
+        if runs and name.isdigit() and runs[-1][-1] == f"{int(name) - 1:02}":
+            runs[-1].append(name)
+        else:
+            runs.append([name])
+    names = "_".join(f"{run[0]}to{run[-1]}" if len(run) > 2 else "_".join(run) for run in runs)
+    return f"build_{paper}_{group[0].kind}{'s' * (len(group) > 1)}_{names}"
+
+
 @dataclass(frozen=True)
 class Paper:
     """One paper's studies, by name, and its products."""
@@ -102,10 +114,12 @@ class Paper:
             [file_fingerprint(path) for path in sorted(self.published.glob("*.csv"))],
             versions("numpy", "scipy", "pandas", "matplotlib"),
         )
-        name = f"build_{products[0]['stem']}"
+        name = _rule_name(self.name, group)
         return Job(
             name=name,
             paper=self.name,
+            stage="tables and figures",
+            seconds=Job.seconds + len(group) * (2.0 if first.kind == "figure" else 0.3),
             key=key,
             action=_ACTIONS[first.kind],
             arguments={

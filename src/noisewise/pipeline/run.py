@@ -2,6 +2,7 @@
 
 import fcntl
 import importlib
+import json
 import shutil
 from collections import defaultdict
 from collections.abc import Mapping
@@ -11,10 +12,12 @@ from pathlib import Path
 from typing import Any
 
 from noisewise._fingerprints import file_fingerprint, fingerprint
+from noisewise.census.source import STAND_IN_NOTICE, choose_source
 from noisewise.errors import InputError
 from noisewise.pipeline.batches import Study
+from noisewise.pipeline.county_data import CountyData
 from noisewise.pipeline.jobs import Job, Record, code_of, read_record, versions
-from noisewise.pipeline.layout import Layout, RegionFolder
+from noisewise.pipeline.layout import Layout
 from noisewise.pipeline.products import Paper
 
 _PACKAGES = ("noisewise", "numpy", "scipy", "numba", "pandas", "matplotlib", "snakemake")
@@ -24,8 +27,11 @@ _TEMPLATES = Path(__file__).parent / "templates"
 class Run:
     """Planning only reads, so a dry run changes nothing. `start` and `finish` write."""
 
-    def __init__(self, config: Mapping[str, Any], root: Path, region: RegionFolder) -> None:
-        self.layout, self.seed, self.region = Layout(config["run"]), config["seed"], region
+    def __init__(self, config: Mapping[str, Any], root: Path) -> None:
+        self.layout, self.seed = Layout(config["run"]), config["seed"]
+        self.data = CountyData(choose_source(config["data"]))
+        self.region = self.data.folder
+        self._region_is_new = not Path(self.region.path, "provenance.json").exists()
         self.papers = [
             self._plan(name, config[name], root / "data" / "published") for name in config["papers"]
         ]
@@ -75,7 +81,8 @@ class Run:
         templates = [file_fingerprint(path) for path in sorted(_TEMPLATES.glob("*.jinja"))]
         return Job(
             name=name,
-            paper="",
+            stage="report",
+            seconds=5.0,
             key=fingerprint(
                 [job.key for job in earlier], code_of(action), templates, contents["versions"]
             ),
@@ -112,14 +119,37 @@ class Run:
                     first[job.paper] = job.key
         return set(first.values())
 
+    @property
+    def jobs(self) -> list[Job]:
+        """Every job, in the order of the work."""
+        studies = [
+            job
+            for study in self.studies.values()
+            for job in (*study.batches.values(), study.collection)
+        ]
+        return [*self.data.jobs, *studies, *self.builds, self.report, self.reference]
+
     def start(self) -> None:
         """Claim the run's folders, remove what is stale, and write the jobs' orders."""
         self._lock()
-        named = [*(each.collection for each in self.studies.values()), *self.builds, self.report]
-        self._remove_stale({job.key for job in named})
-        batches = [job for study in self.studies.values() for job in study.batches.values()]
-        for job in (*batches, *named, self.reference):
+        jobs = self.jobs
+        self._remove_stale({job.key for job in jobs})
+        for job in jobs:
             Record(job).write(self.layout.order(job.key))
+
+    def closing(self) -> list[str]:
+        """What to say at the end, where it cannot scroll out of sight."""
+        paragraphs = []
+        record = Path(self.region.path, "provenance.json")
+        if self.data.source.simulated:
+            paragraphs += [STAND_IN_NOTICE] if self.uses_region and record.exists() else []
+        elif self._region_is_new and record.exists():
+            region = json.loads(record.read_bytes())
+            sizes = f"{region['label']}: {region['areas']:,} areas, {region['edges']:,} edges"
+            paragraphs.append("\n".join([f"{sizes}, in {record.parent}", *region["notes"]]))
+        if self.report.is_done():
+            paragraphs.append(f"Every figure and table is in {self.report.outputs[0]}")
+        return paragraphs
 
     def finish(self) -> None:
         """Clear the orders away. After a failure they stay, so that a job can be run by hand."""
