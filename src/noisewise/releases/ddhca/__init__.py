@@ -16,6 +16,7 @@ __all__ = [
     "API_PATH",
     "BULK_MEMBER",
     "BULK_URL",
+    "NAME",
     "TRIBES",
     "Download",
     "api_query",
@@ -27,3 +28,5 @@ __all__ = [
     "simulate",
     "write",
 ]
+
+NAME = "2020 Census Detailed DHC-A"

@@ -82,9 +82,10 @@ def _totals(sheet: Sheet, level: str, totals: list[Total]) -> list[str]:
         return []
     rule = rule_for(sheet.group, level)
     which = "the nation" if level == NATION else _some(len(totals), level)
+    noise = "the same noise" if rule is sheet.rule else rule.describe()
     withheld = sum(math.isnan(total.value) for total in totals)
     absent = f" Absent, and so withheld below {rule.threshold:g}: {_some(withheld, level)}."
     return [
-        f"The sum of the {areas} is also measured in {which}, with {rule.describe()}."
+        f"The sum of the {areas} is also measured in {which}, with {noise}."
         + (absent if withheld else "")
     ]
