@@ -16,7 +16,6 @@ __all__ = [
     "API_PATH",
     "BULK_MEMBER",
     "BULK_URL",
-    "NAME",
     "TRIBES",
     "Download",
     "api_query",
@@ -28,5 +27,3 @@ __all__ = [
     "simulate",
     "write",
 ]
-
-NAME = "2020 Census Detailed DHC-A"

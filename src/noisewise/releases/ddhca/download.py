@@ -14,6 +14,7 @@ from noisewise.releases.measured import Measured
 class Download:
     """The published cells of any number of groups. `labels` has each group's code and label."""
 
+    title = "2020 Census Detailed DHC-A"
     by, outcome = GROUP, COUNT
 
     def __init__(self, rows: pd.DataFrame) -> None:
