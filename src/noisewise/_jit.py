@@ -7,7 +7,8 @@ nodes of a mixed cluster apart. The folder is outside the package, which may be 
 
 import hashlib
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -15,13 +16,26 @@ from typing import Any, TypeVar, cast
 import llvmlite.binding
 import numba
 import platformdirs
+from numba.core import event
 
+from noisewise._linking import InnerCompiler, SealingCompiler
 from noisewise._sources import source_closure
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Lets sums vectorise and multiply-adds fuse. Infinities and NaN keep their meaning.
 _REORDERING = {"reassoc", "contract", "nsz", "arcp"}
+_FOR_COMPILED_CALLERS = {"fastmath": _REORDERING, "no_cpython_wrapper": True, "_nrt": False}
+# numba's settings that change the machine code, each set by NUMBA_ and its name.
+_CODE_SETTINGS = (
+    "CPU_NAME",
+    "CPU_FEATURES",
+    "ENABLE_AVX",
+    "OPT",
+    "LOOP_VECTORIZE",
+    "SLP_VECTORIZE",
+    "BOUNDSCHECK",
+)
 
 
 def cache_root() -> Path:
@@ -34,14 +48,39 @@ def _cache_folder(module: str) -> str:
     digest = hashlib.sha256(numba.__version__.encode())
     digest.update(llvmlite.binding.get_host_cpu_name().encode())
     digest.update(llvmlite.binding.get_host_cpu_features().flatten().encode())
+    for setting in _CODE_SETTINGS:
+        digest.update(repr(getattr(numba.config, setting, None)).encode())
     for path in source_closure(module):
         digest.update(path.read_bytes())
     return str(cache_root() / f"{module}-{digest.hexdigest()[:16]}")
 
 
+class _FirstCompilation(event.Listener):
+    def __init__(self, notify: Callable[[], object]) -> None:
+        self._pending = [notify]
+
+    def on_start(self, started: Any) -> None:
+        if self._pending and started.data["dispatcher"].stats.cache_path:
+            self._pending.pop()()
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+@contextmanager
+def on_compiling(notify: Callable[[], object]) -> Iterator[None]:
+    """Call `notify` once, just before the first kernel that the cache lacks is compiled."""
+    with event.install_listener("numba:compile", _FirstCompilation(notify)):
+        yield
+
+
 def _compile(function: Function, *, cached: bool, **options: Any) -> Function:
-    options |= {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
-    dispatcher = numba.njit(**options)(function)
+    # An option left unset would be inherited from whichever caller was compiled first.
+    defaults = {"error_model": "numpy", "nogil": True, "fastmath": False, "forceinline": False}
+    defaults["no_cfunc_wrapper"] = True
+    if cached:
+        defaults |= {"_nrt": True, "pipeline_class": SealingCompiler}
+    dispatcher = numba.njit(**defaults | options)(function)
     if cached and hasattr(dispatcher, "enable_caching"):  # absent under NUMBA_DISABLE_JIT
         # numba reads the folder from its config when caching is switched on.
         config = cast(Any, numba.config)
@@ -65,15 +104,21 @@ def vector_kernel(function: Function) -> Function:
     return _compile(function, cached=True, fastmath=_REORDERING)
 
 
+def step_kernel(function: Function) -> Function:
+    """As `vector_kernel`, for a step that is called through a C pointer and may not allocate.
+
+    Calling it from Python crashes the interpreter.
+    """
+    return _compile(function, cached=True, no_cfunc_wrapper=False, **_FOR_COMPILED_CALLERS)
+
+
 def inner_kernel(function: Function) -> Function:
     """As `vector_kernel`, for a step that only compiled code calls and that may not allocate.
 
     With no Python wrapper and no reference counting it compiles faster and costs less to call.
     It is cached as part of its caller. Calling it from Python crashes the interpreter.
     """
-    return _compile(
-        function, cached=False, fastmath=_REORDERING, no_cpython_wrapper=True, _nrt=False
-    )
+    return _compile(function, cached=False, pipeline_class=InnerCompiler, **_FOR_COMPILED_CALLERS)
 
 
 def inlined(function: Function) -> Function:

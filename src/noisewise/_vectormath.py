@@ -78,6 +78,13 @@ def log(x: float) -> float:
 
 
 @inlined
+def rough_log(x: float) -> float:
+    """log x, or up to 0.06 less, read from the bits of a positive x."""
+    scaled = _float_of((_bits_of(x) >> 12) + _TWO_52_BITS) - (2.0**52 + 1023 * 2.0**40)
+    return scaled * (2.0**-40 / _LOG2_E)
+
+
+@inlined
 def _scramble(bits: np.uint64) -> np.uint64:
     bits = (bits ^ (bits >> np.uint64(30))) * _MIX_FIRST
     bits = (bits ^ (bits >> np.uint64(27))) * _MIX_SECOND
