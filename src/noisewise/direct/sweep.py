@@ -1,20 +1,80 @@
-"""Exact draws of a whole block of lognormal true values at once."""
+"""Exact draws of a whole block of lognormal true values at once, on vector instructions.
+
+Each site gets a step envelope in u (`stacks`) and one candidate (`candidates`). The rejected are
+packed together and tried again, and the few that remain are left to the scalar sampler. Whatever
+a rejection sampler accepts is exact, so changing envelope adds no bias.
+"""
 
 import math
 
 import numpy as np
 
-from noisewise._jit import kernel
+from noisewise._jit import inlined, inner_kernel, kernel
 from noisewise._types import Floats
+from noisewise._vectormath import new_key
+from noisewise.direct import lanes as at
+from noisewise.direct.candidates import choose_slabs, collect, try_candidates
 from noisewise.direct.exact import draw_exact
-from noisewise.direct.slabs import COLUMNS
+from noisewise.direct.stacks import LARGEST_CENTRE, LARGEST_SIGMA, LEAST_GUESS, stack_slabs
 from noisewise.direct.tangents import MOST_CELLS
 from noisewise.direct.target import LOG_NORMAL, Target
+from noisewise.noise.codes import has_gaussian_tails, is_integer_valued
+
+_MOST_CANDIDATES = 48  # for one site: by then they have cost as much as a scalar draw
+_SMALL_ROUND = 16  # A round of fewer candidates takes no less time.
 
 
 def new_sweep_workspace(sites: int) -> Floats:
-    """Scratch space for one chain's sweeps over blocks of at most `sites`."""
-    return np.zeros((MOST_CELLS, COLUMNS))
+    """Scratch space for one chain. Sites are drawn in batches, so any number need the same."""
+    return np.zeros((max(MOST_CELLS, at.ROWS), at.WIDTH))
+
+
+@inlined
+def _is_ordinary(z: float, inverse_scale: float, centre: float, variance: float) -> bool:
+    """Whether nothing can overflow or cancel in the vector code, which checks for neither."""
+    return (
+        (abs(centre) < LARGEST_CENTRE)
+        & (variance > 1e-16)
+        & (variance < LARGEST_SIGMA**2)
+        & (inverse_scale > 1e-15)
+        & (inverse_scale < 1e3)
+        & (z < 1e15)
+        & (z * inverse_scale > -1e3)
+    )
+
+
+@inner_kernel
+def _draw_batch(
+    log_values: Floats, mechanism: int, lanes: Floats, count: int, rng: np.random.Generator
+) -> None:
+    """Draw the sites in the first `count` lanes, leaving NaN for the stubborn."""
+    gaussian, lattice = has_gaussian_tails(mechanism), is_integer_valued(mechanism)
+    slabs = stack_slabs(lanes, count, gaussian, lattice)
+    waiting = tried = np.int64(0).item()
+    for i in range(count):
+        lanes[at.WAITING, np.uint64(waiting)] = i
+        waiting += lanes[at.GUESS, i] > LEAST_GUESS
+    while waiting > 0 and tried < _MOST_CANDIDATES:
+        # The fewer the sites and the more they have failed, the more candidates each gets at once.
+        doublings = np.int64(0).item()
+        while waiting << doublings + 1 <= at.LANES and (
+            waiting << doublings + 1 <= _SMALL_ROUND or 4 << doublings <= tried
+        ):
+            doublings += 1
+        key = new_key(rng)
+        choose_slabs(lanes, waiting, doublings, slabs, key)
+        try_candidates(lanes, waiting << doublings, gaussian, lattice, key)
+        waiting = collect(log_values, lanes, waiting, doublings)
+        tried += 1 << doublings
+
+
+@inner_kernel
+def _draw_alone(rng: np.random.Generator, target: Target, workspace: Floats) -> float:
+    finite = abs(target.z) + abs(target.centre) + target.scale < math.inf
+    if not (finite and target.scale > 0 and target.sigma > 0):
+        return math.nan
+    y = draw_exact(rng, target, workspace)[0]
+    return math.log(y) if y < math.inf else math.nan
 
 
 @kernel
@@ -33,16 +93,27 @@ def draw_sweep(
     """Draw log y_i for `start` ≤ i < `stop`, given that `observed` is y plus noise.
 
     A priori log y_i ~ N(`mean`, `variance`). An `inverse_scale` of zero means no observation.
-    An impossible target gives NaN.
+    An impossible target gives NaN. `log_values` may not be one of the inputs.
     """
-    for i in range(start, stop):
-        sigma = math.sqrt(variance[i])
+    code, count = np.int64(mechanism).item(), np.int64(0).item()
+    for i in range(np.uint64(start), np.uint64(stop)):
+        # The lognormal density's 1/y only moves the centre.
+        z, centre, lane = observed[i], mean[i] - variance[i], np.uint64(count)
+        log_values[i] = math.nan
+        workspace[at.SITE, lane], workspace[at.Z, lane] = np.int64(i), z
+        workspace[at.INVERSE_SCALE, lane] = inverse_scale[i]
+        workspace[at.CENTRE, lane], workspace[at.VARIANCE, lane] = centre, variance[i]
+        count += _is_ordinary(z, inverse_scale[i], centre, variance[i])
+        if count == at.LANES or (count > 0 and np.int64(i) == stop - 1):
+            _draw_batch(log_values, code, workspace, count, rng)
+            count = 0
+    for i in range(np.uint64(start), np.uint64(stop)):
+        if not math.isnan(log_values[i]):
+            continue
+        centre, sigma = mean[i] - variance[i], math.sqrt(variance[i])
         if inverse_scale[i] == 0.0:
             log_values[i] = mean[i] + sigma * rng.standard_normal()
-            continue
-        centre, z, scale = mean[i] - variance[i], observed[i], 1.0 / inverse_scale[i]
-        y = math.nan
-        if abs(z) + abs(centre) + scale < math.inf and scale > 0 and sigma > 0:
-            weight, code = np.int64(LOG_NORMAL).item(), np.int64(mechanism).item()
-            y = draw_exact(rng, Target(weight, centre, sigma, 0.0, code, z, scale), workspace)[0]
-        log_values[i] = math.log(y) if y < math.inf else math.nan
+        else:
+            weight, scale = np.int64(LOG_NORMAL).item(), 1.0 / inverse_scale[i]
+            target = Target(weight, centre, sigma, 0.0, code, observed[i], scale)
+            log_values[i] = _draw_alone(rng, target, workspace)

@@ -1,0 +1,156 @@
+"""Step envelopes of P(A_u) for many lognormal weights at once, without branches.
+
+Every site gets the same number of slabs, stacked from u = 0 up. Each is made about as heavy as a
+guess at the target's whole mass allows, so knots fall where they are needed. The guess, and all
+the constants here, affect speed alone.
+"""
+
+import math
+
+import numpy as np
+
+from noisewise._jit import inlined, inner_kernel
+from noisewise._types import Floats
+from noisewise._vectormath import exp, log, rough_log
+from noisewise.direct import lanes as at
+from noisewise.direct.lanes import whole_vectors
+
+LARGEST_CENTRE, LARGEST_SIGMA = 200.0, 12.0
+LEAST_GUESS = 1e-250  # Above this, what lies below exp(-700) cannot matter.
+_WIDEST = 450.0  # in log y: w is below exp(-700) there, and y is still a normal number
+_FEWEST_SLABS = 4
+
+
+@inlined
+def _log_base(gaussian: bool, standard: float) -> float:
+    return -0.5 * standard * standard if gaussian else -abs(standard)
+
+
+@inlined
+def cover_shape(gaussian: bool, gap: float) -> tuple[float, float]:
+    """A curve above the base from `gap` scales outwards, flat at first and then exponential.
+
+    Returns its area over its height, and its rate of decay. For the Gaussian it follows the
+    tangent that gives the least area.
+    """
+    rate = math.sqrt(gap * gap + 2.0)
+    return (2.0 / (rate + gap), rate) if gaussian else (1.0, 1.0)
+
+
+@inlined
+def _probe(lanes: Floats, i: int, gaussian: bool, lattice: bool, y: float) -> tuple[float, float]:
+    """The log of ψ/c if the mass lies around `y`, and the SD of log w there."""
+    shift, inverse_scale, sigma = lanes[at.SHIFT, i], lanes[at.INVERSE_SCALE, i], lanes[at.SIGMA, i]
+    if lattice:
+        y = max(np.floor(y - shift + 0.5), 0.0 if shift > 0.0 else 1.0) + shift
+    standard = (log(y) - lanes[at.CENTRE, i]) / sigma
+    log_base = _log_base(gaussian, (y - shift - lanes[at.Z, i]) * inverse_scale)
+    weight_width = 2.5 * sigma * y
+    ratio = weight_width * inverse_scale * (0.35 if gaussian else 0.5)
+    narrowing = 1.0 / math.sqrt(1.0 + ratio * ratio)
+    width, spread = weight_width * narrowing, abs(standard) * narrowing
+    if lattice and width < 1.0:
+        width, spread = 1.0, 0.0
+    # A target far narrower than the base also has a long way to climb from the lowest slab.
+    climb = 0.08 * max(-rough_log(width * inverse_scale) - 3.0, 0.0)
+    return log_base - 0.5 * standard * standard + rough_log(width), spread + climb
+
+
+@inner_kernel
+def _prepare(lanes: Floats, count: int, gaussian: bool, lattice: bool) -> None:
+    """Fill in what follows from each site's inputs, and the three places where its mass may be."""
+    if lanes.shape[1] != at.WIDTH:  # Knowing the width, LLVM can see that rows do not overlap.
+        return
+    for i in whole_vectors(count):
+        z, inverse_scale = lanes[at.Z, i], lanes[at.INVERSE_SCALE, i]
+        centre, variance = lanes[at.CENTRE, i], lanes[at.VARIANCE, i]
+        whole = np.floor(z) if lattice else z
+        least = 1.0 if lattice and whole == z else 0.0
+        lanes[at.Z, i], lanes[at.SHIFT, i] = whole, z - whole
+        lanes[at.SIGMA, i], lanes[at.MODE, i] = math.sqrt(variance), exp(centre)
+        lanes[at.LOG_BASE, i] = _log_base(gaussian, max(least - whole, 0.0) * inverse_scale)
+        lanes[at.BOTTOM, i] = lanes[at.MASS_BELOW, i] = lanes[at.SLACK, i] = 0.0
+        lanes[at.GUESS, i] = -math.inf
+
+        # Where the base peaks as a density of log y, in scales; then its compromise with the prior.
+        standard = z * inverse_scale
+        peak = 0.5 * (standard + math.sqrt(standard * standard + 4.0))
+        peak = peak if gaussian else max(standard, 1.0)
+        y, square = peak / inverse_scale, peak * peak
+        pull = centre + variance - log(y) - variance / max(square, 1.0)
+        lanes[at.TRY_Y, i] = y * exp(pull / (1.0 + variance * (1.0 + square)))
+        lanes[at.TRY_Y + 1, i] = exp(centre + variance)
+        lanes[at.TRY_Y + 2, i] = 0.0
+
+
+@inner_kernel
+def _guess_masses(lanes: Floats, count: int, gaussian: bool, lattice: bool) -> int:
+    """Guess each ψ/c from the best of those places. Return the number of slabs to use."""
+    if lanes.shape[1] != at.WIDTH:
+        return 0
+    for place in range(np.uint64(at.TRY_Y), np.uint64(at.TRY_Y + 2 + lattice)):
+        for i in whole_vectors(count):
+            log_mass, spread = _probe(lanes, i, gaussian, lattice, lanes[place, i])
+            better = log_mass > lanes[at.GUESS, i]
+            lanes[at.SLACK, i] = spread if better else lanes[at.SLACK, i]
+            lanes[at.GUESS, i] = log_mass if better else lanes[at.GUESS, i]
+    spreads = 0.0
+    for i in whole_vectors(count):
+        spread = min(lanes[at.SLACK, i], 8.0)
+        spreads += spread if i < count else 0.0
+        lanes[at.GUESS, i] = exp(lanes[at.GUESS, i] - lanes[at.LOG_BASE, i])
+        lanes[at.SLACK, i] = 1.0 + spread * (0.42 + 0.17 * spread)
+        lanes[at.DEPTH, i] = math.inf
+    # The more w varies across a target, the more steps it takes to follow it.
+    wanted = 2.5 + 1.7 * spreads / count
+    return int(min(wanted, at.MOST_SLABS)) if wanted > _FEWEST_SLABS else _FEWEST_SLABS
+
+
+@inlined
+def _cover_level_set(lanes: Floats, i: int, row: int, gaussian: bool, lattice: bool) -> None:
+    """Find A_u at a slab's lower knot, and the area of the base's cover there: h*(u) ≥ P(A_u)."""
+    stretch = exp(min(lanes[at.SIGMA, i] * math.sqrt(2.0 * lanes[at.DEPTH, i]), _WIDEST))
+    low, high = lanes[at.MODE, i] / stretch, lanes[at.MODE, i] * stretch
+    if lattice:
+        low, high = np.ceil(low - lanes[at.SHIFT, i]), np.floor(high - lanes[at.SHIFT, i])
+    z, inverse_scale, half = lanes[at.Z, i], lanes[at.INVERSE_SCALE, i], 0.5 if lattice else 0.0
+    nearest = min(max(z, low), high)
+    gap = abs(nearest - z) * inverse_scale
+    reach = cover_shape(gaussian, gap)[0] / inverse_scale
+    width = min(nearest - low, reach) + min(high - nearest, reach) + 2.0 * half
+    height = width * exp(_log_base(gaussian, gap) - lanes[at.LOG_BASE, i])
+    lanes[np.uint64(at.LOW + row), i], lanes[np.uint64(at.HIGH + row), i] = low, high
+    lanes[at.HEIGHT, i] = height if low <= high else 0.0
+
+
+@inlined
+def _place_knot(lanes: Floats, i: int, row: int, share: float, kept: float) -> None:
+    """Close a slab where it holds `share` of the guess, or sooner to keep `kept` of its depth."""
+    bottom, height = lanes[np.uint64(at.BOTTOM + row), i], lanes[at.HEIGHT, i]
+    below = lanes[at.DEPTH, i]
+    mass = share * lanes[at.SLACK, i] * max(lanes[at.GUESS, i], bottom * height)
+    depth = max(-rough_log(bottom + mass / height), kept * below if row else 0.0)
+    depth = min(depth, below) if share < math.inf else 0.0
+    top = exp(-depth)
+    lanes[at.DEPTH, i], lanes[np.uint64(at.BOTTOM + at.SLAB_ROWS + row), i] = depth, top
+    total = lanes[np.uint64(at.MASS_BELOW + row), i] + (top - bottom) * height
+    lanes[np.uint64(at.MASS_BELOW + at.SLAB_ROWS + row), i] = total
+
+
+@inner_kernel
+def stack_slabs(lanes: Floats, count: int, gaussian: bool, lattice: bool) -> int:
+    """Build the envelopes of the first `count` lanes. Return the number of slabs in each."""
+    if lanes.shape[1] != at.WIDTH:
+        return 0
+    _prepare(lanes, count, gaussian, lattice)
+    slabs = _guess_masses(lanes, count, gaussian, lattice)
+    for slab in range(slabs):
+        row, left = at.SLAB_ROWS * slab, slabs - 1 - slab
+        for i in whole_vectors(count):
+            _cover_level_set(lanes, i, row, gaussian, lattice)
+        # Higher slabs may be heavier, which makes up for a low guess. The last reaches u = 1.
+        share = (2.2 + 4.4 * (slab / (slabs - 2)) ** 2) / slabs if left else math.inf
+        kept = left / (left + 1.5)
+        for i in whole_vectors(count):
+            _place_knot(lanes, i, row, share, kept)
+    return slabs
