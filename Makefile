@@ -4,11 +4,12 @@ VENV ?= .venv
 CORES ?= all
 CONFIG ?=
 DATA_SETS ?= 1000
+LOWEST :=
 
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: run full reference test calibrate lint check-install check-slurm pins
+.PHONY: run full reference release rulegraph test test-lowest calibrate lint check-install check-slurm pins
 
 # Every figure and table, at the quick size.
 run: $(VENV)/installed
@@ -22,8 +23,20 @@ full: $(VENV)/installed
 reference: $(VENV)/installed
 	$(BIN)/snakemake reference --cores $(CORES) --configfile config/config.yaml $(CONFIG)
 
+# Estimates for every county from the 2020 Detailed DHC-A. See docs/pipeline.md.
+release: $(VENV)/installed
+	$(BIN)/snakemake release --cores $(CORES) --configfile config/config.yaml $(CONFIG)
+
+# The picture in docs/pipeline.md. Needs Graphviz.
+rulegraph: $(VENV)/installed
+	$(BIN)/snakemake --rulegraph | dot -Grankdir=LR -Tsvg -o docs/rulegraph.svg
+
 test: $(VENV)/installed-dev
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+# The tests, at the oldest versions that pyproject.toml allows, in an environment of their own.
+test-lowest:
+	$(MAKE) test VENV=$(VENV)-lowest LOWEST=--lowest
 
 # Simulation-based calibration of the areal samplers, on more data sets than `make test` uses.
 calibrate: $(VENV)/installed-dev
@@ -34,6 +47,7 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
 	PATH="$(abspath $(BIN)):$$PATH" snakefmt --check Snakefile workflow
 	$(BIN)/python scripts/lint_workflow.py
 
@@ -59,9 +73,9 @@ $(BIN)/python:
 
 $(VENV)/installed: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing into $(VENV); the first time takes a minute or two."
-	$(INSTALL) --constraint constraints.txt --editable .
+	$(BIN)/python scripts/install.py $(LOWEST)
 	@touch $@
 
 $(VENV)/installed-%: $(VENV)/installed
-	$(INSTALL) --constraint constraints.txt --editable '.[$*]'
+	$(BIN)/python scripts/install.py $(LOWEST) $*
 	@touch $@

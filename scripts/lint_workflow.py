@@ -3,7 +3,7 @@
 The rules run in Snakemake's own environment, whose versions name their results.
 """
 
-import json
+import re
 import subprocess
 import sys
 
@@ -12,21 +12,14 @@ WAIVED = "Specify a conda environment or container for each rule."
 
 def main() -> None:
     """Fail if Snakemake cannot read the workflow, or has any other lint."""
-    command = [sys.executable, "-m", "snakemake", "--lint", "json"]
-    linted = subprocess.run(
-        [*command, "--configfile", "config/tiny.yaml"], capture_output=True, text=True
-    )
-    if not linted.stdout:
+    command = [sys.executable, "-m", "snakemake", "--lint", "--configfile", "config/tiny.yaml"]
+    linted = subprocess.run(command, capture_output=True, text=True)
+    sections = re.split(r"^(?=Lints for )", linted.stderr, flags=re.MULTILINE)[1:]
+    if linted.returncode and not sections:
         sys.exit(linted.stderr)
-    found = [
-        f"{item['for']}: {lint['title']} {lint['body']}"
-        for items in json.loads(linted.stdout).values()
-        for item in items
-        for lint in item["lints"]
-        if lint["title"] != WAIVED
-    ]
-    if found:
-        sys.exit("\n".join(found))
+    titles = re.compile(r"^    \* (.*):$", re.MULTILINE)
+    if others := [section for section in sections if titles.findall(section) != [WAIVED]]:
+        sys.exit("".join(others))
 
 
 if __name__ == "__main__":

@@ -96,3 +96,18 @@ def test_the_matrices_are_files_in_the_order_of_the_areas(config):
     for name, size in (("adjacency", 12), ("adjacency_subregion", 6)):
         in_a_row = np.eye(size, k=1) + np.eye(size, k=-1)
         assert np.array_equal(mmread(f"region/{name}.mtx").toarray(), in_a_row)
+
+
+def test_a_graph_of_row_positions_follows_the_table_s_own_order(own_files):
+    neighbours = "1 1\n2\n2 1\n1\n" + "".join(f"{row} 0\n\n" for row in range(3, 7))
+    Path("rows.gal").write_text(f"6\n{neighbours}")
+    own_files["files"]["adjacency"] = "rows.gal"
+    prepare(own_files)
+    assert Path("region/adjacency.csv").read_text().split() == ["from,to", "40005,40006"]
+
+
+def test_a_credit_labels_the_data(own_files):
+    name = choose_source(own_files).name
+    own_files["files"]["credit"] = "A statistical office"
+    assert choose_source(own_files).name != name
+    assert prepare(own_files).provenance["label"] == "A statistical office"

@@ -20,6 +20,7 @@ properties:
       counts: &path {type: [string, "null"]}
       adjacency: *path
       boundaries: *path
+      credit: {type: [string, "null"], minLength: 1}
       id: *text
       groups:
         type: array

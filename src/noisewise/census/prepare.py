@@ -65,7 +65,7 @@ def _describe(source: Source, counts: Mapping[str, Any]) -> dict[str, Any]:
         return stand_in.DESCRIPTION
     settings = source.settings
     if source.kind == "files":
-        label = f"Counts from {counts['name']}"
+        label = settings.get("credit") or f"Counts from {counts['name']}"
         groups = {group: settings["labels"].get(group, group) for group in counts["counts"]}
     else:
         label = "US Census Bureau data API"
@@ -100,10 +100,14 @@ def build_adjacency(
 ) -> None:
     """Write the adjacency of the areas of 2010 and of the sub-region, and the areas' order."""
     source, counts = Source(kind, settings), _load(fetched["count_2010"])
-    # Sorted, so that the order of a file's rows cannot change a result.
-    areas = sorted(next(iter(counts["counts"].values())))
+    # The rows' order matters only to a graph that gives positions in place of IDs.
+    rows = list(next(iter(counts["counts"].values())))
+    areas = sorted(rows)
     adjacency, notes = _read_part(
-        source, "adjacency", fetched["adjacency"], lambda path: read_adjacency(path).align(areas)
+        source,
+        "adjacency",
+        fetched["adjacency"],
+        lambda path: read_adjacency(path).align(areas, rows),
     )
     prefix = _describe(source, counts)["subregion"]["prefix"]
     inside = np.flatnonzero([area.startswith(prefix) for area in areas])

@@ -42,7 +42,7 @@ class Source:
     @property
     def name(self) -> str:
         """It changes whenever the region would: with a part, the labels or the code."""
-        shown = [self.settings.get(key) for key in ("subregion", "labels")]
+        shown = [self.settings.get(key) for key in ("subregion", "labels", "credit")]
         parts = [self.key(part) for part in (*COUNTS, *FILES)]
         code = code_fingerprint("noisewise.census.prepare")
         return f"{self.kind}-{fingerprint(parts, shown, code)}"
