@@ -8,43 +8,30 @@ import argparse
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 
-import numba
 import numpy as np
 import pandas as pd
 
 from noisewise._streams import stream
 from noisewise._types import Floats
 from noisewise.bounded import MomentRelease, sample_moments, sample_records, sample_regression
-from noisewise.bounded.conditionals import update_parameters
-from noisewise.bounded.density import State, starting_state
 from noisewise.bounded.distributions import truncated_gamma
-from noisewise.bounded.model import Problem, pose
-from noisewise.bounded.records import sweep_records
 from noisewise.bounded.regression_model import are_possible_sums, is_possible_line, record_moments
 from noisewise.bounded.summaries import summarise
 from noisewise.diagnostics import diagnose
 from noisewise.studies.kazan import releases
 from noisewise.studies.kazan.comparison import PUBLISHED_REPLICATES, read_curves
+from noisewise.studies.kazan.faults import Estimate, chain_without_constant, shortest_window
 from noisewise.studies.kazan.simulate import simulate_release
 from noisewise.studies.kazan.summary import POINT, summarise_rows
 
 SEED = 1
 PUBLISHED_DRAWS = 20_000
-# An interval's ends and the mode.
-Estimate = tuple[float, float, float]
 Procedure = Callable[[MomentRelease, np.random.Generator, bool], Estimate]
 
 
 def our_estimate(draws: Floats) -> Estimate:
     found = summarise(draws)
     return found.lower, found.upper, found.mode
-
-
-def published_estimate(draws: Floats) -> Estimate:
-    """With the very shortest window of 95% of the draws."""
-    ascending, span = np.sort(draws, axis=None), int(0.95 * draws.size)
-    first = np.argmin(ascending[span:] - ascending[:-span])
-    return ascending[first], ascending[first + span], summarise(draws).mode
 
 
 def from_moments(estimate: Callable[[Floats], Estimate], **chain: object) -> Procedure:
@@ -55,21 +42,7 @@ def from_moments(estimate: Callable[[Floats], Estimate], **chain: object) -> Pro
     return procedure
 
 
-PAPERS_PROCEDURE = from_moments(
-    published_estimate, sampler="gibbs", warmup=0, draws=PUBLISHED_DRAWS
-)
-
-
-@numba.njit
-def chain_without_constant(problem: Problem, rng: np.random.Generator, draws: int) -> Floats:
-    """Truncated records, but the conditionals of μ and σ² for records that are not."""
-    records, out = rng.random(int(problem.n)), np.empty((2, draws))  # The published start.
-    variance = records.var() * problem.n / (problem.n - 1)
-    state = State(0.5, starting_state(problem).sigma2, records.mean(), variance)
-    for i in range(draws):
-        state = sweep_records(problem, update_parameters(problem, state, rng), records, rng)
-        out[0, i], out[1, i] = state.mu, np.sqrt(state.sigma2)
-    return out
+PAPERS_PROCEDURE = from_moments(shortest_window, sampler="gibbs", warmup=0, draws=PUBLISHED_DRAWS)
 
 
 def repeat(
@@ -107,7 +80,7 @@ def chains(arguments: argparse.Namespace) -> None:
     procedures = {
         "long": from_moments(our_estimate, draws=20 * arguments.draws),
         "ours": from_moments(our_estimate, draws=arguments.draws),
-        "shortest": from_moments(published_estimate, draws=arguments.draws),
+        "shortest": from_moments(shortest_window, draws=arguments.draws),
         "paper's": PAPERS_PROCEDURE,
     }
     repeat(points, procedures, arguments)
@@ -129,12 +102,11 @@ def records(arguments: argparse.Namespace) -> None:
         )
 
     def omitting(release: MomentRelease, rng: np.random.Generator, _: bool) -> Estimate:
-        problem = pose(release, "flat", True, False)
-        return published_estimate(chain_without_constant(problem, rng, PUBLISHED_DRAWS)[0])
+        return shortest_window(chain_without_constant(release, rng, PUBLISHED_DRAWS)[0])
 
     for name, release in ("Figure 10", releases.CENTRAL), ("Figure 11", releases.NEAR_A_BOUND):
-        rng, problem = stream(SEED, name), pose(release, "flat", True, False)
-        means = release.width * chain_without_constant(problem, rng, 500_000).mean(axis=1)
+        rng = stream(SEED, name)
+        means = release.width * chain_without_constant(release, rng, 500_000).mean(axis=1)
         correct = sample_records(release, rng, draws=25_000).parameters.mean(axis=(0, 1))
         print(f"{name}: means of μ and σ {correct.round(3)}, without the constant {means.round(3)}")
     points = [(0.2, mu, "constrained_likelihood", n) for mu in (0.1, 0.5) for n in (10, 50)]

@@ -52,8 +52,11 @@ irimata:
     replicates: 100
     batch_size: 4
     most_groups: null # a number keeps only the first groups of the data
+  side_by_side: {warmup: 500, draws: 2000} # Table 20: two such chains of each sampler
   sampling:
-    sampler: auto # or direct, or published: direct where the paper used it and auto elsewhere
+    # For the paper's models: direct, gibbs, auto, or published (gibbs where the paper used its Gibbs
+    # sampler, and direct where it used Stan). The count model always uses auto.
+    sampler: direct
     chains: 2
     lengths: adaptive # or published: the paper's fixed lengths, in place of the four keys below
     warmup: null # null leaves it to the sampler
@@ -78,9 +81,9 @@ raim:
   # The chain behind each noisy fit. A fit has converged at R-hat 1.05 and `effective_draws`; with
   # `draws: null` it runs until then. The examples (Figures 4, 5, 7, 8) are run as in the paper.
   chains:
-    examples: { sampler: direct, warmup: 1000, draws: 1000, effective_draws: 50 }
-    fixed_covariates: { sampler: auto, warmup: 200, draws: null, effective_draws: 100 }
-    noisy_covariate: { sampler: auto, warmup: 150, draws: null, effective_draws: 50 }
+    examples: { sampler: gibbs, warmup: 1000, draws: 1000, effective_draws: 50 }
+    fixed_covariates: { sampler: direct, warmup: 200, draws: null, effective_draws: 100 }
+    noisy_covariate: { sampler: direct, warmup: 150, draws: null, effective_draws: 50 }
 
 kazan:
   # Figures 2, 8, 9 and 12: truncated normal data on [0, 1], with σ = 0.4 μ.
@@ -98,15 +101,19 @@ kazan:
     sampler: auto
     warmup: 20
     draws: 2500
+    max_draws: 2500 # a chain that has not converged is run again, twice as long, up to this
   # Figure 12's record-wise sampler, whose cost grows with n.
   records:
     replicates: 1000
     sampler: auto
     warmup: 50
     draws: 1000
+    max_draws: 16000
   # A CSV file of the points in the paper's figures, which is not distributed. Without it, this
   # paper has no rows in comparison.csv.
   published_curves: null
+  # With that file, the paper's own procedures are run too, faults included, to test the errata.
+  published_procedure: {replicates: 50, draws: 20000}
 
 klein:
   # Tables 1-4: simulated samples a cell (the paper's number), and how many go in one job.

@@ -9,12 +9,14 @@ irimata:
 raim:
   batch_size: { fixed_covariates: 200, noisy_covariate: 125 }
   chains:
-    fixed_covariates: { sampler: direct, warmup: 1000, draws: 1000 }
-    noisy_covariate: { sampler: direct, warmup: 1000, draws: 1000 }
+    fixed_covariates: { sampler: gibbs, warmup: 1000, draws: 1000 }
+    noisy_covariate: { sampler: gibbs, warmup: 1000, draws: 1000 }
 
 kazan:
   moments:
+    sampler: gibbs
     draws: 20000
   records:
     replicates: 10000
+    sampler: gibbs
     draws: 20000

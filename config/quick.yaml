@@ -4,6 +4,7 @@ run: quick
 irimata:
   synthetic: {replicates: 2}
   empirical: {replicates: 2}
+  side_by_side: {warmup: 200, draws: 400}
   sampling: {max_draws: 1000}
 
 raim:
@@ -15,6 +16,7 @@ kazan:
     replicates: 400
   records:
     replicates: 60
+  published_procedure: {replicates: 3}
 
 klein:
   replicates: 500

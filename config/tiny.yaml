@@ -8,6 +8,7 @@ irimata:
   epsilons: [0.1]
   synthetic: {replicates: 2, scenarios: [S2], areas: 50, lattice_side: 4}
   empirical: {replicates: 2, most_groups: 1}
+  side_by_side: {warmup: 50, draws: 50}
   sampling: {warmup: 50, max_draws: 100}
 
 raim:
@@ -16,7 +17,7 @@ raim:
   sigmas: [1]
   covariate_scales: [0.1]
   chains:
-    examples: { sampler: auto, warmup: 100, draws: 200 }
+    examples: { warmup: 100, draws: 200 }
 
 kazan:
   sample_sizes: [10, 100]
@@ -26,6 +27,8 @@ kazan:
   records:
     replicates: 4
     draws: 200
+    max_draws: 200
+  published_procedure: {replicates: 2, draws: 200}
 
 klein:
   replicates: 20

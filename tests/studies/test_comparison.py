@@ -22,6 +22,9 @@ def test_each_verdict():
             ours=[1.04, 1.06, 1.06, 1.0, 1.0, np.nan, 1.0],
             replicates=[100] * 6 + [1],
             cause=["", None, "misprint", "misprint", "", "", ""],
+            with_fault=1.01,
+            fault_mcse=0.01,
+            fault_replicates=100,
             not_comparable=["", "", "", "", "run time", "", ""],
         ),
         ["epsilon"],
@@ -30,6 +33,24 @@ def test_each_verdict():
     assert judged["verdict"].tolist() == expected
     assert judged["cause"].tolist()[2:5] == ["misprint", "misprint", "run time"]
     assert set(judged["cell"]) == {"epsilon=0.1"}
+
+
+def test_a_cause_explains_only_if_committing_it_gives_the_published_value():
+    judged = compare(
+        cells(
+            ours=1.1,
+            cause="misprint",
+            with_fault=[1.02, np.nan, 1.07, 1.2],
+            fault_mcse=[0.01, 0.01, 0.01, 1.0],  # The last is too rough to tell, and no nearer.
+            fault_replicates=100,
+        ),
+        ["epsilon"],
+    )
+    assert judged["verdict"].tolist() == ["explained", "differs", "differs", "differs"]
+
+
+def test_both_sides_draws_of_the_covariate_widen_the_tolerance():
+    assert tolerance(0.03, 10**7, 10**7, 0, 0.04) == pytest.approx(0.15 * 2**0.5, rel=1e-5)
 
 
 def test_a_value_that_rounds_to_the_published_one_agrees():

@@ -50,7 +50,17 @@ def test_text_stays_text():
     frame = pd.DataFrame({"group": ["[a|b]\n<i>\\input{x} 5% σ² β̂₀"], "value": [1.0]})
     grids = Table(frame, rows=["group"]).grids()
     assert r"\[a\|b\] \<i\>\\input{x} 5%" in to_markdown("Table 1", "c", grids, [])
-    latex = to_latex("Table 1", "a & b", grids, ["R̂ ≤ 1"])
+    latex = to_latex("Table 1", "a & b", grids, ["R̂ ≤ 1"], label="a_table_01")
     assert r"\textbackslash{}input\{x\} 5\% $\sigma$${}^{2}$ $\hat{\beta}$${}_{0}$" in latex
     assert r"a \& b" in latex
     assert latex.isascii()
+
+
+def test_a_long_latex_table_has_one_caption_and_breaks_between_groups():
+    frame = pd.DataFrame([(f"m{m}", f"q{q}", 1.0) for m in range(8) for q in range(8)])
+    grids = Table(frame.set_axis(["m", "q", "value"], axis=1), rows=["m", "q"]).grids()
+    latex = to_latex("Table 1", "Long.", grids, [], label="a_table_01")
+    assert latex.count(r"\caption{Table 1. Long.}\label{tab:a_table_01}") == 1
+    pieces = latex.split(r"\midrule")[1:]
+    assert [piece.split()[0] for piece in pieces] == ["m0", "m4"]
+    assert latex.count("1.00") == 64

@@ -2,7 +2,7 @@ $schema: https://json-schema.org/draft/2020-12/schema
 description: The synthetic and empirical studies of Irimata et al. (2022).
 type: object
 additionalProperties: false
-required: [epsilons, synthetic, empirical, sampling]
+required: [epsilons, synthetic, empirical, side_by_side, sampling]
 properties:
   epsilons:
     type: array
@@ -31,12 +31,19 @@ properties:
       replicates: *count
       batch_size: *count
       most_groups: {type: [integer, "null"], minimum: 1}
+  side_by_side:
+    type: object
+    additionalProperties: false
+    required: [warmup, draws]
+    properties:
+      warmup: {type: integer, minimum: 20}
+      draws: {type: integer, minimum: 20}
   sampling:
     type: object
     additionalProperties: false
     required: [sampler, chains, lengths, warmup, rhat, ess, max_draws]
     properties:
-      sampler: {enum: [auto, direct, published]}
+      sampler: {enum: [direct, gibbs, auto, published]}
       chains: *count
       lengths: {enum: [adaptive, published]}
       warmup: {type: [integer, "null"], minimum: 20}

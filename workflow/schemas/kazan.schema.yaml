@@ -2,7 +2,7 @@ $schema: https://json-schema.org/draft/2020-12/schema
 description: Kazan and Reiter, inference from a noisy mean and variance of bounded data.
 type: object
 additionalProperties: false
-required: [sample_sizes, means, epsilon, moments, records, published_curves]
+required: [sample_sizes, means, epsilon, moments, records, published_curves, published_procedure]
 properties:
   sample_sizes:
     description: The values of n along the curves of Figures 2, 8, 9 and 12.
@@ -37,7 +37,7 @@ properties:
     <<: &study
       type: object
       additionalProperties: false
-      required: [replicates, sampler, warmup, draws]
+      required: [replicates, sampler, warmup, draws, max_draws]
       properties:
         replicates:
           description: Simulated data sets behind each point.
@@ -56,6 +56,11 @@ properties:
           type: integer
           minimum: 100
           maximum: 20000000
+        max_draws:
+          description: A chain that has not converged is run again, twice as long, up to this.
+          type: integer
+          minimum: 100
+          maximum: 20000000
   records:
     description: The record-wise sampler of Figure 12, with the bounds in the likelihood.
     <<: *study
@@ -65,3 +70,11 @@ properties:
       It is not distributed. Without it the comparison is empty.
     type: [string, "null"]
     minLength: 1
+  published_procedure:
+    description: The paper's own chains, faults included, which are run if there are curves.
+    type: object
+    additionalProperties: false
+    required: [replicates, draws]
+    properties:
+      replicates: { type: integer, minimum: 2 }
+      draws: { type: integer, minimum: 100, maximum: 20000000 }

@@ -73,7 +73,7 @@ properties:
         additionalProperties: false
         required: [sampler, warmup, draws, effective_draws]
         properties:
-          sampler: { enum: [auto, direct] }
+          sampler: { enum: [direct, gibbs, auto] }
           warmup: { type: integer, minimum: 0 }
           draws:
             description: Null runs the chain until it converges.

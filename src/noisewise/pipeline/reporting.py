@@ -12,8 +12,9 @@ from PIL import Image, ImageChops
 
 from noisewise.io.atomic import write_text
 from noisewise.io.csv_output import write_csv
-from noisewise.pipeline.summary import CITATIONS, Summary
+from noisewise.pipeline.summary import Summary
 from noisewise.studies.comparison import COLUMNS
+from noisewise.studies.naming import CITATIONS
 from noisewise.studies.tables import Grid
 from noisewise.studies.typesetting import spans, stubs_once
 

@@ -6,21 +6,29 @@ from dataclasses import asdict
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow.parquet
 
 from noisewise.pipeline.building import read_provenance
 from noisewise.pipeline.jobs import read_record
-from noisewise.studies.comparison import COLUMNS, VERDICTS
+from noisewise.studies.comparison import COLUMNS, DETAILS, VERDICTS
+from noisewise.studies.naming import CITATIONS
 from noisewise.studies.tables import Table
 
-CITATIONS = {
-    "irimata": "Irimata et al. (2022)",
-    "raim": "Raim (2021)",
-    "kazan": "Kazan and Reiter",
-    "klein": "Klein and Sinha (2013)",
-}
+_LEAST_SHARE_OF_REPLICATES = 0.5
+_AGREEMENT_NOTE = (
+    "Agreement is the share of all comparable cells that agree. No model and Repeats count those "
+    "of them that need no model of the noise, or that repeat another cell."
+)
+_TOO_FEW_NOTE = (
+    "No share is shown for a paper that was run with under half of its replicates: the tolerance "
+    "is then so wide that nearly anything agrees."
+)
 _LABELS = CITATIONS | {
+    "explained": "Differs, cause shown",
+    "repeat": "Repeats",
+    "worst_cell": "In the worst cell (%)",
     "not_comparable": "Not comparable",
     "share": "Agreement (%)",
     "converged": "Converged (%)",
@@ -34,7 +42,7 @@ _LABELS = CITATIONS | {
 
 
 def _read_comparison(path: str) -> pd.DataFrame:
-    texts = dict.fromkeys(("table", "cell", "quantity", "verdict", "cause"), str)
+    texts = dict.fromkeys(("table", "cell", "quantity", "verdict", "cause", "kind"), str)
     try:
         return pd.read_csv(path, dtype=texts, float_precision="round_trip")
     except pd.errors.EmptyDataError:
@@ -56,17 +64,28 @@ def _usage(receipts: Sequence[str]) -> dict[str, Any]:
     }
 
 
+def _cell_keys(schema: pyarrow.Schema) -> list[str]:
+    """A study's labels, which come before `replicate`, and the text that tells its fits apart."""
+    labels = schema.names[: schema.names.index("replicate")]
+    is_text = pyarrow.types.is_string, pyarrow.types.is_large_string
+    texts = [field.name for field in schema if any(test(field.type) for test in is_text)]
+    return list(dict.fromkeys([*labels, *texts]))
+
+
 def _convergence(study: Mapping[str, Any]) -> dict[str, Any] | None:
-    present = pyarrow.parquet.read_schema(study["rows"]).names
-    columns = [name for name in ("converged", "rhat", "ess") if name in present]
-    if "converged" not in columns:
+    schema = pyarrow.parquet.read_schema(study["rows"])
+    if "converged" not in schema.names:
         return None
-    fits = pd.read_parquet(study["rows"], columns=columns).astype(float).dropna(how="all")
-    fits = fits.reindex(columns=["converged", "rhat", "ess"])
+    keys, measures = _cell_keys(schema), ["converged", "rhat", "ess"]
+    present = [name for name in measures if name in schema.names]
+    rows = pd.read_parquet(study["rows"], columns=[*keys, *present])
+    fits = rows.reindex(columns=measures).astype(float)
+    cells = fits["converged"].groupby([rows[key] for key in keys] or np.zeros(len(rows))).mean()
     return {
         "paper": study["paper"],
         "study": study["study"],
         "converged": 100 * fits["converged"].mean(),
+        "worst_cell": 100 * cells.min(),
         "rhat": fits["rhat"].max(),
         "ess": fits["ess"].min(),
     }
@@ -88,7 +107,7 @@ class Summary:
 
     @cached_property
     def cells(self) -> pd.DataFrame:
-        """Every compared cell, with its `tolerance`, its `cause` and the `stem` of its file."""
+        """Every compared cell, with its `DETAILS` and the `stem` of its file."""
         frames = [
             _read_comparison(product["outputs"]["csv"]).assign(
                 paper=product["paper"], stem=product["stem"]
@@ -97,24 +116,28 @@ class Summary:
             if product["kind"] == "comparison"
         ]
         cells = pd.concat([frame for frame in frames if len(frame)] or [pd.DataFrame()])
-        return cells.reindex(columns=[*COLUMNS, "tolerance", "cause", "stem"]).reset_index(
-            drop=True
-        )
+        return cells.reindex(columns=[*COLUMNS, *DETAILS, "stem"]).reset_index(drop=True)
 
     def agreement(self, by: Sequence[str] = ("paper",)) -> Table:
-        """The count of each verdict, and the share that agrees of the cells with no excuse."""
+        """The count of each verdict, and the plain share of the comparable cells that agree."""
         cells = self.cells
-        counted = (cells["verdict"] != "not_comparable") & cells["cause"].isna()
+        comparable = cells["verdict"] != "not_comparable"
+        size = cells["replicates"].astype(float) / cells["published_replicates"].astype(float)
         counts = cells[list(by)].assign(
+            share=100 * (cells["verdict"] == "agrees").astype(float).where(comparable),
             **{verdict: cells["verdict"] == verdict for verdict in VERDICTS},
-            share=100 * (cells["verdict"] == "agrees").astype(float).where(counted),
+            no_model=comparable & (cells["kind"] == "no model"),
+            repeat=comparable & (cells["kind"] == "repeat"),
+            size=size.where(comparable).groupby(cells["paper"]).transform("median"),
         )
-        how = dict.fromkeys(VERDICTS, "sum") | {"share": "mean"}
+        how = dict.fromkeys(counts.columns[len(by) :], "sum") | {"share": "mean", "size": "min"}
         if len(by) == 1 and counts["paper"].nunique() > 1:
             counts = pd.concat([counts, counts.assign(paper="All")])
-        note = "Agreement is the share that agrees, of the comparable cells with no listed cause."
         frame = counts.groupby(list(by), sort=False).agg(how).reset_index()
-        return _table(frame, by, digits=1, notes=[note])
+        too_few = frame.pop("size") < _LEAST_SHARE_OF_REPLICATES
+        notes = [_AGREEMENT_NOTE, *([_TOO_FEW_NOTE] if too_few.any() else [])]
+        frame["share"] = frame["share"].mask(too_few)
+        return _table(frame.dropna(axis=1, how="all"), by, digits=1, notes=notes)
 
     def causes(self) -> Table:
         """How many cells each listed cause or obstacle covers."""
@@ -123,15 +146,16 @@ class Summary:
         return _table(cells.groupby(keys, sort=False).size().reset_index(name="cells"), keys)
 
     def differences(self) -> Table:
-        """The cells that differ with no listed cause."""
-        cells = self.cells[self.cells["verdict"] == "differs"][[*COLUMNS[:-1], "tolerance"]]
+        """The cells that differ, with any cause that was suspected and not shown."""
+        shown = [*COLUMNS[:-1], "tolerance", "with_fault", "cause"]
+        cells = self.cells.loc[self.cells["verdict"] == "differs", shown]
         return _table(cells, COLUMNS[:4], digits={})
 
     def convergence(self) -> Table:
         """For each study that runs chains to a standard, the share of fits that met it."""
         rows = list(filter(None, map(_convergence, self._studies)))
         note = "The share of fits that met their study's standard, which the config sets."
-        digits = {"converged": 2, "rhat": 3, "ess": 0}
+        digits = {"converged": 2, "worst_cell": 1, "rhat": 3, "ess": 0}
         return _table(pd.DataFrame(rows), ["paper", "study"], digits=digits, notes=[note])
 
     def usage(self) -> Table:

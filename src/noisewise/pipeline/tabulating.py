@@ -2,11 +2,13 @@
 
 import json
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 from noisewise.io.atomic import write_text
 from noisewise.io.csv_output import write_csv
 from noisewise.pipeline.building import build_each
+from noisewise.studies.naming import CITATIONS
 from noisewise.studies.typesetting import to_latex, to_markdown
 
 
@@ -21,7 +23,10 @@ def build_tables(**arguments: Any) -> None:
         caption = f"SIMULATED DATA. {built.caption}" if built.simulated else built.caption
         write_csv(frame, built.outputs["csv"])
         write_text(built.outputs["md"], to_markdown(built.title, caption, grids, notes))
-        write_text(built.outputs["tex"], to_latex(built.title, caption, grids, notes))
+        stem = Path(built.outputs["tex"]).stem
+        paper = stem.partition("_table_")[0]
+        title = f"{CITATIONS.get(paper, paper)}, {built.title}"
+        write_text(built.outputs["tex"], to_latex(title, caption, grids, notes, label=stem))
         for_report = {"caption": caption, "grids": list(map(asdict, grids)), "notes": notes}
         write_text(built.outputs["json"], json.dumps(for_report))
 

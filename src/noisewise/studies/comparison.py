@@ -10,20 +10,27 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, stdtrit
 
-__all__ = ["COLUMNS", "VERDICTS", "compare", "tolerance"]
+__all__ = ["COLUMNS", "DETAILS", "VERDICTS", "compare", "tolerance"]
 
 COLUMNS = ("paper", "table", "cell", "quantity", "published", "ours", "mcse", "verdict")
-VERDICTS = ("agrees", "differs", "explained", "not_comparable")
+DETAILS = ("tolerance", "cause", "with_fault", "kind", "replicates", "published_replicates")
+VERDICTS = ("agrees", "explained", "differs", "not_comparable")
 _STANDARD_ERRORS = 3
 
 
 def tolerance(
-    mcse: ArrayLike, replicates: ArrayLike, published_replicates: ArrayLike, unit: ArrayLike
+    mcse: ArrayLike,
+    replicates: ArrayLike,
+    published_replicates: ArrayLike,
+    unit: ArrayLike,
+    covariate_se: ArrayLike = 0.0,
 ) -> np.ndarray:
     """The largest difference that counts as agreement; NaN where `mcse` cannot be estimated."""
     replicates = np.asarray(replicates, dtype=float)
     # The papers print no standard errors. If they ran the same experiment, theirs is ours rescaled.
     combined = np.asarray(mcse, dtype=float) * np.sqrt(1 + replicates / published_replicates)
+    # Each side made its own draw of the covariate, and no number of replicates averages that out.
+    combined = np.hypot(combined, np.sqrt(2) * np.asarray(covariate_se, dtype=float))
     # Student's t keeps the false alarms of three standard errors when `mcse` is itself rough.
     return stdtrit(replicates - 1, ndtr(_STANDARD_ERRORS)) * combined + np.asarray(unit) / 2
 
@@ -39,6 +46,11 @@ def _describe(cells: pd.DataFrame, keys: Sequence[str]) -> list[str]:
     ]
 
 
+def _is_within(gap: pd.Series, limit: np.ndarray) -> pd.Series:
+    # The slack is for a difference of exactly half a unit, which binary fractions may overstate.
+    return gap <= limit * (1 + 1e-9)
+
+
 def compare(cells: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
     """Judge each published cell. A comparison's `build` function returns the result.
 
@@ -48,22 +60,30 @@ def compare(cells: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
     - `ours`, `mcse`: NaN where this run did not compute the cell;
     - `replicates`, `published_replicates`: the number of data sets behind each side;
     - `unit`: the published value's last printed digit, such as 0.01;
-    - `cause` (optional): a listed erratum or an unconverged published chain, in a few words;
-    - `not_comparable` (optional): why the two measure different things, in a few words.
+
+    These are optional:
+
+    - `covariate_se`: the SD of the cell between draws of a covariate that the study holds fixed;
+    - `cause`: a suspected fault of the published value, in a few words;
+    - `with_fault`, `fault_mcse`, `fault_replicates`: our value when we commit that fault too;
+    - `kind`: "no model" or "repeat", for a cell whose agreement says little;
+    - `not_comparable`: why the two measure different things, in a few words.
     """
-    notes = cells.reindex(columns=["cause", "not_comparable"]).astype(object).fillna("")
-    limit = tolerance(
-        cells["mcse"], cells["replicates"], cells["published_replicates"], cells["unit"]
-    )
+    notes = cells.reindex(columns=["cause", "kind", "not_comparable"]).astype(object).fillna("")
+    extra = cells.reindex(columns=["covariate_se", "with_fault", "fault_mcse", "fault_replicates"])
+    shared = cells["published_replicates"], cells["unit"], extra["covariate_se"].fillna(0)
+    limit = tolerance(cells["mcse"], cells["replicates"], *shared)
+    fault_limit = tolerance(extra["fault_mcse"], extra["fault_replicates"], *shared)
     obstacle = np.select(
         [notes["not_comparable"] != "", cells["ours"].isna(), ~np.isfinite(limit)],
         [notes["not_comparable"], "not computed in this run", "no standard error in this run"],
         "",
     )
-    # The slack is for a difference of exactly half a unit, which binary fractions may overstate.
-    within = (cells["ours"] - cells["published"]).abs() <= limit * (1 + 1e-9)
+    gap = (cells["ours"] - cells["published"]).abs()
+    fault_gap = (extra["with_fault"] - cells["published"]).abs()
+    shown = (notes["cause"] != "") & _is_within(fault_gap, fault_limit) & (fault_gap < gap)
     verdict = np.select(
-        [obstacle != "", within, notes["cause"] != ""],
+        [obstacle != "", _is_within(gap, limit), shown],
         ["not_comparable", "agrees", "explained"],
         "differs",
     )
@@ -72,5 +92,7 @@ def compare(cells: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
         verdict=verdict,
         tolerance=limit,
         cause=np.where(obstacle != "", obstacle, notes["cause"]),
+        with_fault=extra["with_fault"],
+        kind=notes["kind"],
     )
-    return judged[[*COLUMNS[1:], "tolerance", "cause"]].reset_index(drop=True)
+    return judged[[*COLUMNS[1:], *DETAILS]].reset_index(drop=True)

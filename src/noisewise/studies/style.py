@@ -68,6 +68,13 @@ def styled() -> AbstractContextManager[None]:
     return matplotlib.style.context(_SETTINGS, after_reset=True)
 
 
+def mark_corrected(figure: Figure) -> Figure:
+    """Say on the figure itself that it is not meant to match the printed one."""
+    note = "Corrected: differs from the published figure (see the errata)"
+    figure.suptitle(note, x=0.995, ha="right", size=7.5, color=GREY)
+    return figure
+
+
 def subplots(
     rows: int = 1,
     columns: int = 1,

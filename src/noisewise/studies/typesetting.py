@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import groupby
 
 from noisewise.studies.tables import Grid
@@ -40,6 +41,7 @@ _LATEX = {
         }.items()
     },
 }
+_MOST_ROWS = 34
 _GREEK = re.compile("[αβγδζηθικμνξπρστυφχψωΓΔΘΞΠΣΦΨΩ]")
 _SCRIPTS = {"<super>": "^", "<sub>": "_"}
 
@@ -127,16 +129,31 @@ def _latex_header(grid: Grid, level: int) -> str:
     return " & ".join(cells) + r" \\" + rules
 
 
+def _in_pieces(grid: Grid) -> list[Grid]:
+    """`grid` cut between groups of rows into pieces that fit a page without shrinking."""
+    pieces: list[list[list[str]]] = [[]]
+    for _, run in groupby(grid.body, key=lambda row: row[: max(grid.stubs - 1, 1)]):
+        group = list(run)
+        if pieces[-1] and len(pieces[-1]) + len(group) > _MOST_ROWS:
+            pieces.append([])
+        pieces[-1] += group
+    continued = ", ".join(filter(None, (grid.title, "continued")))
+    return [
+        replace(grid, body=body, title=continued if number else grid.title)
+        for number, body in enumerate(pieces)
+    ]
+
+
 def _latex_grid(grid: Grid) -> list[str]:
     alignment = "l" * grid.stubs + "r" * (len(grid.header[0]) - grid.stubs)
     body = []
     for number, row in enumerate(stubs_once(grid)):
-        if number and grid.stubs > 1 and row[0]:
+        if number and grid.stubs > 1 and any(row[: grid.stubs - 1]):
             body.append(r"\addlinespace")
         body.append(" & ".join(map(_latex, row)) + r" \\")
     return [
         *([rf"\textit{{{_latex(grid.title)}}}\par\nopagebreak\smallskip"] if grid.title else []),
-        r"\begin{adjustbox}{max width=\linewidth, max totalheight=0.9\textheight}",
+        r"\begin{adjustbox}{max width=\linewidth}",
         rf"\begin{{tabular}}{{{alignment}}}",
         r"\toprule",
         *(_latex_header(grid, level) for level in range(len(grid.header))),
@@ -148,13 +165,23 @@ def _latex_grid(grid: Grid) -> list[str]:
     ]
 
 
-def to_latex(title: str, caption: str, grids: Sequence[Grid], notes: Sequence[str]) -> str:
-    """A fragment for `\\input`. It is no float, so that a long table breaks between its grids."""
+def to_latex(
+    title: str, caption: str, grids: Sequence[Grid], notes: Sequence[str], label: str
+) -> str:
+    """A fragment for `\\input`, to be cited as `tab:<label>`.
+
+    It is no float, so that a long table breaks between its pieces.
+    """
+    first, *others = [_latex_grid(piece) for grid in grids for piece in _in_pieces(grid)] or [[]]
     lines = [
         r"% Needs \usepackage{booktabs,adjustbox}.",
-        r"\begin{center}",
-        rf"\textbf{{{_latex(title)}.}} {_latex(caption)}\par\nopagebreak\medskip",
-        *(line for grid in grids for line in _latex_grid(grid)),
+        r"\begin{center}\small\setlength{\tabcolsep}{4pt}",
+        r"\begin{minipage}{\linewidth}\centering",
+        r"\expandafter\def\csname @captype\endcsname{table}% lets \caption work outside a float",
+        rf"\caption{{{_latex(title)}. {_latex(caption)}}}\label{{tab:{label}}}\medskip",
+        *first,
+        r"\end{minipage}\par\medskip",
+        *(line for piece in others for line in piece),
         *(rf"{{\footnotesize {_latex(note)}\par}}" for note in notes),
         r"\end{center}",
     ]

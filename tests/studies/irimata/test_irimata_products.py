@@ -27,10 +27,11 @@ def products(repository, tmp_path_factory):
 
     settings = config["irimata"]
     settings["synthetic"].update(areas=20, lattice_side=3)
+    settings["side_by_side"].update(warmup=20, draws=20)
     settings["sampling"].update(warmup=20, max_draws=20)
     work, batches = plan(settings), {}
     for cell in work.cells:
-        task = Task(cell.labels, cell.settings, 1, range(2), region)
+        task = Task(cell.labels, cell.settings, 1, range(min(cell.replicates, 2)), region)
         rows = pkgutil.resolve_name(cell.simulate)(task).assign(**cell.labels)
         batches.setdefault(cell.study, []).append(rows)
     return {
@@ -71,6 +72,24 @@ def test_table_17_fills_the_blanks_and_adds_a_fair_comparison(products):
         ("reg", 12),
         ("icar", 12),
     }
+
+
+@pytest.mark.parametrize("number", range(1, 19))
+def test_the_default_config_fits_the_papers_models_with_the_direct_sampler(products, number):
+    frame = products[f"table_{number:02}"].frame
+    expected = {"observed": "", "exact": "direct", "gaussian": "direct", "count": "auto"}
+    assert list(frame["sampler"]) == [expected[method] for method in frame["method"]]
+
+
+def test_the_samplers_stand_side_by_side_for_each_noise_and_model(products):
+    (grid,) = products["table_20"].grids()
+    assert len(grid.body) == 16
+    assert grid.header[1][2:] == ["gibbs", "auto", "gibbs", "auto", "direct", "gibbs", "auto"]
+
+
+def test_each_fault_is_committed(products):
+    for study, count in (("synthetic", 90 + 18 + 27), ("empirical", 9 + 9)):
+        assert products[f"comparison_{study}"]["with_fault"].notna().sum() == count
 
 
 def test_chains_of_twenty_draws_are_reported_as_unconverged(products):

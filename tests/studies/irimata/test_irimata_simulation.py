@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from noisewise.studies.irimata import summary, synthetic
-from noisewise.studies.irimata.metrics import prediction_metrics
-from noisewise.studies.plan import Task
+from noisewise.studies.irimata import comparison, samplers, summary, synthetic
+from noisewise.studies.irimata.covariate_draw import covariate_error, trend_basis, trends
+from noisewise.studies.irimata.metrics import parts_by_area, prediction_metrics, quantile_interval
+from noisewise.studies.plan import Inputs, Task
 
 SAMPLING = {
-    "sampler": "auto",
+    "sampler": "direct",
     "chains": 2,
     "lengths": "adaptive",
     "warmup": None,
@@ -31,6 +32,7 @@ def test_metrics_by_hand():
                 "mrae": 1,
                 "max": 4,
                 "cov": 0.5,
+                "cov_positive": 0,
                 "len": 5,
                 "interval_score": 25,
             }
@@ -38,15 +40,61 @@ def test_metrics_by_hand():
     )
 
 
+def test_intervals_are_interpolated_quantiles():
+    draws = np.random.default_rng(0).lognormal(size=(2, 37, 5))
+    expected = np.quantile(draws, [0.025, 0.975], axis=(0, 1))
+    np.testing.assert_allclose(quantile_interval(draws), expected)
+
+
+@pytest.mark.parametrize("slope", [0, 0.5])
+def test_the_covariates_error_matches_a_closed_form(slope):
+    # With y = exp(slope x) and unit errors, an area's part in MRAE is lognormal over draws of x.
+    rng, areas = np.random.default_rng(0), 5000
+    x = rng.normal(size=areas)
+    truth, basis = np.exp(slope * x), trend_basis(x)
+    estimates = truth + rng.laplace(size=(100, areas))
+    fits = pd.DataFrame(trends(parts_by_area(truth, z, z, z), basis) for z in estimates)
+    expected = np.sqrt(np.exp(slope**2) * np.expm1(slope**2) / areas)
+    # The SD of a lognormal sample has a relative standard error of 0.02 here.
+    assert covariate_error(fits.assign(areas=areas), "mrae") == pytest.approx(
+        expected, rel=0.08, abs=1e-4
+    )
+
+
+def test_gaps_between_equal_samplers_are_standard_normal_and_a_bias_shows():
+    first, second = np.random.default_rng(0).normal(size=(2, 2, 500, 400))
+    assert samplers.standardised_gaps(first, second).std() == pytest.approx(1, abs=4 / 800**0.5)
+    assert samplers.standardised_gaps(first + 0.2, second).mean() > 4
+
+
+def test_cheap_cells_agree_with_print(repository):
+    """Tables 11 and 12, S1, ε = 0.5: all 30 cells, from 25 data sets."""
+    settings = {**SETTINGS, "areas": 10, "lattice_side": 10, "scenarios": ["S1"]}
+    task = replace(TASK, settings=settings)
+    car = synthetic.Population.of("car", task)
+    rows = pd.DataFrame(
+        row
+        for replicate in range(25)
+        for row in synthetic.data_set_rows(task, car, "S1", replicate)
+    )
+    inputs = Inputs(
+        {"synthetic": rows.assign(mu=np.nan, **task.labels)}, {}, 1, repository / "data/published"
+    )
+    cells = comparison.build(inputs).query("verdict != 'not_comparable'")
+    assert len(cells) == 30
+    others = cells[cells["verdict"] != "agrees"]
+    assert others[["quantity", "verdict"]].to_numpy().tolist() == [["cov", "explained"]]
+
+
 def test_car_truths_have_the_papers_conditionals():
     population = synthetic.Population.of("car", replace(TASK, settings={"lattice_side": 3}))
-    assert population.adjacency.sum(axis=1).tolist() == [2, 3, 2, 3, 4, 3, 2, 3, 2]
+    assert population.adjacency.sum(axis=1).tolist() == [3, 5, 3, 5, 8, 5, 3, 5, 3]
     rng, count = np.random.default_rng(0), 4000
     logs = np.log([population.draw_truth("S3", rng) for _ in range(count)])
     errors = logs - 0.5 - 2.5 * population.covariate
-    # Equation (2.1) at the centre, whose four neighbours are the odd cells.
-    residuals = errors[:, 4] - 0.95 * errors[:, 1::2].mean(axis=1)
-    assert np.mean(residuals**2) == pytest.approx(3 / 4, rel=4 * np.sqrt(2 / count))
+    # Equation (2.1) at the centre, whose neighbours are all eight other cells.
+    residuals = errors[:, 4] - 0.95 * np.delete(errors, 4, axis=1).mean(axis=1)
+    assert np.mean(residuals**2) == pytest.approx(3 / 8, rel=4 * np.sqrt(2 / count))
     assert abs(np.corrcoef(residuals, errors[:, 1])[0, 1]) < 4 / np.sqrt(count)
 
 
@@ -73,6 +121,7 @@ def test_published_lengths_and_sampler():
     task = replace(TASK, settings={**SETTINGS, "sampling": sampling}, replicates=range(1))
     fits = synthetic.simulate(task).query("method == 'exact'")
     assert fits["draws"].tolist() == [1000, 1000, 2000]
+    assert set(fits["sampler"]) == {"gibbs"}
 
 
 @pytest.mark.parametrize(

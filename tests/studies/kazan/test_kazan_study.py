@@ -15,14 +15,15 @@ from noisewise.studies.kazan.summary import summarise_rows
 from noisewise.studies.plan import Inputs, Task
 from noisewise.studies.style import styled
 
-CHAIN = {"sampler": "auto", "warmup": 50, "draws": 200}
+CHAIN = {"sampler": "auto", "warmup": 50, "draws": 200, "max_draws": 200}
 SETTINGS = {
     "sample_sizes": [10, 100],
     "means": [0.1, 0.5],
     "epsilon": {"heavy": 0.2, "light": 2},
     "moments": {"replicates": 6, **CHAIN},
     "records": {"replicates": 4, **CHAIN},
-    "published_curves": None,
+    "published_curves": "invented.csv",
+    "published_procedure": {"replicates": 4, "draws": 500},
 }
 PLAN = plan(SETTINGS)
 HEADER = "fig,eps,metric,mu,method,n,value\n"
@@ -73,8 +74,17 @@ def test_the_table_has_a_grid_for_each_budget_and_mean(rows):
     assert [len(grid.body) for grid in grids] == [2] * 4
 
 
-@pytest.mark.parametrize("cell", [PLAN.cells[0], PLAN.cells[-1]], ids=["moments", "records"])
-def test_a_replicate_does_not_depend_on_its_batch(cell):
+def test_an_unconverged_chain_is_run_again_for_longer(rows):
+    assert not rows["records"]["converged"].any()
+    longer = plan(SETTINGS | {"records": {"replicates": 10, **CHAIN, "max_draws": 25_600}})
+    found = simulate(next(cell for cell in longer.cells if cell.study == "records"))
+    assert found["converged"].all()
+    assert found["draws"].between(400, 12_800).all()
+
+
+@pytest.mark.parametrize("study", ["heavy_noise", "records", "published_procedure"])
+def test_a_replicate_does_not_depend_on_its_batch(study):
+    cell = next(cell for cell in PLAN.cells if cell.study == study)
     whole = simulate(cell, range(4)).query("replicate >= 2").reset_index(drop=True)
     pd.testing.assert_frame_equal(whole, simulate(cell, range(2, 4)))
 
@@ -106,18 +116,26 @@ def test_the_comparison_is_empty_without_curves_and_judges_them_when_given(rows,
         "2,0.2,Avg. Interval Length,0.5,constrained,10,50\n8,0.2,RMSE,0.5,constrained,11,0.5\n"
     )
     verdicts = compared(rows, path)["verdict"]
-    assert list(verdicts) == ["agrees", "differs", "explained", "not_comparable"]
+    assert list(verdicts) == ["agrees", "differs", "differs", "not_comparable"]
     path.write_text(f"{HEADER}2,0.2,Bias,0.5,constrained,10,1\n")
     with pytest.raises(InputError, match="Bias"):
         compared(rows, path)
 
 
+def test_omitting_the_constant_explains_a_coverage_of_zero(tmp_path):
+    sizes = {"records": {"replicates": 30, **CHAIN}, "sample_sizes": [10], "means": [0.1]}
+    procedure = {"published_procedure": {"replicates": 30, "draws": 2000}}
+    path = tmp_path / "invented.csv"
+    path.write_text(HEADER + "12,0.2,Coverage,0.1,constrained_likelihood,10,0\n" * 2)
+    found = compared(run(plan(SETTINGS | sizes | procedure).cells), path)
+    assert list(found["verdict"]) == ["explained"] * 2
+    assert list(found["kind"]) == ["", "repeat"]
+
+
 def test_coverage_and_rmse_agree_with_the_published_curves(shared):
     moments = {**CHAIN, "replicates": 1000, "draws": 2500}
     cells = plan(SETTINGS | {"sample_sizes": [50], "moments": moments}).cells
-    found = compared(
-        run([cell for cell in cells if cell.study != "records"]),
-        shared / "published" / "kazan_reiter_curves.csv",
-    )
+    found = compared(run(cells), shared / "published" / "kazan_reiter_curves.csv")
+    found = found[~found["cell"].str.contains("likelihood")]
     found = found[found["ours"].notna() & (found["quantity"] != "length")]
     assert list(found["verdict"]) == ["agrees"] * 20

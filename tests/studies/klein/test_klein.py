@@ -92,6 +92,14 @@ def test_every_published_cell_is_compared(build):
     assert (verdicts == "agrees").mean() > 0.9
 
 
+def test_committing_the_faults_moves_the_lengths_as_the_errata_say(build):
+    cells = build("tables").query("quantity == 'rel_len' and cause != ''")
+    type_b = cells["cell"].str.contains("method=IB")
+    assert (cells["with_fault"] > cells["ours"])[type_b].all()
+    assert (cells["with_fault"] < cells["ours"])[~type_b].all()
+    assert 0 < type_b.sum() < len(cells)
+
+
 def test_another_design_is_not_compared(build):
     cells = build("tables", imputations=10)
     assert ((cells["verdict"] == "not_comparable") == cells["cell"].str.contains("method=I")).all()

@@ -12,7 +12,7 @@ from noisewise.studies.raim.plan import plan
 from noisewise.studies.raim.regression import simulate_data
 from noisewise.studies.raim.simulate import keep_errors
 
-CHAIN = {"sampler": "auto", "warmup": 100, "draws": 200, "effective_draws": 10}
+CHAIN = {"sampler": "direct", "warmup": 100, "draws": 200, "effective_draws": 10}
 STUDIES = ("examples", "fixed_covariates", "noisy_covariate")
 SETTINGS = {
     "sample_size": 200,
@@ -76,7 +76,7 @@ def test_a_replicate_does_not_depend_on_its_batch(rows):
 def test_all_nine_figures_are_drawn(rows):
     products = plan(SETTINGS).products
     assert [product.name for product in products] == [f"0{number}" for number in range(1, 10)]
-    for product, panels in zip(products, [4, 2, 4, 4, 2, 1, 3, 2, 1], strict=True):
+    for product, panels in zip(products, [4, 2, 4, 4, 4, 1, 3, 4, 1], strict=True):
         inputs = Inputs({name: rows[name] for name in product.studies}, product.settings, 1, Path())
         figure = pkgutil.resolve_name(product.build)(inputs)
         assert [panel.has_data() for panel in figure.axes] == [True] * panels

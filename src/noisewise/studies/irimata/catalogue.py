@@ -5,7 +5,12 @@ from itertools import product
 
 from noisewise.studies.irimata import design
 
-MECHANISM_LABELS = {"laplace": "Laplace", "discrete_gaussian": "Discrete Gaussian"}
+MECHANISM_LABELS = {
+    "laplace": "Laplace",
+    "discrete_gaussian": "Discrete Gaussian",
+    "gaussian": "Gaussian",
+    "double_geometric": "Double geometric",
+}
 
 
 @dataclass(frozen=True)

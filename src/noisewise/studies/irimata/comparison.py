@@ -1,43 +1,60 @@
 """Our cells beside the published ones. docs/errata/irimata.md has the evidence for each cause."""
 
+from typing import NamedTuple
+
+import numpy as np
 import pandas as pd
 
 from noisewise.studies.comparison import compare
 from noisewise.studies.irimata.catalogue import TABLES
-from noisewise.studies.irimata.summary import KEYS, prepare
+from noisewise.studies.irimata.summary import KEYS, prepare, summarise
 from noisewise.studies.irimata.tables import table_cells
 from noisewise.studies.plan import Inputs
 
 _PUBLISHED_REPLICATES = 100
 _PRINTED_UNIT = 0.01
-_UNCONVERGED = "the paper reports that its chains did not mix"
 
-# Known faults of the published tables, listed before any result was seen.
-# Where several fit a cell, the first counts.
-_CAUSES = (
-    ("setting == 'S1' and epsilon == 0.01 and method != 'observed'", _UNCONVERGED),
-    (
-        "7 <= table <= 10 and setting == 'S3' and epsilon == 0.5 and method == 'gaussian'",
-        _UNCONVERGED,
-    ),
-    (
-        "table == 18 and setting == 'sioux' and epsilon == 0.01 and method != 'observed'",
-        _UNCONVERGED,
-    ),
-    (
+
+class _Fault(NamedTuple):
+    """The cells that a fault reaches, and the method or quantity of ours that commits it too."""
+
+    cells: str
+    cause: str
+    method: str | None = None
+    quantity: str | None = None
+
+
+_FAULTS = (
+    _Fault(
         "table in (7, 8) and method == 'gaussian'",
-        "the paper seems to have used the noise variance πλ²/2 instead of λ²",
+        "published with the noise variance πλ²/2 instead of λ²",
+        method="gaussian_wide",
     ),
-    ("table == 4 and quantity == 'sd_sigma2'", "the paper seems to give the SD of σ⁴"),
-    (
+    _Fault(
+        "table == 4 and quantity == 'sd_sigma2'", "published as the SD of σ⁴", quantity="sd_sigma4"
+    ),
+    _Fault(
         "mechanism == 'discrete_gaussian' and method == 'observed' and quantity == 'cov'",
-        "the paper seems to have used open intervals",
+        "published with open intervals",
+        quantity="cov_open",
     ),
-    (
+    _Fault(
         "table == 17 and setting in ('cherokee', 'choctaw') and epsilon == 0.5 "
         "and method != 'observed' and quantity == 'len'",
-        "the paper seems to have rounded its intervals outward",
+        "published with the intervals rounded outward",
+        quantity="len_rounded",
     ),
+)
+# We cannot commit this fault, so it is noted beside a cell and explains nothing.
+_UNMIXED = "not shown: the paper reports that its chains did not mix"
+_UNMIXED_CELLS = (
+    "setting == 'S1' and epsilon == 0.01 and method != 'observed'",
+    "7 <= table <= 10 and setting == 'S3' and epsilon == 0.5 and method == 'gaussian'",
+    "table == 18 and setting == 'sioux' and epsilon == 0.01 and method != 'observed'",
+)
+_CAUSES = (
+    *((fault.cells, fault.cause) for fault in _FAULTS),
+    *((cells, _UNMIXED) for cells in _UNMIXED_CELLS),
 )
 _OBSTACLES = (
     ("quantity == 'minutes'", "run times of other samplers on other hardware"),
@@ -65,6 +82,22 @@ def _published_areas(cells: pd.DataFrame) -> pd.Series:
     return areas
 
 
+def _with_faults(cells: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
+    """For each cell that a fault reaches, what we find when we commit it."""
+    keys, found = [*KEYS, "quantity"], []
+    names = {"value": "with_fault", "mcse": "fault_mcse", "replicates": "fault_replicates"}
+    for fault in _FAULTS:
+        reached = cells.loc[cells["cause"] == fault.cause, keys]
+        if reached.empty:
+            continue
+        wanted = reached.assign(
+            method=fault.method or reached["method"], quantity=fault.quantity or reached["quantity"]
+        )
+        ours = summarise(rows, list(wanted["quantity"].unique()))
+        found.append(wanted.join(ours.set_index(keys)[list(names)], on=keys)[list(names)])
+    return pd.concat(found).rename(columns=names)
+
+
 def build(inputs: Inputs) -> pd.DataFrame:
     """A verdict on each published cell of the studies in `inputs`."""
     published = pd.read_csv(inputs.published / "irimata2022.csv", keep_default_na=False)
@@ -83,6 +116,7 @@ def build(inputs: Inputs) -> pd.DataFrame:
         published_replicates=_PUBLISHED_REPLICATES,
         unit=_PRINTED_UNIT,
         cause=_first_that_fits(cells, _CAUSES),
+        kind=np.where(cells["method"] == "observed", "no model", ""),
         not_comparable=_first_that_fits(cells, _OBSTACLES),
     )
-    return compare(cells, KEYS[1:])
+    return compare(cells.join(_with_faults(cells, pd.concat(rows.values()))), KEYS[1:])

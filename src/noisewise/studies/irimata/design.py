@@ -1,5 +1,10 @@
 """The settings that the paper fixes. Names are those of the published tables."""
 
+from typing import Literal
+
+Sampler = Literal["direct", "gibbs", "auto"]
+
+SAMPLERS: tuple[Sampler, ...] = ("direct", "gibbs", "auto")
 MECHANISMS = ("laplace", "discrete_gaussian")
 SYNTHETIC_PROCESSES = ("iid", "reg", "car")
 EMPIRICAL_PROCESSES = {
@@ -24,6 +29,12 @@ METRICS = ("rmse", "mae", "mrae", "max", "cov", "len")
 def parameters_of(process: str) -> tuple[str, ...]:
     """The parameters of a synthetic study's model."""
     return ("mu", "sigma2") if process == "iid" else ("beta0", "beta1", "sigma2")
+
+
+def published_sampler(study: str, mechanism: str, process: str, method: str) -> Sampler:
+    """The paper's Gibbs sampler where it used that (Sections 4 and 6), and for Stan, `direct`."""
+    used_gibbs = method == "exact" or (study, process) == ("empirical", "car")
+    return "gibbs" if mechanism == "discrete_gaussian" and used_gibbs else "direct"
 
 
 def published_chain(study: str, mechanism: str, process: str, method: str) -> tuple[int, int]:

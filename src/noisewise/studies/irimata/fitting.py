@@ -13,14 +13,12 @@ from noisewise._types import Floats
 from noisewise.areal.chains.sampling import Posterior, Target, sample_posterior
 from noisewise.areal.model.description import ArealModel, Process, VariancePrior
 from noisewise.noise.mechanisms import Mechanism, get_mechanism
-from noisewise.studies.irimata import design
-from noisewise.studies.irimata.metrics import prediction_metrics
+from noisewise.studies.irimata import design, metrics
+from noisewise.studies.irimata.covariate_draw import trends
 from noisewise.studies.plan import Task
 
-_VARIANCE_PRIORS = {
-    "laplace": VariancePrior("gamma", 10.0, 10.0),
-    "discrete_gaussian": VariancePrior("invgamma", 2.0, 10.0),
-}
+_LAPLACE_PRIOR = VariancePrior("gamma", 10.0, 10.0)
+_GAUSSIAN_PRIOR = VariancePrior("invgamma", 2.0, 10.0)
 
 
 def _noise(mechanism: str) -> Mechanism:
@@ -40,7 +38,10 @@ def add_noise(truth: Floats, task: Task, rng: np.random.Generator) -> Floats:
 
 @dataclass(frozen=True)
 class DataSet:
-    """One replicate's true and noisy values. `identity` names it among the cell's data sets."""
+    """One replicate's true and noisy values. `identity` names it among the cell's data sets.
+
+    `trend_basis` is given where the covariate is itself a random draw.
+    """
 
     task: Task
     study: str
@@ -49,53 +50,77 @@ class DataSet:
     observed: Floats
     covariates: Mapping[str, Floats]
     adjacency: sparse.csr_array | None
+    trend_basis: Floats | None = None
+
+    def _measure(self, estimate: Floats, lower: Floats, upper: Floats) -> dict[str, float]:
+        found = self.truth, estimate, lower, upper
+        measures = {"areas": len(estimate), **metrics.prediction_metrics(*found)}
+        if self.trend_basis is not None:
+            measures |= trends(metrics.parts_by_area(*found), self.trend_basis)
+        return measures
 
     def observed_row(self) -> dict[str, Any]:
         """The noisy values as their own estimates, with the noise's quantiles as intervals."""
         reach = _noise_quantile(self.task.labels["mechanism"], self.task.labels["epsilon"])
         z = self.observed
-        metrics = prediction_metrics(self.truth, z, z - reach, z + reach)
-        return {"method": "observed", "areas": len(z), **metrics}
+        return {
+            "method": "observed",
+            "sampler": "",
+            **self._measure(z, z - reach, z + reach),
+            "cov_open": metrics.covered(self.truth, z - reach, z + reach, closed=False).mean(),
+        }
 
     def model_rows(self, process: str, methods: Sequence[str]) -> Iterator[dict[str, Any]]:
-        """A row of metrics and diagnostics for each of `methods`: exact, gaussian or count."""
+        """A row of metrics and diagnostics for each of `methods`.
+
+        They are exact, gaussian, count, or gaussian_wide, which commits the fault of Tables 7-8.
+        """
         for method in methods:
             rng = stream(self.task.seed, "irimata", "fit", *self.identity, process, method)
             options = self._sampler_options(process, method)
-            posterior = sample_posterior(self._model(process, method), rng, threads=1, **options)
-            lower, upper = posterior.interval(design.LEVEL)
+            posterior = sample_posterior(self.model(process, method), rng, threads=1, **options)
+            if method == "count":
+                lower, upper = posterior.interval(design.LEVEL)
+            else:
+                lower, upper = metrics.quantile_interval(posterior.latent)
             yield {
                 "process": process,
                 "method": method,
-                "areas": len(self.truth),
-                **prediction_metrics(self.truth, posterior.latent_mean, lower, upper),
+                "sampler": options["sampler"],
+                **self._measure(posterior.latent_mean, lower, upper),
+                "len_rounded": np.mean(np.ceil(upper) - np.floor(lower)),
                 **(_estimates(posterior, process) if self.study == "synthetic" else {}),
                 **_convergence(posterior),
             }
 
-    def _model(self, process: str, method: str) -> ArealModel:
-        mechanism, areas = self.task.labels["mechanism"], len(self.truth)
+    def model(self, process: str, method: str) -> ArealModel:
+        """The paper's model with the paper's priors, or the count model with its defaults."""
+        noise, areas = _noise(self.task.labels["mechanism"]), len(self.truth)
+        is_ours = method == "count"
+        gaussian = noise.name in ("gaussian", "discrete-gaussian")
+        papers_prior = _GAUSSIAN_PRIOR if gaussian else _LAPLACE_PRIOR
+        widening = np.sqrt(np.pi / 2) if method == "gaussian_wide" else 1.0
         terms = {"intercept": np.ones(areas), **({} if process == "iid" else self.covariates)}
         return ArealModel(
             observed=self.observed,
-            scale=np.full(areas, 1 / self.task.labels["epsilon"]),
-            mechanism=_noise(mechanism).name,
+            scale=np.full(areas, widening / self.task.labels["epsilon"]),
+            mechanism=noise.name,
             design=np.column_stack(list(terms.values())),
             coefficient_names=tuple(terms),
             process=cast(Process, process),
-            latent="count" if method == "count" else "lognormal",
+            latent="count" if is_ours else "lognormal",
             adjacency=self.adjacency if process in ("car", "icar") else None,
             car_rho=design.CAR_RHO,
             beta_sd=design.BETA_SD,
-            variance_prior=None if method == "count" else _VARIANCE_PRIORS[mechanism],
-            approximate=method == "gaussian",
+            variance_prior=None if is_ours else papers_prior,
+            approximate=method.startswith("gaussian"),
         )
 
     def _sampler_options(self, process: str, method: str) -> dict[str, Any]:
         sampling, mechanism = self.task.settings["sampling"], self.task.labels["mechanism"]
         sampler = sampling["sampler"]
         if sampler == "published":
-            sampler = "direct" if (mechanism, method) == ("discrete_gaussian", "exact") else "auto"
+            sampler = design.published_sampler(self.study, mechanism, process, method)
         options = {
             "sampler": "auto" if method == "count" else sampler,
             "chains": sampling["chains"],
@@ -112,7 +137,8 @@ def _estimates(posterior: Posterior, process: str) -> dict[str, float]:
         zip(posterior.parameter_names, posterior.parameters.mean(axis=(0, 1)), strict=True)
     )
     ordered = [value for name, value in means.items() if name.startswith("beta[")]
-    return dict(zip(design.parameters_of(process), [*ordered, means["sigma2"]], strict=True))
+    estimates = dict(zip(design.parameters_of(process), [*ordered, means["sigma2"]], strict=True))
+    return {**estimates, "sigma4": means["sigma2"] ** 2}
 
 
 def _convergence(posterior: Posterior) -> dict[str, float]:

@@ -3,13 +3,16 @@
 from collections.abc import Mapping
 from typing import Any
 
-from noisewise.studies.irimata.catalogue import TABLES
+from noisewise.studies.irimata.catalogue import MECHANISM_LABELS, TABLES
 from noisewise.studies.irimata.design import MECHANISMS
+from noisewise.studies.naming import AREAL_SAMPLERS
 from noisewise.studies.plan import Cell, Plan, Product
 
 _PACKAGE = "noisewise.studies.irimata"
 _STUDIES = ("synthetic", "empirical")
 _SIZE_KEYS = ("replicates", "batch_size")
+_SIDE_BY_SIDE_EPSILON = 0.1
+_SIDE_BY_SIDE_IN_A_JOB = 16
 
 
 def _cells(settings: Mapping[str, Any]) -> list[Cell]:
@@ -33,12 +36,33 @@ def _cells(settings: Mapping[str, Any]) -> list[Cell]:
     ]
 
 
-def _tables() -> list[Product]:
+def _side_by_side_cells(settings: Mapping[str, Any]) -> list[Cell]:
+    sizes = {key: settings["synthetic"][key] for key in ("areas", "lattice_side")}
+    return [
+        Cell(
+            study="samplers",
+            labels={"mechanism": mechanism, "process": process, "epsilon": _SIDE_BY_SIDE_EPSILON},
+            settings={**sizes, **settings["side_by_side"]},
+            simulate=f"{_PACKAGE}.samplers:simulate",
+            replicates=1,
+            batch_size=_SIDE_BY_SIDE_IN_A_JOB,
+        )
+        for mechanism in MECHANISM_LABELS
+        for process in ("iid", "reg", "car", "icar")
+    ]
+
+
+def _sampler_note(settings: Mapping[str, Any], study: str) -> str:
+    note = f"Sampler: {AREAL_SAMPLERS[settings['sampling']['sampler']]}"
+    return f"{note}; for the count model, auto." if study == "empirical" else f"{note}."
+
+
+def _tables(settings: Mapping[str, Any]) -> list[Product]:
     return [
         Product(
             "table",
             f"{number:02}",
-            contents.caption,
+            f"{contents.caption} {_sampler_note(settings, contents.study)}",
             f"{_PACKAGE}.tables:paper_table",
             studies=[contents.study],
             settings={"number": number},
@@ -68,14 +92,25 @@ def _figures() -> list[Product]:
     ]
 
 
-def _beyond_the_paper() -> list[Product]:
-    subject = "Not in the paper: the count model against the paper's exact model on all areas"
+def _beyond_the_paper(settings: Mapping[str, Any]) -> list[Product]:
+    subject = (
+        "Not in the paper: the count model against the paper's exact model on all areas. "
+        + _sampler_note(settings, "empirical")
+    )
     legend = "Coverage is of 95% intervals, and bars span two Monte Carlo standard errors each way."
     on_counties: dict[str, Any] = {"studies": ["empirical"], "uses_region": True}
     return [
-        Product("table", "19", f"{subject}.", f"{_PACKAGE}.tables:count_table", **on_counties),
+        Product("table", "19", subject, f"{_PACKAGE}.tables:count_table", **on_counties),
         Product(
-            "figure", "05", f"{subject}. {legend}", f"{_PACKAGE}.count_figure:build", **on_counties
+            "figure", "05", f"{subject} {legend}", f"{_PACKAGE}.count_figure:build", **on_counties
+        ),
+        Product(
+            "table",
+            "20",
+            "Not in the paper: the samplers direct, gibbs and auto on one simulated data set for "
+            f"each noise and model, at S2 and ε = {_SIDE_BY_SIDE_EPSILON}.",
+            f"{_PACKAGE}.tables:samplers_table",
+            studies=["samplers"],
         ),
     ]
 
@@ -96,4 +131,7 @@ def _comparisons() -> list[Product]:
 
 def plan(settings: Mapping[str, Any]) -> Plan:
     """The cells and products for the config's `irimata` section."""
-    return Plan(_cells(settings), [*_tables(), *_figures(), *_beyond_the_paper(), *_comparisons()])
+    return Plan(
+        [*_cells(settings), *_side_by_side_cells(settings)],
+        [*_tables(settings), *_figures(), *_beyond_the_paper(settings), *_comparisons()],
+    )

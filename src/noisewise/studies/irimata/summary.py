@@ -7,9 +7,10 @@ import pandas as pd
 
 from noisewise._types import Floats
 from noisewise.studies.irimata import design
+from noisewise.studies.irimata.covariate_draw import covariate_error
 
 KEYS = ["study", "mechanism", "process", "setting", "epsilon", "method"]
-_METHOD_ORDER = ("observed", "exact", "gaussian", "count")
+_METHOD_ORDER = ("observed", "exact", "gaussian", "gaussian_wide", "count")
 _PROCESS_ORDER = ("", "iid", "reg", "car", "icar")
 
 
@@ -73,6 +74,7 @@ def summarise(rows: pd.DataFrame, quantities: Sequence[str]) -> pd.DataFrame:
     for keys, fits in rows.groupby([*KEYS, "areas"], sort=False):
         cell = dict(zip(KEYS, keys, strict=False))
         about = {
+            "sampler": fits["sampler"].iloc[0],
             "areas": keys[-1],
             "replicates": len(fits),
             "converged": fits["converged"].mean(),
@@ -84,9 +86,9 @@ def summarise(rows: pd.DataFrame, quantities: Sequence[str]) -> pd.DataFrame:
             if not np.isnan(values).all():  # The noisy values have no parameters or run time.
                 estimate = sd_and_error if quantity.startswith("sd_") else mean_and_error
                 value, mcse = estimate(values)
-                records.append(
-                    {**cell, "quantity": quantity, "value": value, "mcse": mcse, **about}
-                )
+                found = {"quantity": quantity, "value": value, "mcse": mcse}
+                spread = covariate_error(fits, quantity)
+                records.append({**cell, **found, **about, "covariate_se": spread})
     return pd.DataFrame(records)
 
 
@@ -98,16 +100,20 @@ def count_against_paper(rows: pd.DataFrame) -> pd.DataFrame:
     for values, fits in fitted.groupby(keys, sort=False):
         count, paper = (fits[fits["method"] == method] for method in ("count", "exact"))
         results = {
-            "cov_exact": mean_and_error(paper["cov"].to_numpy()),
-            "cov_count": mean_and_error(count["cov"].to_numpy()),
+            **{
+                f"{name}_{method}": mean_and_error(own[name].to_numpy())
+                for name in ("cov", "cov_positive")
+                for method, own in (("exact", paper), ("count", count))
+            },
             **{
                 f"{name}_ratio": ratio_and_error(count[name].to_numpy(), paper[name].to_numpy())
                 for name in ("rmse", "interval_score")
             },
         }
         cell = dict(zip(keys, values, strict=True))
-        records += [
-            {**cell, "quantity": quantity, "value": value, "mcse": mcse, "replicates": len(count)}
-            for quantity, (value, mcse) in results.items()
-        ]
+        samplers = {"exact": paper["sampler"].iloc[0], "count": count["sampler"].iloc[0]}
+        samplers["ratio"] = "{count} / {exact}".format(**samplers)
+        for quantity, (value, mcse) in results.items():
+            about = {"replicates": len(count), "sampler": samplers[quantity.rpartition("_")[2]]}
+            records.append({**cell, "quantity": quantity, "value": value, "mcse": mcse, **about})
     return pd.DataFrame(records)

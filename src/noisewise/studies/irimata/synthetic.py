@@ -11,14 +11,20 @@ from scipy import sparse
 from noisewise._streams import stream
 from noisewise._types import Floats
 from noisewise.studies.irimata import design
+from noisewise.studies.irimata.covariate_draw import trend_basis
 from noisewise.studies.irimata.fitting import DataSet, add_noise
 from noisewise.studies.plan import Task
 
 
 def lattice_adjacency(side: int) -> sparse.csr_array:
-    """A square grid whose cells are neighbours if they share an edge."""
+    """A square grid whose cells are neighbours if they share an edge or a corner.
+
+    The paper does not say which. Its Observed MRAE, which needs no sampler, tells them apart.
+    """
     path = sparse.diags_array([np.ones(side - 1)] * 2, offsets=[-1, 1])
-    return sparse.csr_array(sparse.kronsum(path, path))
+    adjacency = sparse.csr_array(sparse.kronsum(path, path) + sparse.kron(path, path))
+    adjacency.eliminate_zeros()
+    return adjacency
 
 
 @dataclass(frozen=True)
@@ -53,17 +59,24 @@ class Population:
         return np.exp(np.polynomial.polynomial.polyval(self.covariate, coefficients) + errors)
 
 
-def _rows(
+def data_set_rows(
     task: Task, population: Population, scenario: str, replicate: int
 ) -> Iterator[dict[str, Any]]:
+    """The noisy values' row and each method's, for one simulated data set."""
     process = population.process
     identity = (task.labels["mechanism"], task.labels["epsilon"], process, scenario, replicate)
     rng = stream(task.seed, "irimata", "synthetic", *identity)
     truth = population.draw_truth(scenario, rng)
     observed = add_noise(truth, task, rng)
     covariates = {"x": population.covariate}
-    data = DataSet(task, "synthetic", identity, truth, observed, covariates, population.adjacency)
-    for row in (data.observed_row(), *data.model_rows(process, ("exact", "gaussian"))):
+    basis = None if process == "iid" else trend_basis(population.covariate)
+    data = DataSet(
+        task, "synthetic", identity, truth, observed, covariates, population.adjacency, basis
+    )
+    methods = ["exact", "gaussian"]
+    if (task.labels["mechanism"], process) == ("discrete_gaussian", "iid"):
+        methods.append("gaussian_wide")
+    for row in (data.observed_row(), *data.model_rows(process, methods)):
         yield {"replicate": replicate, "setting": scenario, "process": process, **row}
 
 
@@ -75,5 +88,5 @@ def simulate(task: Task) -> pd.DataFrame:
         for replicate in task.replicates
         for population in populations
         for scenario in task.settings["scenarios"]
-        for row in _rows(task, population, scenario, replicate)
+        for row in data_set_rows(task, population, scenario, replicate)
     )

@@ -1,4 +1,4 @@
-"""Tables 1 to 18, and the count model against the paper's."""
+"""Tables 1 to 18, the count model against the paper's, and the samplers side by side."""
 
 from typing import Any
 
@@ -24,6 +24,12 @@ _LABELS: dict[Any, str] = {
     "interval_score": "Score",
     "cov_exact": "COV, paper's",
     "cov_count": "COV, count",
+    "cov_positive_exact": "COV without zeros, paper's",
+    "cov_positive_count": "COV without zeros, count",
+    "parameter_gap": "Parameters' gap",
+    "value_gap": "True values' gap",
+    "ess_over_cpu_seconds": "Effective draws a second",
+    "mechanism": "Noise",
     "rmse_ratio": "RMSE ratio",
     "interval_score_ratio": "Score ratio",
 }
@@ -40,7 +46,7 @@ _SECONDS_NOTE = "Seconds cover all chains and warm-up; the CSV file has minutes,
 def table_cells(number: int, rows: pd.DataFrame) -> pd.DataFrame:
     """The numbers of one of the paper's tables, from the prepared rows of its study."""
     contents = TABLES[number]
-    rows = rows[rows["mechanism"] == contents.mechanism]
+    rows = rows[(rows["mechanism"] == contents.mechanism) & (rows["method"] != "gaussian_wide")]
     if contents.process is not None:
         rows = rows[rows["process"] == contents.process]
     cells = summarise(rows, (*contents.quantities, "converged"))
@@ -99,7 +105,34 @@ def count_table(inputs: Inputs) -> Table:
         notes=[
             "Ratios are the count model's mean over that of the paper's exact model with the same "
             "process, on all areas and the same noisy values.",
+            "The paper's model cannot produce a zero, so coverage is also given for the areas "
+            "whose true count is positive.",
             _SCORE_NOTE,
             _replicates_note(cells),
+        ],
+    )
+
+
+def samplers_table(inputs: Inputs) -> Table:
+    """Each sampler's agreement with `direct`, and its speed."""
+    rows = inputs.rows["samplers"]
+    cells = rows.assign(ess_over_cpu_seconds=rows["ess"] / rows["cpu_seconds"]).melt(
+        ["mechanism", "process", "epsilon", "areas", "sampler", "ess"],
+        ["parameter_gap", "value_gap", "ess_over_cpu_seconds"],
+        var_name="quantity",
+    )
+    return Table(
+        cells.query("sampler != 'direct' or quantity == 'ess_over_cpu_seconds'"),
+        rows=["mechanism", "process"],
+        columns=["quantity", "sampler"],
+        labels=_LABELS,
+        digits={"parameter_gap": 1, "value_gap": 2, "ess_over_cpu_seconds": 0},
+        notes=[
+            "A gap is the difference from direct's posterior mean, in Monte Carlo standard errors: "
+            "the largest among the parameters, and the root mean square over the true values. "
+            "Samplers that agree give below about 3, and about 1.",
+            "Effective draws are the worst parameter's bulk ESS, over the CPU time of two chains "
+            "with their warm-up. The CSV file has that ESS; where it is small, the gaps are "
+            "unreliable.",
         ],
     )

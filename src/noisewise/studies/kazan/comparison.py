@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from noisewise.io.tables import read_table
-from noisewise.studies.comparison import COLUMNS, compare
-from noisewise.studies.kazan.summary import METHODS, POINT, curves
+from noisewise.studies.comparison import COLUMNS, DETAILS, compare
+from noisewise.studies.kazan.summary import METHODS, POINT, STUDIES, curves, summarise_rows
 from noisewise.studies.plan import Inputs
 
 PUBLISHED_REPLICATES = 10_000
 _UNIT = 0.0001
+_POOLED_SAMPLE_SIZES = 5
 _QUANTITIES = {"Coverage": "coverage", "Avg. Interval Length": "length", "RMSE": "rmse"}
 
 
@@ -45,13 +46,52 @@ def _causes(cells: pd.DataFrame) -> np.ndarray:
     )
 
 
+def _shortened_lengths(ours: pd.DataFrame, inputs: Inputs) -> pd.DataFrame:
+    """Our lengths, scaled by how the paper's procedure compares with ours on the same releases.
+
+    Few releases get that slow procedure, so the ratio is pooled over neighbouring sample sizes. Its
+    error does not widen the tolerance.
+    """
+    keys = [*POINT, "replicate"]
+    own = pd.concat(inputs.rows[study] for study in STUDIES).drop_duplicates(keys)
+    pairs = inputs.rows["published_procedure"].merge(own, on=keys, suffixes=("_theirs", ""))
+    pairs = pairs[pairs["method"] != "constrained_likelihood"]
+    lengths = pairs[POINT].assign(
+        theirs=pairs["upper_theirs"] - pairs["lower_theirs"], ours=pairs["upper"] - pairs["lower"]
+    )
+    sums = lengths.groupby(POINT).sum()
+    ratios = (
+        (sums["theirs"] / sums["ours"])
+        .groupby(POINT[:-1])
+        .transform(
+            lambda curve: curve.rolling(_POOLED_SAMPLE_SIZES, min_periods=1, center=True).mean()
+        )
+    )
+    cells = ours[ours["quantity"] == "length"].join(ratios.rename("ratio"), on=POINT, how="inner")
+    return cells.assign(value=cells["value"] * cells["ratio"])
+
+
+def _with_faults(ours: pd.DataFrame, inputs: Inputs) -> pd.DataFrame:
+    """The points as they come out with the published procedures."""
+    rows = inputs.rows["published_procedure"]
+    without_constant = summarise_rows(rows[rows["method"] == "constrained_likelihood"])
+    names = {"value": "with_fault", "mcse": "fault_mcse", "replicates": "fault_replicates"}
+    found = pd.concat([_shortened_lengths(ours, inputs), without_constant])
+    return found[[*POINT, "quantity", *names]].rename(columns=names)
+
+
 def build(inputs: Inputs) -> pd.DataFrame:
     if "curves" not in inputs.files:
-        return pd.DataFrame(columns=[*COLUMNS[1:], "tolerance", "cause"])
-    ours = curves(inputs).rename(columns={"value": "ours"}).astype({"n": float})
-    ours = ours.drop_duplicates([*POINT, "quantity"])  # The two budgets may be set equal.
-    cells = read_curves(inputs.files["curves"]).merge(ours, how="left", on=[*POINT, "quantity"])
+        return pd.DataFrame(columns=[*COLUMNS[1:], *DETAILS])
+    keys = [*POINT, "quantity"]
+    ours = curves(inputs).drop_duplicates(keys)  # The two budgets may be set equal.
+    ours = ours.merge(_with_faults(ours, inputs), how="left", on=keys)
+    ours = ours.rename(columns={"value": "ours"}).astype({"n": float})
+    cells = read_curves(inputs.files["curves"]).merge(ours, how="left", on=keys)
     cells = cells.assign(
-        published_replicates=PUBLISHED_REPLICATES, unit=_UNIT, cause=_causes(cells)
+        published_replicates=PUBLISHED_REPLICATES,
+        unit=_UNIT,
+        cause=_causes(cells),
+        kind=np.where(cells.duplicated(keys), "repeat", ""),
     )
     return compare(cells, POINT)

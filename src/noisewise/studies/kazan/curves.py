@@ -85,4 +85,5 @@ def two_constraints(inputs: Inputs) -> Figure:
         "constrained": "Constrained statistics",
         "constrained_likelihood": METHODS["constrained_likelihood"],
     }
-    return _draw(curves(inputs, "heavy_noise", "records"), list(METRICS), methods)
+    points = curves(inputs, "heavy_noise", "records")
+    return style.mark_corrected(_draw(points, list(METRICS), methods))

@@ -57,7 +57,8 @@ def _blood_lead(seed: int, figure: int, prior: Prior, draws: int) -> dict[str, M
 
 def conjugate_posterior(inputs: Inputs) -> Figure:
     posteriors = _blood_lead(inputs.seed, 1, releases.BLOOD_LEAD_PRIOR, _SCATTER_DRAWS)
-    return compare_posteriors(posteriors, releases.BLOOD_LEAD_CONFIDENTIAL, _LEAD_UNIT)
+    figure = compare_posteriors(posteriors, releases.BLOOD_LEAD_CONFIDENTIAL, _LEAD_UNIT)
+    return style.mark_corrected(figure)
 
 
 def flat_posterior(inputs: Inputs) -> Figure:
@@ -127,7 +128,7 @@ def regression(inputs: Inputs) -> Figure:
     for axes in grid[0]:
         axes.tick_params(labelbottom=True)
     add_legend(figure, grid[0, 0], any_infeasible=True)
-    return figure
+    return style.mark_corrected(figure)
 
 
 def gamma_mixture(_inputs: Inputs) -> Figure:
@@ -172,7 +173,7 @@ def _two_constraints(seed: int, figure: int, release: MomentRelease) -> Figure:
         )
         for title, sample in samplers.items()
     }
-    return compare_posteriors(posteriors, releases.APPENDIX_CONFIDENTIAL)
+    return style.mark_corrected(compare_posteriors(posteriors, releases.APPENDIX_CONFIDENTIAL))
 
 
 def central_data(inputs: Inputs) -> Figure:

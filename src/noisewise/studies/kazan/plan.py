@@ -23,6 +23,32 @@ _FIGURES = {
     11: ("examples:data_near_a_bound", "Two ways to use the bounds, for data close to one"),
     12: ("curves:two_constraints", "Two ways to use the bounds, under repeated sampling"),
 }
+_WITH_CONSTANT = "the bounded likelihood keeps the normalising constant that the paper's code omits"
+_CORRECTIONS = {
+    1: "the conditional of σ² has the terms that the paper's code omits",
+    5: "σ² is at most 1/4, where the paper's code forces it above 4",
+    **dict.fromkeys((10, 11, 12), _WITH_CONSTANT),
+}
+_SAMPLERS = {
+    "auto": "auto (exact draws where possible, else the paper's updates with further moves)",
+    "gibbs": "gibbs (the paper's updates alone)",
+}
+
+
+def _caption(number: int, settings: Mapping[str, Any]) -> str:
+    build, subject = _FIGURES[number]
+    sentences = [f"{subject}."]
+    if number in _CORRECTIONS:
+        sentences.append(f"Corrected, so it differs from the paper: {_CORRECTIONS[number]}.")
+    if build.startswith("curves:"):
+        sentences.append(f"Sampler: {_SAMPLERS[settings['moments']['sampler']]}.")
+    if number == 12:
+        records = settings["records"]
+        sentences.append(
+            f"The bounded likelihood has {records['replicates']:,} data sets a point, where the "
+            f"paper has 10,000, and the sampler {records['sampler']}."
+        )
+    return " ".join(sentences)
 
 
 def _cost(study: str, n: int, chain: Mapping[str, Any]) -> float:
@@ -35,7 +61,7 @@ def _cost(study: str, n: int, chain: Mapping[str, Any]) -> float:
 
 def _cells(study: str, settings: Mapping[str, Any]) -> list[Cell]:
     method = "records" if study == "records" else "moments"
-    chain = {key: settings[method][key] for key in ("sampler", "warmup", "draws")}
+    chain = {key: settings[method][key] for key in ("sampler", "warmup", "draws", "max_draws")}
     epsilon = settings["epsilon"]["light" if study == "light_noise" else "heavy"]
     return [
         Cell(
@@ -51,24 +77,51 @@ def _cells(study: str, settings: Mapping[str, Any]) -> list[Cell]:
     ]
 
 
+def _published_procedure_cells(settings: Mapping[str, Any]) -> list[Cell]:
+    """The first few releases of each point again, for the comparison to show its causes."""
+    procedure, epsilon = settings["published_procedure"], settings["epsilon"]
+    methods = {float(epsilon["light"]): ["unconstrained", "constrained"]}
+    methods[float(epsilon["heavy"])] = ["unconstrained", "constrained", "constrained_likelihood"]
+
+    def batch_size(n: int, own: list[str]) -> int:
+        microseconds = 1.5 + 0.012 * n * ("constrained_likelihood" in own)
+        return max(1, round(_BATCH_MICROSECONDS / microseconds / procedure["draws"]))
+
+    return [
+        Cell(
+            study="published_procedure",
+            labels={"eps": eps, "mu": float(mu), "n": n},
+            settings={"methods": own, "draws": procedure["draws"]},
+            simulate=f"{_PACKAGE}.faults:simulate",
+            replicates=procedure["replicates"],
+            batch_size=batch_size(n, own),
+        )
+        for eps, own in methods.items()
+        for mu in settings["means"]
+        for n in settings["sample_sizes"]
+    ]
+
+
 def plan(settings: Mapping[str, Any]) -> Plan:
     """`settings` is the `kazan` section of the config."""
     products = [
         Product(
             "figure",
             f"{number:02}",
-            caption,
+            _caption(number, settings),
             f"{_PACKAGE}.{build}",
             studies=_STUDIES if build.startswith("curves:") else (),
         )
-        for number, (build, caption) in _FIGURES.items()
+        for number, (build, _) in _FIGURES.items()
     ]
     curves = settings["published_curves"]
     products += [
         Product(
             "table",
             "curves",
-            "The values drawn in Figures 2, 8, 9 and 12",
+            "The values drawn in Figures 2, 8, 9 and 12. "
+            f"Sampler: {settings['moments']['sampler']}; "
+            f"for the bounded likelihood, {settings['records']['sampler']}.",
             f"{_PACKAGE}.summary:table",
             studies=_STUDIES,
         ),
@@ -77,8 +130,9 @@ def plan(settings: Mapping[str, Any]) -> Plan:
             "curves",
             "Figures 2, 8, 9 and 12 against the published curves",
             f"{_PACKAGE}.comparison:build",
-            studies=_STUDIES,
+            studies=[*_STUDIES, "published_procedure"],
             files={"curves": curves} if curves else {},
         ),
     ]
-    return Plan([cell for study in _STUDIES for cell in _cells(study, settings)], products)
+    cells = [cell for study in _STUDIES for cell in _cells(study, settings)]
+    return Plan([*cells, *(_published_procedure_cells(settings) if curves else [])], products)

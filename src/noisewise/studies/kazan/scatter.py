@@ -65,7 +65,8 @@ def compare_posteriors(
         mark(axes, "Confidential", *confidential)
         mark(axes, "Posterior modes", summary["mu"].mode, summary["sigma"].mode)
         axes.set(title=title, xlabel=f"μ{unit}")
-    panels[0].set(ylabel=f"σ{unit}", ylim=(0, None))
+    # A little room below zero keeps a mark on the axis whole.
+    panels[0].set(ylabel=f"σ{unit}", ylim=(-0.03 * panels[0].get_ylim()[1], None))
     unconstrained = not all(posterior.constrained for posterior in posteriors.values())
     add_legend(figure, panels[0], any_infeasible=unconstrained)
     return figure

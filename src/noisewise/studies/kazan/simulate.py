@@ -1,5 +1,8 @@
 """The simulation of Section 4.1: an interval and an estimate of μ from each noisy release."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -11,7 +14,7 @@ from noisewise.bounded.summaries import summarise
 from noisewise.studies.plan import Task
 
 _SD_PER_MEAN = 0.4
-_COLUMNS = ["replicate", "method", "lower", "upper", "mode", "converged"]
+_COLUMNS = ["replicate", "method", "lower", "upper", "mode", "sampler", "draws", "converged"]
 
 
 def simulate_release(
@@ -27,11 +30,17 @@ def simulate_release(
     return MomentRelease(n, noisy_mean, noisy_variance, (0, 1), share, share), rng
 
 
-def _row(replicate: int, method: str, posterior: MomentPosterior) -> tuple[object, ...]:
-    found = summarise(posterior.mu)
-    # Diagnosing independent draws would tell nothing, and cost more than drawing them.
-    converged = posterior.independent or posterior.converged
-    return replicate, method, found.lower, found.upper, found.mode, converged
+def _fit(task: Task, sample: Callable[..., MomentPosterior]) -> tuple[object, ...]:
+    """Summarise one chain, begun again at twice the length until it converges or is too long."""
+    sampler, warmup, draws = (task.settings[key] for key in ("sampler", "warmup", "draws"))
+    while True:
+        posterior = sample(sampler=sampler, chains=1, warmup=warmup, draws=draws)
+        # Diagnosing independent draws would tell nothing, and cost more than drawing them.
+        converged = posterior.independent or posterior.converged
+        if converged or 2 * draws > task.settings["max_draws"]:
+            found = summarise(posterior.mu)
+            return found.lower, found.upper, found.mode, sampler, draws, converged
+        warmup, draws = 2 * warmup, 2 * draws
 
 
 def from_moments(task: Task) -> pd.DataFrame:
@@ -40,10 +49,10 @@ def from_moments(task: Task) -> pd.DataFrame:
     for replicate in task.replicates:
         release, rng = simulate_release(task.seed, replicate=replicate, **task.labels)
         for method, constrained in ("unconstrained", False), ("constrained", True):
-            posterior = sample_moments(
-                release, rng, constrained=constrained, cap_variance=True, chains=1, **task.settings
+            sample = partial(
+                sample_moments, release, rng, constrained=constrained, cap_variance=True
             )
-            rows.append(_row(replicate, method, posterior))
+            rows.append((replicate, method, *_fit(task, sample)))
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
@@ -52,6 +61,6 @@ def from_records(task: Task) -> pd.DataFrame:
     rows = []
     for replicate in task.replicates:
         release, rng = simulate_release(task.seed, replicate=replicate, **task.labels)
-        posterior = sample_records(release, rng, chains=1, **task.settings)
-        rows.append(_row(replicate, "constrained_likelihood", posterior))
+        found = _fit(task, partial(sample_records, release, rng))
+        rows.append((replicate, "constrained_likelihood", *found))
     return pd.DataFrame(rows, columns=_COLUMNS)

@@ -6,6 +6,7 @@ import pandas as pd
 from noisewise.studies.plan import Inputs
 from noisewise.studies.tables import Table
 
+STUDIES = ("heavy_noise", "light_noise", "records")
 POINT = ["eps", "mu", "method", "n"]
 METRICS = {"coverage": "Coverage", "length": "Average interval length", "rmse": "RMSE"}
 METHODS = {
@@ -37,16 +38,21 @@ def summarise_rows(rows: pd.DataFrame) -> pd.DataFrame:
     return pd.concat(parts, names=["quantity"]).reset_index()
 
 
+def _with_chains(rows: pd.DataFrame) -> pd.DataFrame:
+    chains = rows.groupby(POINT).agg(sampler=("sampler", "first"), converged=("converged", "mean"))
+    return summarise_rows(rows).join(chains, on=POINT)
+
+
 def curves(inputs: Inputs, *studies: str) -> pd.DataFrame:
-    """The summary of `studies`, or of all."""
-    parts = [summarise_rows(inputs.rows[study]) for study in studies or inputs.rows]
+    """The summary of `studies`, or of all three."""
+    parts = [_with_chains(inputs.rows[study]) for study in studies or STUDIES]
     return pd.concat(parts, ignore_index=True)
 
 
 def table(inputs: Inputs) -> Table:
     frame = curves(inputs).sort_values(["eps", "mu"], kind="stable", ignore_index=True)
     return Table(
-        frame[[*POINT, "quantity", "value", "mcse", "replicates"]],
+        frame[[*POINT, "quantity", "value", "mcse", "replicates", "sampler", "converged"]],
         rows=["n"],
         columns=["quantity", "method"],
         panels=["eps", "mu"],

@@ -96,7 +96,22 @@ def _analyse(task: Task, arm: _Arm, originals: Floats) -> tuple[_Fits, dict[str,
     return _Fits(*map(np.array, zip(*fits, strict=True))), imputed
 
 
-def _estimates(task: Task) -> Iterator[tuple[_Arm, str, str, Estimate]]:
+def _as_published(
+    task: Task, imputed: dict[str, Floats], method: str, estimand: str, ours: Estimate
+) -> Estimate:
+    """The interval with the faults of docs/errata/klein.md committed."""
+    population = task.labels["population"]
+    if population == "normal" and not _is_mixture(task):
+        if (method, estimand) == ("IA2", "variance"):
+            df = pool(imputed["a"], population, "mean", rule="rubin-t").df
+            return wald_interval(ours.estimate, ours.se**2, _LEVEL, df)
+    elif method == "IB":
+        return pool(imputed["b"], population, estimand, rule="wang-robins-a", level=_LEVEL)
+    return ours
+
+
+def _estimates(task: Task) -> Iterator[tuple[_Arm, str, str, Estimate, Estimate]]:
+    """Each analysis as the text describes it, and as it seems to have been run."""
     population = task.labels["population"]
     estimands = list(true_values(population, _is_mixture(task)))
     # The originals do not depend on ε, so all the rows of a table are paired, as in the paper.
@@ -108,14 +123,17 @@ def _estimates(task: Task) -> Iterator[tuple[_Arm, str, str, Estimate]]:
     )
     unperturbed = _Arm("mixture" if _is_mixture(task) else "full", "none")
     for estimand in estimands:
-        yield unperturbed, "UD", estimand, _fit_unperturbed(working).estimate(task, estimand)
+        plain = _fit_unperturbed(working).estimate(task, estimand)
+        yield unperturbed, "UD", estimand, plain, plain
     for arm in _arms(task):
         fits, imputed = _analyse(task, arm, working if population == "normal" else np.exp(working))
         for estimand in estimands:
             for method, (kind, rule) in _METHODS.items():
                 pooled = pool(imputed[kind], population, estimand, rule=rule, level=_LEVEL)
-                yield arm, method, estimand, pooled
-            yield arm, "L", estimand, fits.estimate(task, estimand)
+                faulty = _as_published(task, imputed, method, estimand, pooled)
+                yield arm, method, estimand, pooled, faulty
+            likelihood = fits.estimate(task, estimand)
+            yield arm, "L", estimand, likelihood, likelihood
 
 
 def simulate(task: Task) -> pd.DataFrame:
@@ -131,8 +149,10 @@ def simulate(task: Task) -> pd.DataFrame:
                 "error": result.estimate - truth[estimand],
                 "se": result.se,
                 "length": result.upper - result.lower,
+                "se_with_fault": faulty.se,
+                "length_with_fault": faulty.upper - faulty.lower,
             }
         )
-        for arm, method, estimand, result in _estimates(task)
+        for arm, method, estimand, result, faulty in _estimates(task)
     ]
     return pd.concat(parts, ignore_index=True)

@@ -48,9 +48,28 @@ def _obstacles(cells: pd.DataFrame, inputs: Inputs) -> np.ndarray:
     )
 
 
+def _kinds(cells: pd.DataFrame) -> np.ndarray:
+    """IA1 to IA3 share their point estimate, and IA1 and IA2 their variance."""
+    repeats = cells.eval(
+        "(method in ('IA2', 'IA3') and quantity in ('rmse', 'bias', 'sd'))"
+        " or (method == 'IA2' and quantity == 'sd_hat')"
+    )
+    return np.select([cells["method"] == "UD", repeats], ["no model", "repeat"], "")
+
+
+def _both_ways(rows: pd.DataFrame, table: int) -> pd.DataFrame:
+    """Our cells, and the same with the paper's faults committed."""
+    faulty = summarise(
+        rows.assign(se=rows["se_with_fault"], length=rows["length_with_fault"]), table
+    )
+    return summarise(rows, table).assign(
+        with_fault=faulty["value"], fault_mcse=faulty["mcse"], fault_replicates=faulty["replicates"]
+    )
+
+
 def build(inputs: Inputs) -> pd.DataFrame:
     ours = pd.concat(
-        summarise(inputs.rows[study], table) for study, table in inputs.settings["studies"].items()
+        _both_ways(inputs.rows[study], table) for study, table in inputs.settings["studies"].items()
     )
     published = pd.read_csv(inputs.published / "klein_sinha2013.csv")
     cells = published.rename(columns={"value": "published"}).merge(
@@ -63,6 +82,8 @@ def build(inputs: Inputs) -> pd.DataFrame:
         published_replicates=_PUBLISHED_REPLICATES,
         unit=np.where(cells["quantity"].isin(["coverage", "rel_len"]), 1e-4, 1e-5),
         cause=_causes(cells),
+        with_fault=cells["with_fault"].where(_causes(cells) != ""),
+        kind=_kinds(cells),
         not_comparable=_obstacles(cells, inputs),
     )
     return compare(cells, KEYS)

@@ -9,6 +9,7 @@ from scipy.stats import gaussian_kde
 
 from noisewise.studies import style
 from noisewise.studies.plan import Inputs
+from noisewise.studies.raim.labels import algorithm_of
 
 
 def _draw_density(panel: Axes, errors: pd.Series, label: str, colour: str, line: str) -> None:
@@ -18,7 +19,7 @@ def _draw_density(panel: Axes, errors: pd.Series, label: str, colour: str, line:
     panel.plot(10**grid, gaussian_kde(logs)(grid), line, color=colour, label=label)
 
 
-def _error_grid(rows: pd.DataFrame, column: str, symbol: str, algorithm: int) -> Figure:
+def _error_grid(rows: pd.DataFrame, column: str, symbol: str) -> Figure:
     values, rhos = sorted(rows[column].unique()), sorted(rows["rho"].unique())
     figure, axes = style.subplots(
         len(values),
@@ -28,9 +29,10 @@ def _error_grid(rows: pd.DataFrame, column: str, symbol: str, algorithm: int) ->
         sharey="row",
         squeeze=False,
     )
+    noisy = f"Noisy ({algorithm_of(rows.iloc[0])})"
     for (value, rho), cell in rows.groupby([column, "rho"]):
         panel = axes[values.index(value), rhos.index(rho)]
-        _draw_density(panel, cell["noisy_mse"], f"Noisy (Algorithm {algorithm})", style.BLUE, "-")
+        _draw_density(panel, cell["noisy_mse"], noisy, style.BLUE, "-")
         _draw_density(
             panel, cell["noise_free_mse"], "Noise-free (Algorithm 4)", style.VERMILION, "--"
         )
@@ -51,9 +53,9 @@ def _error_grid(rows: pd.DataFrame, column: str, symbol: str, algorithm: int) ->
 
 def fixed_covariates(inputs: Inputs) -> Figure:
     """Figure 6."""
-    return _error_grid(inputs.rows["fixed_covariates"], "sigma", "σ", algorithm=3)
+    return _error_grid(inputs.rows["fixed_covariates"], "sigma", "σ")
 
 
 def noisy_covariate(inputs: Inputs) -> Figure:
     """Figure 9."""
-    return _error_grid(inputs.rows["noisy_covariate"], "covariate_scale", "λ", algorithm=2)
+    return _error_grid(inputs.rows["noisy_covariate"], "covariate_scale", "λ")

@@ -15,6 +15,7 @@ from scipy.stats import gaussian_kde
 from noisewise._types import Floats
 from noisewise.studies import style
 from noisewise.studies.plan import Inputs
+from noisewise.studies.raim.labels import algorithm_of
 
 _REGIONS = (0.95, 0.8, 0.5)
 _SHADES = ("#CCE3F0", "#80B8D8", style.BLUE)
@@ -62,9 +63,9 @@ def _add_region_legend(figure: Figure) -> None:
 def coefficients_by_sigma(inputs: Inputs) -> Figure:
     """Figure 4."""
     figure, axes = style.subplots(2, 2, height=5.2, sharex="row", sharey="row")
-    fits = {"noise_free": "noise-free (Algorithm 4)", "noisy": "noisy (Algorithm 3)"}
     letters = iter("abcd")
     for panels, row in zip(axes, _examples(inputs, noisy_covariate=False), strict=True):
+        fits = {"noise_free": "noise-free (Algorithm 4)", "noisy": f"noisy ({algorithm_of(row)})"}
         for panel, (fit, name) in zip(panels, fits.items(), strict=True):
             _draw_coefficients(panel, row, fit, inputs.settings["beta"])
             panel.set_title(f"({next(letters)}) σ = {row['sigma']:g}, {name}", loc="left")
@@ -77,7 +78,7 @@ def coefficients_by_covariate_noise(inputs: Inputs) -> Figure:
     """Figure 7."""
     figure, axes = style.subplots(1, 3, height=2.7, sharex=True, sharey=True)
     rows = _examples(inputs, noisy_covariate=True)
-    fits = [(row, "noisy", f"λ = {row['covariate_scale']:g} (Algorithm 2)") for row in rows]
+    fits = [(row, "noisy", f"λ = {row['covariate_scale']:g} ({algorithm_of(row)})") for row in rows]
     fits.append((rows[0], "noise_free", "Noise-free (Algorithm 4)"))
     for panel, letter, (row, fit, name) in zip(axes, "abc", fits, strict=True):
         _draw_coefficients(panel, row, fit, inputs.settings["beta"])
@@ -87,20 +88,25 @@ def coefficients_by_covariate_noise(inputs: Inputs) -> Figure:
     return figure
 
 
-def _variance_traces(rows: list[pd.Series], titles: list[str], algorithm: int) -> Figure:
-    figure, axes = style.subplots(1, 2, height=2.7, sharey=rows[0]["sigma"] == rows[1]["sigma"])
-    for panel, letter, row, title in zip(axes, "ab", rows, titles, strict=True):
-        noisy = f"Noisy (Algorithm {algorithm})"
-        panel.plot(row["noisy_sigma2"], color=style.BLUE, lw=0.5, label=noisy)
-        free = "Noise-free (Algorithm 4)"
-        panel.plot(row["noise_free_sigma2"], color=style.ORANGE, lw=0.5, alpha=0.8, label=free)
-        panel.axhline(row["sigma"] ** 2, color=style.BLACK, ls="--", lw=1, label="True value")
-        panel.set_xlabel("Draw")
-        panel.set_title(f"({letter}) {title}", loc="left")
-    axes[0].set_ylabel(r"$\sigma^2$")
-    legend = figure.legend(
-        *axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3
-    )
+def _variance_traces(rows: list[pd.Series], titles: list[str]) -> Figure:
+    """Each trace has a panel to itself, since the two often cover the same range."""
+    figure, grid = style.subplots(2, 2, height=3.8, sharex="row")
+    for column, letter, row, title in zip(grid.T, "ab", rows, titles, strict=True):
+        fits = {
+            "noisy": (f"Noisy ({algorithm_of(row)})", style.BLUE),
+            "noise_free": ("Noise-free (Algorithm 4)", style.ORANGE),
+        }
+        column[1].sharey(column[0])
+        for panel, (fit, (label, colour)) in zip(column, fits.items(), strict=True):
+            panel.plot(row[f"{fit}_sigma2"], color=colour, lw=0.5, label=label)
+            truth = panel.axhline(row["sigma"] ** 2, color=style.BLACK, ls="--", lw=1)
+        column[0].set_title(f"({letter}) {title}", loc="left")
+        column[1].set_xlabel("Draw")
+    for panel in grid[:, 0]:
+        panel.set_ylabel(r"$\sigma^2$")
+    truth.set_label("True value")
+    handles = [grid[0, 0].lines[0], grid[1, 0].lines[0], truth]
+    legend = figure.legend(handles=handles, loc="outside upper center", ncols=3)
     for line in legend.get_lines():
         line.set_linewidth(1.5)
     return figure
@@ -109,10 +115,10 @@ def _variance_traces(rows: list[pd.Series], titles: list[str], algorithm: int) -
 def variances_by_sigma(inputs: Inputs) -> Figure:
     """Figure 5."""
     rows = _examples(inputs, noisy_covariate=False)
-    return _variance_traces(rows, [f"σ = {row['sigma']:g}" for row in rows], algorithm=3)
+    return _variance_traces(rows, [f"σ = {row['sigma']:g}" for row in rows])
 
 
 def variances_by_covariate_noise(inputs: Inputs) -> Figure:
     """Figure 8."""
     rows = _examples(inputs, noisy_covariate=True)
-    return _variance_traces(rows, [f"λ = {row['covariate_scale']:g}" for row in rows], algorithm=2)
+    return _variance_traces(rows, [f"λ = {row['covariate_scale']:g}" for row in rows])

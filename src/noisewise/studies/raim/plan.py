@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from itertools import product
 from typing import Any
 
+from noisewise.studies.naming import AREAL_SAMPLERS
 from noisewise.studies.plan import Cell, Plan, Product
 
 _PACKAGE = "noisewise.studies.raim"
@@ -63,6 +64,11 @@ def plan(settings: Mapping[str, Any]) -> Plan:
             batch_size=batch_size,
         )
 
+    def figure(name: str, caption: str, build: str, study: str, **details: Any) -> Product:
+        sampler = AREAL_SAMPLERS[settings["chains"][study]["sampler"]]
+        caption = f"{caption} Sampler of the noisy fits: {sampler}."
+        return Product("figure", name, caption, f"{_PACKAGE}.{build}", **details)
+
     grids = {
         "fixed_covariates": product(settings["sigmas"], settings["rhos"], [0.0]),
         "noisy_covariate": product(
@@ -77,9 +83,9 @@ def plan(settings: Mapping[str, Any]) -> Plan:
         Product("figure", name, caption, f"{_PACKAGE}.illustrations:{function}")
         for name, (function, caption) in _ILLUSTRATIONS.items()
     ]
-    truth = {"beta": settings["beta"]}
+    examples = {"studies": ["examples"], "settings": {"beta": settings["beta"]}}
     products += [
-        Product("figure", name, caption, f"{_PACKAGE}.fit_figures:{function}", ["examples"], truth)
+        figure(name, caption, f"fit_figures:{function}", "examples", **examples)
         for name, (function, caption) in _SINGLE_FITS.items()
     ]
     errors = (
@@ -87,10 +93,10 @@ def plan(settings: Mapping[str, Any]) -> Plan:
         "squared error of (β, σ²)"
     )
     products += [
-        Product("figure", name, caption, f"{_PACKAGE}.error_figures:{study}", list(grids))
+        figure(name, caption, f"error_figures:{study}", study, studies=list(grids))
         for name, study, caption in [
             ("06", "fixed_covariates", f"{errors}, with noise on the outcome."),
             ("09", "noisy_covariate", f"{errors}, with noise on a covariate too. σ = 1."),
         ]
     ]
-    return Plan(cells, sorted(products, key=lambda figure: figure.name))
+    return Plan(cells, sorted(products, key=lambda each: each.name))

@@ -21,7 +21,7 @@ _NOISE_FREE_WARMUP = _NOISE_FREE_DRAWS = 1000
 def fit_both_ways(
     labels: Mapping[str, Any], settings: Mapping[str, Any], seed: int, replicate: int
 ) -> tuple[Posterior, Floats]:
-    """The posterior from the release (Algorithm 2 or 3), and the draws of Algorithm 4."""
+    """The posterior from the release, and the draws of Algorithm 4."""
     sigma, rho, covariate_scale = labels["sigma"], labels["rho"], labels["covariate_scale"]
     data = simulate_data(
         settings, seed, replicate, sigma=sigma, rho=rho, covariate_scale=covariate_scale
@@ -37,7 +37,7 @@ def fit_both_ways(
         draws=chain["draws"],
         target=Target(rhat=_RHAT, ess=chain["effective_draws"], latent=False),
         threads=1,
-        start=raims_start if chain["sampler"] == "direct" else None,
+        start=raims_start if chain["sampler"] == "gibbs" else None,
     )
     noise_free = sample_noise_free(
         stream(seed, "raim", "noise-free fit", sigma, replicate),
@@ -50,9 +50,10 @@ def fit_both_ways(
     return noisy, noise_free
 
 
-def _convergence(posterior: Posterior) -> dict[str, Any]:
+def _about_chain(task: Task, posterior: Posterior) -> dict[str, Any]:
     diagnostics = posterior.parameter_diagnostics
     return {
+        "sampler": task.settings["chain"]["sampler"],
         "rhat": diagnostics.rhat.max(),
         "ess": min(diagnostics.ess_bulk.min(), diagnostics.ess_tail.min()),
         "converged": posterior.converged,
@@ -71,7 +72,7 @@ def keep_draws(task: Task) -> pd.DataFrame:
             for fit, chain in (("noisy", noisy.parameters[0]), ("noise_free", noise_free))
             for name, column in zip(("beta1", "beta2", "sigma2"), chain.T, strict=True)
         }
-        rows.append({"replicate": replicate, **draws, **_convergence(noisy)})
+        rows.append({"replicate": replicate, **draws, **_about_chain(task, noisy)})
     return pd.DataFrame(rows)
 
 
@@ -87,5 +88,5 @@ def keep_errors(task: Task) -> pd.DataFrame:
             "noisy_mse_mcse": diagnose(distances).mcse_mean[0],
             "noise_free_mse": ((noise_free - truth) ** 2).sum(axis=1).mean(),
         }
-        rows.append({"replicate": replicate, **errors, **_convergence(noisy)})
+        rows.append({"replicate": replicate, **errors, **_about_chain(task, noisy)})
     return pd.DataFrame(rows)
