@@ -12,6 +12,7 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from numpy.typing import ArrayLike
 
+from noisewise._projection import project
 from noisewise._types import Floats
 from noisewise.io.boundaries import Outline
 
@@ -19,22 +20,6 @@ __all__ = ["choropleth"]
 
 HATCH = "/////"
 _NO_VALUE = "#d9d9d9"
-
-
-def _project(points: Floats) -> Floats:
-    """Albers' equal-area projection fitted to `points`, unless they are not degrees."""
-    longitude, latitude = points.T
-    if np.abs(longitude).max() > 360 or np.abs(latitude).max() > 90:
-        return points
-    longitude, latitude = np.radians(longitude), np.radians(latitude)
-    # Measured from the circular mean, the Aleutians stay in one piece.
-    east = np.angle(np.exp(1j * longitude) / np.exp(1j * longitude).mean())
-    south, north = np.sin(np.quantile(latitude, [1 / 6, 5 / 6]))
-    cone = (south + north) / 2
-    if abs(cone) < 0.05:  # Astride the equator, the cone becomes a cylinder.
-        return np.column_stack([east, np.sin(latitude)])
-    radius = np.sqrt(np.maximum(1 + south * north - 2 * cone * np.sin(latitude), 0)) / cone
-    return np.column_stack([radius * np.sin(cone * east), -radius * np.cos(cone * east)])
 
 
 def _closed_ring(ring: Floats, *, is_hole: bool) -> Path:
@@ -56,7 +41,7 @@ def _paths(outlines: Sequence[Outline]) -> list[Path]:
         )
         for outline in outlines
     ]
-    points = _project(np.vstack([path.vertices for path in paths]))
+    points = project(np.vstack([path.vertices for path in paths]))
     pieces = np.split(points, np.cumsum([len(path) for path in paths])[:-1])
     return [Path(piece, path.codes) for piece, path in zip(pieces, paths, strict=True)]
 

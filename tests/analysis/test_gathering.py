@@ -88,7 +88,7 @@ def test_all_of_it_is_written_saved_and_reported(result, tmp_path):
         ({"stopped": "split", "split_parameters": ["sigma2"]}, {"latent": "lognormal"}, "t count"),
         ({"stopped": "time"}, {"time_limit": 30.0, "draws": 9}, "of 30 s: raise --time-limit"),
         ({"stopped": "interrupt"}, {}, "interrupted: run it again"),
-        ({"stopped": "cap"}, {}, "--max-draws, to 800"),
+        ({"stopped": "cap"}, {}, "--max-draws well above 200"),
         ({"stopped": "cap"}, {"sampler": "gibbs"}, "--sampler auto"),
         ({}, {"draws": 200}, "Leave out --draws"),
     ],

@@ -28,7 +28,7 @@ def page(fitted, tmp_path_factory):
 def test_the_report_needs_no_other_file_and_keeps_text_as_text(page, fitted):
     text = page.read_text(encoding="utf-8")
     sources = re.findall(r'<\w+[^>]* (?:src|href)="?([^"]{0,14})', text)
-    assert sources == ["data:image/png"] * 3
+    assert sources == ["data:image/svg"] * (3 + (fitted.checks is not None))
     assert html.unescape(text).count(MARKUP) == 3
     assert fitted.convergence in html.unescape(text)
 
@@ -41,14 +41,13 @@ def test_the_report_works_in_a_browser(page):
     seen = inspect(page, script)
     assert seen["notesAt"] < 667, "the warnings are not on a phone's first screen"
     assert seen["title"].startswith("True values behind z")
-    assert seen["drawn"] == [True] * 3
+    assert seen["drawn"] == [True] * len(seen["drawn"]) >= [True] * 3
     assert seen["ids"][:3] == ["08001", MARKUP, "08005"]
     assert seen["found"] == ["08011", "08013", "08015", "08017", "08019"]
     assert seen["fits"], "the page scrolls sideways on a phone"
 
 
-def test_a_failed_fit_is_flagged_and_folders_are_not_shown(fitted, monkeypatch):
-    monkeypatch.setattr(report, "figures", lambda result: dict.fromkeys(["predictions", "checks"]))
+def test_a_failed_fit_is_flagged_and_folders_are_not_shown(fitted):
     path = fitted.run["inputs"]["boundaries"]
     run = fitted.run | {"converged": False, "notes": [f"1 area in {path} is left out"]}
     text = report.render_report(dataclasses.replace(fitted, run=run))
@@ -59,7 +58,6 @@ def test_a_failed_fit_is_flagged_and_folders_are_not_shown(fitted, monkeypatch):
 
 def test_a_long_table_says_where_the_rest_is(fitted, monkeypatch):
     monkeypatch.setattr(report_tables, "MAX_ROWS", 10)
-    monkeypatch.setattr(report, "figures", lambda result: dict.fromkeys(["predictions", "checks"]))
     text = report.render_report(fitted)
     assert "the first 10 of 64 rows. predictions.csv" in text
     assert "08019" in text

@@ -12,7 +12,7 @@ from browsers import inspect
 import noisewise
 from noisewise import InputError
 from noisewise.analysis.comparison import compare
-from noisewise.analysis.outputs import page, stacked_tables, storage
+from noisewise.analysis.outputs import stacked_tables, storage
 from noisewise.analysis.stacking import merge_stacks, stack_results
 
 MARKUP = "<b>03</b>"
@@ -142,8 +142,7 @@ def test_the_report_states_the_rules_and_the_troubles(stack, tmp_path):
     assert MARKUP not in text
 
 
-def test_a_long_index_is_searched_and_opens_one_level(outcomes, tmp_path, monkeypatch):
-    monkeypatch.setattr(page, "embedded", lambda draw: "")
+def test_a_long_index_is_searched_and_opens_one_level(outcomes, tmp_path):
     pairs = [*((f"x{number}", "no rows") for number in range(3000)), *outcomes.items()]
     stacked(pairs).write_report(tmp_path / "report.html")
     script = """

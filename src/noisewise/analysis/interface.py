@@ -14,6 +14,7 @@ import pandas as pd
 from noisewise.analysis import summaries
 from noisewise.analysis.inputs import options
 from noisewise.analysis.outputs import stacked_tables, staging, storage, verdict, wording
+from noisewise.analysis.outputs.figures import charts
 from noisewise.analysis.result import DRAWS, TABLES, FitData, StackData
 from noisewise.errors import InputError
 from noisewise.io.atomic import write_text
@@ -80,33 +81,30 @@ class FitResult(FitData):
 
     def plot_predictions(self, ax: Axes | None = None) -> Figure:
         """Each estimate and its interval against the noisy value."""
-        from noisewise.analysis.outputs import plots
+        from noisewise.analysis.outputs.figures import plots
 
-        return plots.draw_predictions(self.predictions, self.level, ax)
+        return plots.draw_chart(charts.predictions(self), ax)
 
     def plot_traces(self, parameters: Sequence[str] | None = None) -> Figure:
         """Each chain's path, for the parameters named, or by default up to twelve."""
-        from noisewise.analysis.outputs import plots
+        from noisewise.analysis.outputs.figures import plots
 
         self._require_draws("a trace")
-        names = self.parameters["parameter"].tolist()
-        return plots.draw_traces(self.parameter_draws, names, parameters)
+        return plots.draw_chart(charts.traces(self, parameters))
 
     def plot_checks(self) -> Figure:
         """Where the released values fall in their predictions, overall and by size."""
-        from noisewise.analysis.outputs import check_plots
+        from noisewise.analysis.outputs.figures import plots
 
-        if self.checks is None:
-            raise InputError("this result was saved without checks: fit it again")
-        return check_plots.draw_checks(self.checks, self.run["predictive_check"])
+        return plots.draw_chart(charts.checks(self))
 
     def plot_map(self, column: str = "mean", ax: Axes | None = None) -> Figure:
         """A map of one column of `predictions`. The fit must have been given `boundaries`."""
-        from noisewise.analysis.outputs import plots
+        from noisewise.analysis.outputs.figures import plots
 
         if self._outlines is None:
             raise InputError("a map needs outlines: fit with boundaries=")
-        return plots.draw_map(self._outlines, self.predictions, column, self.level, ax)
+        return plots.draw_map(self._outlines, charts.shading(self, column), ax)
 
     def write(
         self,

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 _log = logging.getLogger(__name__)
 
-_CELLS_PER_BLOCK = 2_000_000
+_CELLS_PER_BLOCK = 130_000  # small enough to stay in cache
 
 
 def _rank(draws: np.ndarray, level: float) -> int:

@@ -2,31 +2,19 @@
 
 import base64
 import hashlib
-import io
 import re
-import warnings
-from collections.abc import Callable
 from importlib import resources
 from pathlib import PurePath
 from typing import Any
 
 import jinja2
-import matplotlib.style
-from matplotlib.figure import Figure
 
 from noisewise.analysis.outputs.spelling import percent
 
-_DOTS_PER_INCH = 160
 
-
-def embedded(draw: Callable[[], Figure]) -> str:
-    """The figure that `draw` makes, in the default style, as the source of an image."""
-    buffer = io.BytesIO()
-    with matplotlib.style.context("default"), warnings.catch_warnings():
-        # A name in a script that the font lacks is still right in the tables.
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        draw().savefig(buffer, format="png", dpi=_DOTS_PER_INCH, pil_kwargs={"compress_level": 3})
-    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+def embedded(svg: str) -> str:
+    """As the source of an image."""
+    return "data:image/svg+xml;base64," + base64.b64encode(svg.encode()).decode()
 
 
 def _setting_text(value: Any) -> str:

@@ -1,33 +1,21 @@
 """The report of one fit."""
 
-from collections.abc import Callable, Collection
-from functools import partial
-
-from matplotlib.figure import Figure
-
-from noisewise.analysis.outputs import check_plots, page, plots, report_tables, verdict, wording
+from noisewise.analysis.outputs import page, report_tables, verdict, wording
+from noisewise.analysis.outputs.figures import charts, svg
 from noisewise.analysis.result import FitData
 
 
-def figures(result: FitData, omit: Collection[str] = ()) -> dict[str, str]:
+def figures(result: FitData, *, traces: bool = True) -> dict[str, str]:
     """The images that `result` has the means for, by name."""
-    table, level = result.predictions, result.level
-    drawings: dict[str, Callable[[], Figure]] = {
-        "predictions": partial(plots.draw_predictions, table, level, None)
-    }
-    if result._outlines is not None:
-        drawings["map"] = partial(plots.draw_map, result._outlines, table, "mean", level, None)
-        if "rate" in table:
-            drawings["rates"] = partial(
-                plots.draw_map, result._outlines, table, "rate", level, None
-            )
+    drawn = {"predictions": svg.draw_chart(charts.predictions(result))}
+    for column in ("mean", "rate"):
+        if column in result.predictions and result._outlines is not None:
+            drawn[f"{column}_map"] = svg.draw_map(result._outlines, charts.shading(result, column))
     if result.checks is not None:
-        check = result.run["predictive_check"]
-        drawings["checks"] = partial(check_plots.draw_checks, result.checks, check)
-    if result.parameter_draws.shape[1]:
-        names = result.parameters["parameter"].tolist()
-        drawings["traces"] = partial(plots.draw_traces, result.parameter_draws, names, None)
-    return {name: page.embedded(draw) for name, draw in drawings.items() if name not in omit}
+        drawn["checks"] = svg.draw_chart(charts.checks(result))
+    if traces and result.parameter_draws.shape[1]:
+        drawn["traces"] = svg.draw_chart(charts.traces(result))
+    return {name: page.embedded(text) for name, text in drawn.items()}
 
 
 def render_report(result: FitData) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 from noisewise.analysis.outputs import page, report, report_tables, verdict, wording
 from noisewise.analysis.result import StackData
 
-MAX_LEVELS_WITH_FIGURES = 6
+MAX_LEVELS_WITH_FIGURES = 10
 _ROWS_IN_ALL = 12_000  # of predictions; totals get a third as many
 _FEWEST_ROWS = 3
 
@@ -40,7 +40,7 @@ def _sections(stack: StackData, shared_rules: list[str]) -> Iterator[dict[str, A
             "verdict": verdict.describe_convergence(fit),
             "checks": f"{verdict.describe_check(fit.run)} {verdict.describe_score(fit.run)}",
             "rules": [rule for rule in rules if rule not in shared_rules],
-            "figures": report.figures(fit, omit=["traces"]) if has_figures else {},
+            "figures": report.figures(fit, traces=False) if has_figures else {},
             "predictions": report_tables.predictions(fit, most, largest=True),
             "totals": report_tables.totals(fit, max(1, most // 3), largest=True),
             "parameters": report_tables.parameters(fit),

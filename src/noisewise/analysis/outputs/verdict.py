@@ -92,7 +92,7 @@ def _advice(run: dict[str, Any]) -> str:
         return "Leave out --draws, so that the fit runs for as long as it needs"
     if settings["sampler"] != "auto":
         return "Use --sampler auto, which mixes faster, or raise --max-draws"
-    return f"Raise --max-draws, to {4 * run['draws']} for a start, or try a simpler model"
+    return f"Raise --max-draws well above {run['draws']}, or try a simpler model"
 
 
 def describe_convergence(result: FitData) -> str:
@@ -167,7 +167,7 @@ def describe_check(run: dict[str, Any]) -> str:
         )
     findings = [_departure(overall, "")] if overall["departures"] else []
     findings += [
-        _departure(shares, f" of rows expected to be {size_range(shares)}")
+        _departure(shares, f" of rows expected to be about {size_range(shares)}")
         for shares in check["by_size"]
         if shares["departures"]
     ]
