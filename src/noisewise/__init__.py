@@ -9,16 +9,27 @@ from typing import TYPE_CHECKING
 from noisewise.errors import ConvergenceWarning, InputError
 
 if TYPE_CHECKING:
+    from noisewise.analysis.comparison import compare
     from noisewise.analysis.fitting import fit
-    from noisewise.analysis.result import FitResult, load
+    from noisewise.analysis.interface import FitResult, StackedResult, load
 
-__all__ = ["ConvergenceWarning", "FitResult", "InputError", "fit", "load"]
+__all__ = [
+    "ConvergenceWarning",
+    "FitResult",
+    "InputError",
+    "StackedResult",
+    "compare",
+    "fit",
+    "load",
+]
 
 # Imported on first use, so that `noisewise --help` does not wait for pandas and numba.
 _HOMES = {
     "fit": "noisewise.analysis.fitting",
-    "FitResult": "noisewise.analysis.result",
-    "load": "noisewise.analysis.result",
+    "FitResult": "noisewise.analysis.interface",
+    "StackedResult": "noisewise.analysis.interface",
+    "compare": "noisewise.analysis.comparison",
+    "load": "noisewise.analysis.interface",
 }
 
 

@@ -66,7 +66,7 @@ def test_every_form_of_adjacency_gives_the_same_fit():
         assert_same_draws(short_fit(id="geoid", adjacency=form), expected)
     with pytest.raises(InputError, match="not symmetric: see areas 0 and 1"):
         short_fit(adjacency=half)
-    with pytest.raises(InputError, match="weights are not supported"):
+    with pytest.raises(InputError, match="has other weights"):
         short_fit(adjacency=0.5 * (half + half.T))
 
 

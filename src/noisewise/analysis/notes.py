@@ -5,25 +5,54 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+_MOST_PRINTED_FOR_LEVELS = 20
+
+
+class Notebook(logging.Handler):
+    """Files each warning under the fit whose thread logged it. `notes` are those on the whole."""
+
+    def __init__(self, fallback: logging.Handler | None) -> None:
+        super().__init__(logging.WARNING)
+        self.notes: list[str] = []
+        self._pages = {threading.get_ident(): ("", self.notes)}
+        self._fallback, self._of_levels = fallback, 0
+
+    @contextmanager
+    def page(self, heading: str, notes: list[str]) -> Iterator[None]:
+        """Put this thread's warnings in `notes`, and show them under the `heading` of a level."""
+        thread = threading.get_ident()
+        earlier = self._pages.get(thread)
+        self._pages[thread] = (heading, notes)
+        try:
+            yield
+        finally:
+            del self._pages[thread]
+            if earlier is not None:
+                self._pages[thread] = earlier
+
+    def emit(self, record: logging.LogRecord) -> None:
+        heading, notes = self._pages.get(record.thread or 0, ("", []))
+        notes.append(record.getMessage())
+        if heading:
+            record.msg, record.args = f"{heading}: {notes[-1]}", None
+            self._of_levels += 1
+        if self._fallback is None:
+            return
+        if not heading or self._of_levels <= _MOST_PRINTED_FOR_LEVELS:
+            self._fallback.handle(record)
+        elif self._of_levels == _MOST_PRINTED_FOR_LEVELS + 1:
+            rest = "Further notes on single levels are kept with the results, and not shown here."
+            self._fallback.handle(logging.makeLogRecord({"msg": rest}))
+
 
 @contextmanager
-def collected_notes() -> Iterator[list[str]]:
-    """Yield a list that gains each warning this thread logs. They are shown as usual too."""
-    logger, thread = logging.getLogger("noisewise"), threading.get_ident()
+def collected_notes() -> Iterator[Notebook]:
+    """Yield a notebook that gains each warning this thread logs. They are shown as usual too."""
+    logger = logging.getLogger("noisewise")
     # Python prints a warning itself only while no handler is installed.
-    fallback = None if logger.hasHandlers() else logging.lastResort
-    notes: list[str] = []
-
-    class Collector(logging.Handler):
-        def emit(self, record: logging.LogRecord) -> None:
-            if record.thread == thread:
-                notes.append(record.getMessage())
-            if fallback:
-                fallback.handle(record)
-
-    collector = Collector(logging.WARNING)
-    logger.addHandler(collector)
+    notebook = Notebook(None if logger.hasHandlers() else logging.lastResort)
+    logger.addHandler(notebook)
     try:
-        yield notes
+        yield notebook
     finally:
-        logger.removeHandler(collector)
+        logger.removeHandler(notebook)

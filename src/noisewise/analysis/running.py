@@ -1,129 +1,91 @@
 """Sampling a prepared model, and gathering what came of it."""
 
-import dataclasses
-import json
-import logging
-import platform
 import time
-from importlib.metadata import version
-from typing import Any
-
-import numpy as np
-import pandas as pd
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, cast
 
 from noisewise._streams import stream
-from noisewise.analysis import summaries
-from noisewise.analysis.inputs.preparation import Prepared
-from noisewise.analysis.inputs.settings import Settings
-from noisewise.analysis.outputs.storage import FORMAT_VERSION
+from noisewise.analysis.cautions import note_cautions
+from noisewise.analysis.gathering import Facts, gather_result
+from noisewise.analysis.inputs.preparation import Geography, Prepared, prepare
+from noisewise.analysis.inputs.rows import Source
+from noisewise.analysis.inputs.settings import Inputs
+from noisewise.analysis.interface import FitResult
+from noisewise.analysis.interruption import Interruption
+from noisewise.analysis.notes import Notebook
 from noisewise.analysis.progress import progress_bar
-from noisewise.analysis.result import FitResult
-from noisewise.areal.chains.sampling import Posterior, Target, sample_posterior
-from noisewise.areal.model.priors import DEFAULT_VARIANCE_PRIORS
-from noisewise.diagnostics import diagnose
-from noisewise.io.boundaries import Outline
-
-_log = logging.getLogger(__name__)
-
-_TARGET = Target()
-_LIBRARIES = ("noisewise", "numpy", "scipy", "pandas", "numba")
-# A coefficient this many prior SDs from zero is one that the prior holds back.
-_PRIOR_CONFLICT = 3
 
 
-def _sample(prepared: Prepared, settings: Settings, show_progress: bool | None) -> Posterior:
-    names = ("sampler", "chains", "warmup", "draws", "max_draws", "threads")
-    choices = {name: value for name in names if (value := getattr(settings, name)) is not None}
-    with progress_bar(show_progress) as progress:
-        return sample_posterior(
-            prepared.model,
-            stream(settings.seed, "fit"),
-            target=_TARGET,
-            groups=prepared.groups,
+@dataclass(frozen=True)
+class Job:
+    """One call of `fit`: what it opened, and how it keeps in touch with the user."""
+
+    inputs: Inputs
+    source: Source
+    places: Geography
+    notebook: Notebook
+    interruption: Interruption
+    show_progress: bool | None
+
+    def prepare(self, level: str | None) -> Prepared:
+        """The model of one level, or without --by, of the whole table."""
+        return prepare(self.source.rows(level), self.source.settings, self.places)
+
+    def sample(
+        self,
+        prepared: Prepared,
+        level: str | None,
+        threads: int | None,
+        notes: list[str],
+        progress: Callable[[int, int], None],
+    ) -> FitResult:
+        """Sample and summarise. The draws depend on the seed and `level` alone."""
+        # Imported last, so that a mistake is reported without waiting for the compiler to load.
+        from noisewise.areal.chains.sampling import sample_posterior
+
+        sampling, started = prepared.settings.sampling, time.perf_counter()
+        identity = () if level is None else (level,)
+        posterior = sample_posterior(
+            replace(prepared.model, beta_sd=prepared.model.beta_sd or 5.0),
+            stream(sampling.seed, "fit", *identity),
+            sampler=cast(Any, sampling.sampler),
+            chains=sampling.chains,
+            warmup=sampling.warmup,
+            draws=sampling.draws,
+            max_draws=sampling.max_draws,
+            threads=threads,
             progress=progress,
-            **choices,
         )
-
-
-def _note_prior_conflicts(parameters: pd.DataFrame, beta_sd: float) -> None:
-    for name, mean in zip(parameters["parameter"], parameters["mean"], strict=True):
-        if name.startswith("beta[") and abs(mean) > _PRIOR_CONFLICT * beta_sd:
-            _log.warning(
-                "%s is about %.3g, far out in its prior of SD %g, which may be holding it back; "
-                "rescale the covariates or raise --beta-sd",
-                name,
-                mean,
-                beta_sd,
-            )
-
-
-def _recorded_settings(prepared: Prepared, settings: Settings) -> dict[str, Any]:
-    recorded = dataclasses.asdict(settings)
-    if settings.process == "car":
-        recorded["car_rho"] = prepared.model.car_rho
-    prior = prepared.model.variance_prior or DEFAULT_VARIANCE_PRIORS[settings.latent]
-    recorded["variance_prior"] = f"{prior.family}:{prior.shape!r},{prior.second!r}"
-    return json.loads(json.dumps(recorded))  # Tuples become lists, as they are once saved.
-
-
-def run_model(
-    prepared: Prepared,
-    settings: Settings,
-    inputs: dict[str, str | None],
-    outlines: list[Outline] | None,
-    notes: list[str],
-    show_progress: bool | None,
-) -> FitResult:
-    """Sample and summarise. `notes` is the growing list of what has been logged."""
-    started = time.perf_counter()
-    posterior = _sample(prepared, settings, show_progress)
-    wall_seconds = time.perf_counter() - started
-    level, observed = settings.level, prepared.model.observed
-    parameters = summaries.parameter_table(
-        posterior.parameter_names, posterior.parameters, posterior.parameter_diagnostics, level
-    )
-    _note_prior_conflicts(parameters, settings.beta_sd)
-    summaries.note_unreachable_level(posterior.latent, level)
-    limits = summaries.interval(posterior.latent, level)
-    predictions = summaries.prediction_table(
-        prepared.ids, observed, posterior.latent_mean, posterior.latent_sd, limits
-    )
-    totals = total_draws = None
-    if prepared.groups is not None:
-        total_draws = posterior.totals
-        totals = summaries.total_table(
-            prepared.group_labels,
-            prepared.groups,
-            predictions,
-            total_draws,
-            diagnose(total_draws),
-            level,
+        if getattr(posterior, "stopped", None) == "interrupt":
+            self.interruption.requested.set()
+        wall_seconds = time.perf_counter() - started
+        note_cautions(prepared, posterior)
+        aggregate = prepared.aggregate
+        facts = Facts(
+            model=prepared.model,
+            ids=prepared.ids,
+            settings=prepared.settings.record(),
+            inputs=self.inputs.record(),
+            aggregate=aggregate and (aggregate.labels, aggregate.codes),
+            total_names=[(total.by, total.group) for total in prepared.totals],
+            outlines=prepared.outlines,
+            notes=notes,
+            wall_seconds=wall_seconds,
+            extra=prepared.extra,
         )
-    run = {
-        "format_version": FORMAT_VERSION,
-        "inputs": inputs,
-        "settings": _recorded_settings(prepared, settings),
-        "rows": len(observed),
-        "rows_without_outcome": int(np.isnan(observed).sum()),
-        "converged": bool(posterior.converged),
-        "target": {"rhat": _TARGET.rhat, "ess": _TARGET.ess},
-        "warmup": int(posterior.warmup),
-        "draws": posterior.parameters.shape[1],
-        "latent_draws": posterior.latent.shape[1],
-        "sampling_cpu_seconds": float(posterior.cpu_seconds),
-        "wall_seconds": wall_seconds,
-        "notes": list(notes),
-        "versions": {"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES},
-    }
-    latent_diagnostics = summaries.diagnostic_columns(posterior.latent_diagnostics)
-    return FitResult(
-        predictions=predictions,
-        parameters=parameters,
-        totals=totals,
-        latent_diagnostics=pd.DataFrame({"id": prepared.ids} | latent_diagnostics),
-        parameter_draws=posterior.parameters,
-        latent_draws=posterior.latent,
-        total_draws=total_draws,
-        run=run,
-        _outlines=outlines,
-    )
+        return gather_result(posterior, facts, stream(sampling.seed, "checks", *identity))
+
+
+def fit_whole(job: Job) -> FitResult:
+    """The one fit of a table that has no --by."""
+    prepared = job.prepare(None)
+    with progress_bar(job.show_progress) as show:
+
+        def progress(done: int, planned: int) -> None:
+            job.interruption.defer()  # Compiling is over, and the sampler can stop promptly.
+            show(done, planned)
+            job.interruption.check()
+
+        threads = prepared.settings.sampling.threads
+        return job.sample(prepared, None, threads, job.notebook.notes, progress)

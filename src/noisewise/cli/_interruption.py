@@ -35,6 +35,7 @@ def prompt_interruption() -> Iterator[None]:
         watchdog.start()
         raise KeyboardInterrupt
 
+    vars(interrupt)["deferrable"] = True  # Once it is sampling, a fit stops by itself.
     signal.signal(signal.SIGINT, interrupt)
     try:
         yield

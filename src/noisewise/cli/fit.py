@@ -5,33 +5,37 @@ import re
 import sys
 import warnings
 from pathlib import Path
+from typing import Any
 
 from noisewise.analysis.inputs import options
-from noisewise.analysis.outputs import output
+from noisewise.analysis.outputs import staging
+from noisewise.cli._calling import keywords
 from noisewise.cli._interruption import prompt_interruption
 from noisewise.cli._reading import add_reading_flags
 from noisewise.errors import ConvergenceWarning, InputError
+from noisewise.noise.names import ALL_MECHANISM_NAMES
+from noisewise.releases import RELEASE_NAMES
 
 _EXAMPLE = """\
-example:
+examples:
   noisewise fit counties.csv --id geoid --outcome noisy --covariates "log1p(previous)" \\
       --mechanism discrete-gaussian --scale 10 --aggregate state --out results
+  noisewise fit download.csv --release ddhca --all-areas counties.csv \\
+      --covariates "log1p(population)" --out results
 """
-_NOT_FOR_FIT = ("run", "version", "file", "out", "report", "save_draws", "excel", "quiet")
+_INTERRUPTED_FOLDER = "interrupted"
 
 
 def _add_table_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="a CSV, TSV, xlsx or Parquet table")
+    parser.add_argument("file", metavar="FILE", help="a table: CSV, xlsx, Parquet, Stata, ...")
     add = parser.add_argument_group("columns").add_argument
-    add(
-        "--outcome", metavar="COL", required=True, help="the noisy values; empty ones are predicted"
-    )
+    add("--outcome", metavar="COL", help="the noisy values; empty ones are predicted")
     add("--id", metavar="COL", help="the name of each row (default: its number, from 1)")
     add(
         "--covariates",
         metavar="TERMS",
         action="append",
-        help="with commas between, any of: a, log(a), log1p(a), sqrt(a), a^2, a:b, factor(a)",
+        help="such as a, log(a), log1p(a), a^2, a:b, factor(a), with commas or + between",
     )
     add(
         "--noisy-covariate",
@@ -41,16 +45,39 @@ def _add_table_flags(parser: argparse.ArgumentParser) -> None:
         help="a covariate with laplace or gaussian noise of its own, used as COL or log(COL); "
         "may be repeated",
     )
+    add("--exposure", metavar="COL", help="model the rate: log(COL) has a coefficient of 1")
+    add("--by", metavar="COL", help="a separate fit for each level of this column")
+    add("--only", metavar="LEVEL,...", help="fit just these levels of --by or --release")
 
 
 def _add_noise_flags(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("noise (a mechanism, and one of the three ways to its size)")
+    group = parser.add_argument_group("noise (a mechanism, and one way to its size)")
     add = group.add_argument
-    add("--mechanism", choices=options.MECHANISMS, required=True)
+    add("--mechanism", choices=ALL_MECHANISM_NAMES)
     add("--scale", metavar="NUMBER|COL", help="s in exp(-|k|/s) or exp(-k^2/2s^2)")
     add("--epsilon", metavar="E", type=float, help="for laplace, double-geometric: s = D/E")
     add("--zcdp-rho", metavar="R", type=float, help="for the two gaussians: s = D/sqrt(2R)")
     add("--sensitivity", metavar="D", type=float, help="(default: 1)")
+    add("--margin", metavar="NUMBER|COL", help="the noise's margin of error")
+    add("--margin-level", metavar="P", type=float, help="its probability (default: 0.95)")
+    add("--base", metavar="B", type=int, help="for random-rounding: to multiples of B")
+
+
+def _add_release_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("what else was published, or withheld").add_argument
+    add(
+        "--suppressed-below",
+        metavar="T",
+        help="a row with no value, or a mark such as * or <22, had a noisy value below T",
+    )
+    add("--missing", metavar="MARK,...", help="marks, such as X, that say nothing of a value")
+    add("--all-areas", metavar="FILE", help="every area and its covariates, if FILE lacks some")
+    add("--totals", metavar="FILE", help="measured sums: by,group,value,scale (0 is exact)")
+    add(
+        "--release",
+        choices=RELEASE_NAMES,
+        help="a known product, which sets the outcome, noise, threshold, totals and --by",
+    )
 
 
 def _add_model_flags(parser: argparse.ArgumentParser) -> None:
@@ -61,7 +88,12 @@ def _add_model_flags(parser: argparse.ArgumentParser) -> None:
         help="(default: car with --adjacency, else reg with --covariates, else iid)",
     )
     add("--adjacency", metavar="FILE", help="neighbours: a Census file, an edge list or GAL")
-    add("--car-rho", metavar="R", type=float, help="spatial dependence of car (default: 0.95)")
+    add("--car-rho", metavar="R|estimate", help="spatial dependence of car (default: 0.95)")
+    add(
+        "--groups",
+        metavar="COL,...|none",
+        help="random effects for each level (default for counts: those of --aggregate, --totals)",
+    )
     add(
         "--latent",
         choices=options.LATENTS,
@@ -73,8 +105,7 @@ def _add_model_flags(parser: argparse.ArgumentParser) -> None:
         "--beta-sd",
         metavar="SD",
         type=float,
-        default=5.0,
-        help="SD of each coefficient's normal prior (default: 5)",
+        help="SD of each coefficient's normal prior (default: a prior that suits any units)",
     )
     add("--variance-prior", metavar="PRIOR", help="gamma:SHAPE,RATE or invgamma:SHAPE,SCALE")
     add("--approximate", action="store_true", help="treat the noise as Gaussian, for comparison")
@@ -86,13 +117,14 @@ def _add_sampler_flags(parser: argparse.ArgumentParser) -> None:
         "--sampler",
         choices=options.SAMPLERS,
         default="auto",
-        help="direct is the papers' Gibbs sampler: the same posterior, more slowly",
+        help="for lognormal: direct uses the direct sampler, gibbs the papers' plain algorithm",
     )
     add("--chains", metavar="N", type=int, default=4, help="(default: 4)")
     add("--warmup", metavar="N", type=int, help="iterations to discard from each chain")
     add("--draws", metavar="N", type=int, help="draws in each chain (default: until converged)")
     add("--max-draws", metavar="N", type=int, help="where to stop if it has not converged")
-    add("--threads", metavar="N", type=int, help="chains to run at once (default: one a core)")
+    add("--time-limit", metavar="SECONDS", type=float, help="stop then, and keep the draws")
+    add("--threads", metavar="N", type=int, help="chains or levels at once (default: one a core)")
     add("--seed", metavar="N", type=int, help="(default: a new one, recorded in run.json)")
 
 
@@ -113,21 +145,48 @@ def configure(parser: argparse.ArgumentParser) -> None:
     """Add the command's arguments."""
     parser.usage = (
         "%(prog)s FILE --outcome COL --mechanism NAME\n"
-        "                     (--scale NUMBER|COL | --epsilon E | --zcdp-rho R) [options] --out DIR"
+        "         (--scale S | --epsilon E | --zcdp-rho R | --margin M | --base B)\n"
+        "         [options] --out DIR\n"
+        "       %(prog)s FILE --release NAME --all-areas FILE [options] --out DIR"
     )
     parser.epilog, parser.formatter_class = _EXAMPLE, argparse.RawDescriptionHelpFormatter
     _add_table_flags(parser)
     _add_noise_flags(parser)
+    _add_release_flags(parser)
     _add_output_flags(parser)
     _add_model_flags(parser)
     _add_sampler_flags(parser)
     add_reading_flags(parser)
 
 
-def _say(text: str) -> None:
-    """Print `text`, even where the output's encoding lacks some letter of a user's names."""
-    encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding))
+def _fit(arguments: argparse.Namespace) -> Any:
+    from noisewise.analysis.fitting import fit
+
+    given = keywords(arguments, but="file out report save_draws excel quiet")
+    given["covariates"] = ",".join(arguments.covariates or ())
+    progress = False if arguments.quiet else None
+    with prompt_interruption(), warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # It is printed later, last of all.
+        return fit(arguments.file, progress=progress, keep_draws=arguments.save_draws, **given)
+
+
+def _has_leading_zeros(result: Any) -> bool:
+    # The predictions of all the levels together may not fit in memory.
+    table = next(result.chunks("predictions")) if hasattr(result, "chunks") else result.predictions
+    return any(re.fullmatch(r"0\d+", id) for id in table["id"])
+
+
+def _deliver(result: Any, folder: Path, arguments: argparse.Namespace) -> None:
+    written = result.write(
+        folder, report=arguments.report, draws=arguments.save_draws, excel=arguments.excel
+    )
+    if not arguments.quiet:
+        print(f"{result}\nWrote to {folder}: {', '.join(path.name for path in written)}")
+        if not arguments.excel and _has_leading_zeros(result):
+            print("To open the tables in Excel without losing the IDs' leading zeros, add --excel.")
+    sys.stdout.flush()
+    if not result.converged:
+        print(f"noisewise: warning: {result.convergence}", file=sys.stderr)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -135,24 +194,17 @@ def run(arguments: argparse.Namespace) -> None:
     if not arguments.out:
         raise InputError("--out is empty; name a folder")
     folder = Path(arguments.out)
-    inputs = (arguments.file, arguments.adjacency, arguments.boundaries)
-    output.check_folder(folder, filter(None, inputs))
-    from noisewise.analysis.fitting import fit
-
-    keywords = {name: value for name, value in vars(arguments).items() if name not in _NOT_FOR_FIT}
-    keywords["covariates"] = ",".join(arguments.covariates or ())
-    with prompt_interruption(), warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # It is printed below, last of all.
-        result = fit(arguments.file, progress=False if arguments.quiet else None, **keywords)
-    written = result.write(
-        folder, report=arguments.report, draws=arguments.save_draws, excel=arguments.excel
-    )
-    if not arguments.quiet:
-        _say(f"{result}\nWrote to {folder}: {', '.join(path.name for path in written)}")
-        if not arguments.excel and any(
-            re.fullmatch(r"0\d+", id) for id in result.predictions["id"]
-        ):
-            _say("To open the tables in Excel without losing the IDs' leading zeros, add --excel.")
-    if not result.converged:
-        sys.stdout.flush()
-        print(f"noisewise: warning: {result.convergence}", file=sys.stderr)
+    inputs = ("file", "all_areas", "totals", "adjacency", "boundaries")
+    paths = [path for name in inputs if (path := getattr(arguments, name))]
+    staging.check_folder(folder, paths)
+    try:
+        result = _fit(arguments)
+    except KeyboardInterrupt as stop:
+        # Kept apart, so that an unfinished fit never replaces a finished one or passes for one.
+        if (unfinished := getattr(stop, "result", None)) is not None:
+            aside = folder / _INTERRUPTED_FOLDER
+            staging.check_folder(aside, paths)
+            _deliver(unfinished, aside, arguments)
+            print(f"noisewise: the draws so far are in {aside}", file=sys.stderr)
+        raise
+    _deliver(result, folder, arguments)

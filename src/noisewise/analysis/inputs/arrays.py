@@ -1,5 +1,6 @@
 """Gathering a caller's DataFrame and loose arrays into one table with named columns."""
 
+import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,8 +8,6 @@ import numpy as np
 import pandas as pd
 
 from noisewise.errors import InputError
-
-_COLUMN_KEYWORDS = ("id", "scale", "aggregate")
 
 
 def _is_array(value: object) -> bool:
@@ -23,13 +22,6 @@ def _are_terms(covariates: Any) -> bool:
     return not is_labelled and all(isinstance(term, str) for term in covariates)
 
 
-def require_names(keywords: Mapping[str, Any]) -> None:
-    """Refuse arrays beside a file, since reading it may leave rows out."""
-    arrays = [key for key in ("outcome", *_COLUMN_KEYWORDS) if _is_array(keywords[key])]
-    if arrays or not _are_terms(keywords["covariates"]):
-        raise InputError(f"{[*arrays, 'covariates'][0]} must name columns when data is a file")
-
-
 def _vector(values: Any, what: str) -> pd.Series:
     if isinstance(values, pd.Series):
         return values
@@ -39,69 +31,83 @@ def _vector(values: Any, what: str) -> pd.Series:
         raise InputError(f"{what} must be one-dimensional, with an entry for each row") from None
 
 
+def as_frame(data: Any, what: str) -> pd.DataFrame | None:
+    """`data` as a DataFrame if it is any kind of table, and otherwise None."""
+    if isinstance(data, pd.DataFrame):
+        return data.copy(deep=False)
+    if isinstance(data, Mapping) or getattr(getattr(data, "dtype", None), "names", None):
+        try:
+            return pd.DataFrame(data if isinstance(data, np.ndarray) else dict(data))
+        except ValueError as error:
+            raise InputError(f"{what}: cannot be made into a table ({error})") from None
+    if hasattr(data, "to_pandas"):  # Arrow, Polars or xarray
+        return pd.DataFrame(data.to_pandas())
+    return None
+
+
 class Columns:
-    """The caller's data, to which arrays given in place of column names are added."""
+    """The caller's `data`, a path or a DataFrame, which gains arrays given in place of names."""
 
     def __init__(self, data: Any, outcome: Any) -> None:
-        if isinstance(data, pd.DataFrame):
-            self.frame = data.copy(deep=False)
-        elif isinstance(data, Mapping) or getattr(getattr(data, "dtype", None), "names", None):
-            try:
-                self.frame = pd.DataFrame(data if isinstance(data, np.ndarray) else dict(data))
-            except ValueError as error:
-                raise InputError(f"data: cannot be made into a table ({error})") from None
-        elif hasattr(data, "to_pandas"):  # Arrow, Polars or xarray
-            self.frame = pd.DataFrame(data.to_pandas())
-        elif _is_array(data):
+        self.data: Any = data if isinstance(data, str | os.PathLike) else as_frame(data, "data")
+        if self.data is None:
+            if not _is_array(data):
+                raise InputError(
+                    "data must be a DataFrame, an array or a file's path, "
+                    f"not {type(data).__name__}"
+                )
             if outcome is not None:
                 raise InputError("data is a single array, which is the outcome; leave out outcome")
-            self.frame, outcome = _vector(data, "data").to_frame("outcome"), "outcome"
-        else:
-            raise InputError(
-                f"data must be a DataFrame, an array or a file's path, not {type(data).__name__}"
-            )
-        self._outcome = self._name(outcome, "outcome")
+            self.data, outcome = _vector(data, "data").to_frame("outcome"), "outcome"
+        self.outcome = self.name(outcome, "outcome")
 
-    def in_place_of_arrays(self, keywords: Mapping[str, Any]) -> dict[str, Any]:
-        """Those of `fit`'s keywords that may hold arrays, with column names in their place."""
-        noises = keywords["noisy_covariates"]
-        if isinstance(noises, Mapping):
-            noises = {
-                column: [self._name(part, f"scale of {column}") for part in noise]
-                if isinstance(noise, tuple | list)
-                else noise
-                for column, noise in noises.items()
-            }
-        return {key: self._name(keywords[key], key) for key in _COLUMN_KEYWORDS} | {
-            "outcome": self._outcome,
-            "covariates": self._covariates(keywords["covariates"]),
-            "noisy_covariates": noises,
+    def covariate_noise(self, given: Any) -> Any:
+        """`noisy_covariates`, with a name in place of each array of scales."""
+        if not isinstance(given, Mapping):
+            return given
+        return {
+            column: [self.name(part, f"scale of {column}") for part in noise]
+            if isinstance(noise, tuple | list)
+            else noise
+            for column, noise in given.items()
         }
 
-    def _name(self, value: Any, what: str) -> Any:
+    def groups(self, given: Any) -> Any:
+        """Names as they are; a Series, DataFrame or mapping of arrays becomes columns."""
+        if isinstance(given, pd.Series | np.ndarray):
+            given = {getattr(given, "name", None) or "groups": given}
+        if isinstance(given, Mapping | pd.DataFrame):
+            return [self.name(values, str(name)) for name, values in given.items()]
+        return given
+
+    def name(self, value: Any, what: str) -> Any:
         """`value` itself, or if it is an array, the name of a new column that holds it."""
         if not _is_array(value):
             return value
+        if not isinstance(self.data, pd.DataFrame):  # Reading a file may leave rows out.
+            raise InputError(f"{what} must name columns when data is a file")
         values = _vector(value, what)
-        if len(values) != len(self.frame):
-            raise InputError(f"{what} has {len(values):,} entries for {len(self.frame):,} rows")
-        if isinstance(value, pd.Series) and not value.index.equals(self.frame.index):
+        if len(values) != len(self.data):
+            raise InputError(f"{what} has {len(values):,} entries for {len(self.data):,} rows")
+        if isinstance(value, pd.Series) and not value.index.equals(self.data.index):
             raise InputError(
                 f"{what} has another index than the data; reindex it, or pass .to_numpy() "
                 "if its order is right"
             )
-        if what in self.frame.columns and np.array_equal(self.frame[what], values):
+        if what in self.data.columns and np.array_equal(self.data[what], values):
             return what
         name = what
-        while name in self.frame.columns:
+        while name in self.data.columns:
             name += "_"
-        self.frame[name] = values.array
+        self.data[name] = values.array
         return name
 
-    def _covariates(self, given: Any) -> Any:
+    def covariates(self, given: Any) -> Any:
         """Terms as they are; a mapping, DataFrame or array becomes columns and their names."""
         if _are_terms(given):
             return given
+        if not isinstance(self.data, pd.DataFrame):
+            raise InputError("covariates must name columns when data is a file")
         if not isinstance(given, Mapping | pd.DataFrame | pd.Series):
             try:
                 matrix = np.asarray(given, dtype=float).reshape(len(given), -1)
@@ -110,4 +116,4 @@ class Columns:
             given = {f"x{j + 1}": column for j, column in enumerate(matrix.T)}
         elif isinstance(given, pd.Series):
             given = {"x1" if given.name is None else given.name: given}
-        return [self._name(values, str(name)) for name, values in given.items()]
+        return [self.name(values, str(name)) for name, values in given.items()]

@@ -1,15 +1,19 @@
-"""The noisy values of a table, their scales and their groups."""
+"""The noisy values of a table, their scales and their labels."""
 
 import logging
 import unicodedata
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from noisewise._types import Bools, Floats, Ints
-from noisewise.analysis.inputs import limits
+from noisewise.analysis.inputs import limits, withholding
+from noisewise.analysis.inputs.noise_options import NoiseOptions
 from noisewise.errors import InputError
 from noisewise.io.tables import InputTable
+from noisewise.noise import Mechanism
 
 _log = logging.getLogger(__name__)
 
@@ -19,25 +23,48 @@ _IMPLAUSIBLE_SCALES = 20
 _CROWD_AT_ZERO = 30
 
 
-def read_outcome(table: InputTable, column: str, *, whole_numbers: bool) -> Floats:
-    """The noisy values, with NaN where there is none."""
-    observed = table.numbers(column, allow_missing=True)
-    empty = np.isnan(observed)
-    if empty.all():
-        raise InputError(f"{table.source}, column {table.find(column)!r}: every cell is empty")
+@dataclass(frozen=True)
+class Measurements:
+    """Each row's released value or NaN, its scale, and if it was withheld, its threshold."""
+
+    mechanism: Mechanism
+    observed: Floats
+    scale: Floats
+    withheld_below: Floats
+
+    @property
+    def published(self) -> Bools:
+        """Which rows have a value."""
+        return ~np.isnan(self.observed)
+
+    @property
+    def withheld(self) -> Bools:
+        """Which rows are known only to have fallen below their threshold."""
+        return ~np.isnan(self.withheld_below)
+
+    @property
+    def measured(self) -> Bools:
+        """Which rows the release says anything of."""
+        return self.published | self.withheld
+
+    @property
+    def variance(self) -> Floats:
+        """The variance of each row's noise, at about its own size."""
+        if self.mechanism.bounded:
+            return self.mechanism.variance(self.scale)
+        size = np.fmax(np.fmax(self.observed, self.withheld_below), 0)
+        return self.mechanism.variance_at(size.round(), self.scale)
+
+
+def read_values(table: InputTable, column: str, *, unread: Bools) -> Floats:
+    """Released values, with NaN where a cell is empty or is to be left `unread`."""
+    values = table.blanked(column, unread).numbers(column, allow_missing=True)
     table.require(
-        empty | (np.abs(observed) <= limits.MAX_MAGNITUDE),
+        ~(np.abs(values) > limits.MAX_MAGNITUDE),
         column,
         f"{{cell}} is over the limit of {limits.MAX_MAGNITUDE:g} in size",
     )
-    if whole_numbers:
-        table.require(
-            empty | (observed == np.round(observed)),
-            column,
-            "{cell} is not an integer, as a count plus integer noise would be; "
-            "if the true values are not counts, use --latent lognormal",
-        )
-    return observed
+    return values
 
 
 def read_scale(table: InputTable, scale: float | str, needed: Bools) -> Floats:
@@ -45,8 +72,7 @@ def read_scale(table: InputTable, scale: float | str, needed: Bools) -> Floats:
     if not isinstance(scale, str):
         return np.full(len(table), scale)
     rows = table if needed.all() else table.take(np.flatnonzero(needed))
-    values = rows.numbers(scale, allow_missing=True)
-    rows.require(~np.isnan(values), scale, "the scale of the noise is missing")
+    values = rows.numbers(scale, if_missing="the scale of the noise is missing")
     rows.require(values > 0, scale, "the scale of the noise must be positive, but is {cell}")
     rows.require(
         (values >= limits.MIN_SCALE) & (values <= limits.MAX_MAGNITUDE),
@@ -58,19 +84,91 @@ def read_scale(table: InputTable, scale: float | str, needed: Bools) -> Floats:
     return scales
 
 
-def note_oddities(table: InputTable, column: str, observed: Floats, scale: Floats) -> None:
-    """Log signs that the values did not get the noise that was stated."""
+def _scales_by_row(table: InputTable, column: str, observed: Floats, withheld: Bools) -> Floats:
+    """A column of scales or margins. Agencies often leave it out where they withhold the value."""
+    published = ~np.isnan(observed)
+    unstated = withheld & withholding.find_marks(table, column, empty=True)
+    stated = published | (withheld & ~unstated)
+    if not stated.any():
+        raise InputError(f"{table.source}, column {table.find(column)!r}: every cell is empty")
+    scales = read_scale(table, column, stated)
+    if unstated.any() and np.ptp(scales[stated]) > 0:
+        sizes = np.where(published, observed, -np.inf)[stated]
+        scales[unstated] = borrowed = scales[stated][sizes.argmin()]
+        _log.warning(
+            "%s: %s withheld rows have nothing in column %r, so they take %g, as the smallest "
+            "row that has; fill it in if their noise is otherwise",
+            table.source,
+            f"{unstated.sum():,}",
+            table.find(column),
+            borrowed,
+        )
+    return scales
+
+
+def _require_possible(table: InputTable, column: str, found: Measurements, size: Any) -> None:
+    if found.mechanism.discrete and not found.mechanism.bounded:
+        table.require(
+            ~(found.observed % 1 > 0),
+            column,
+            "{cell} is not an integer, as a count plus integer noise would be; "
+            "if the true values are not counts, use --latent lognormal",
+        )
+    possible, rows = np.ones(len(table), bool), found.published
+    possible[rows] = found.mechanism.can_release(found.observed[rows], found.scale[rows])
+    table.require(
+        possible,
+        column,
+        f"no count is released as {{cell}} by {found.mechanism.describe(size)}; if that is a code "
+        "for no value, give --suppressed-below or --missing={cell}",
+    )
+
+
+def read_measurements(
+    table: InputTable, column: str, noise: NoiseOptions, *, counts: bool
+) -> Measurements:
+    """What `column` says of each row's true value, which with `counts` is a whole number."""
+    missing = withholding.find_stated_marks(table, column, noise.missing or ())
+    marked = withholding.read_marks(table, column, noise.suppressed_below, ignored=missing)
+    observed = read_values(table, column, unread=missing | marked)
+    below = withholding.read_thresholds(
+        table, column, noise.suppressed_below, np.isnan(observed) & ~missing, marked
+    )
+    if np.isnan(observed).all() and np.isnan(below).all():
+        raise InputError(f"{table.source}, column {table.find(column)!r}: every cell is empty")
+    if noise.column is None:
+        scale = np.full(len(table), noise.scale or 1.0)
+    else:
+        scale = _scales_by_row(table, noise.column, observed, ~np.isnan(below))
+        if noise.scale is None:
+            scale = noise.mechanism.scale_from_margin(scale, noise.margin_level)
+    found = Measurements(noise.mechanism, observed, scale, below)
+    if counts:
+        _require_possible(table, column, found, noise.scale)
+    return found
+
+
+def note_oddities(table: InputTable, column: str, found: Measurements, noise: NoiseOptions) -> None:
+    """Log signs that the values did not get the noise, or the withholding, that was stated."""
+    observed, scale = found.observed, found.scale
+    if noise.suppressed_below is not None:
+        withholding.note_misfit(table, column, noise.suppressed_below, observed, found.withheld)
+    elif np.isnan(observed).any():
+        withholding.note_floor(table, column, observed, np.sqrt(found.variance))
+    if found.mechanism.tail_power is None:
+        return
     too_low = np.flatnonzero(observed < -_IMPLAUSIBLE_SCALES * scale)
     if len(too_low):
         _log.warning(
-            "%s: %g is further below zero than noise of scale %g can take a true value; "
-            "check the scale, and that this is no code for a missing value",
+            "%s: %g is further below zero than noise of scale %g can take a true value; check the "
+            "scale, and if this is a code for no value, give --suppressed-below or --missing=%g",
             table.place(too_low[0], column),
             observed[too_low[0]],
             scale[too_low[0]],
+            observed[too_low[0]],
         )
     near_zero = np.count_nonzero((observed < scale / 2) & (scale >= 1))
-    if near_zero >= _CROWD_AT_ZERO and not (observed < 0).any():
+    if near_zero >= _CROWD_AT_ZERO and not (observed < 0).any() and not found.withheld.any():
         _log.warning(
             "%s, column %r: %d values are near zero but none is negative, which this noise would "
             "hardly allow; if the release was post-processed, the intervals do not hold",
@@ -100,21 +198,3 @@ def read_labels(table: InputTable, column: str) -> tuple[Ints, list[str]]:
             )
             break
     return codes, list(labels)
-
-
-def read_groups(table: InputTable, column: str) -> tuple[Ints, list[str]]:
-    """Each row's group (-1 where its cell is empty), and the labels in order of appearance."""
-    labelled = np.flatnonzero([cell != "" for cell in table.text(column)])
-    if not len(labelled):
-        raise InputError(f"{table.source}, column {table.find(column)!r}: every cell is empty")
-    codes, labels = read_labels(table.take(labelled), column)
-    limits.require_within(len(labels), limits.MAX_GROUPS, "groups", table.source)
-    groups = np.full(len(table), -1, np.int64)
-    groups[labelled] = codes
-    if unlabelled := len(table) - len(labelled):
-        _log.warning(
-            "%s: the group is empty, so the row is in no total (%d such in all)",
-            table.place(int(groups.argmin()), column),
-            unlabelled,
-        )
-    return groups, labels

@@ -1,23 +1,28 @@
-"""The settings of a fit, checked before any file is read. Messages name the command's flags."""
+"""Checks on the value of one option. Messages name the command's flags.
+
+The command reads its choices from here to print its help, so nothing heavy is imported.
+"""
 
 import math
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 from noisewise.analysis.inputs import limits
 from noisewise.errors import InputError
 
-MECHANISMS = ("laplace", "gaussian", "discrete-gaussian", "double-geometric")
-INTEGER_MECHANISMS = ("discrete-gaussian", "double-geometric")
-GAUSSIAN_MECHANISMS = ("gaussian", "discrete-gaussian")
 PROCESSES = ("iid", "reg", "car", "icar")
 SPATIAL_PROCESSES = ("car", "icar")
 LATENTS = ("count", "lognormal")
-SAMPLERS = ("auto", "direct")
+SAMPLERS = ("auto", "direct", "gibbs")
+DEFAULT_CAR_RHO = 0.95
+ESTIMATE = "estimate"
 # Split R-hat needs a few draws in each half of a chain.
 _MIN_DRAWS = 10
+
+Checked = TypeVar("Checked")
 
 
 @dataclass(frozen=True)
@@ -29,7 +34,8 @@ class CovariateNoise:
     scale: float | str
 
 
-def _flag(keyword: str) -> str:
+def flag(keyword: str) -> str:
+    """The command's spelling of `keyword`."""
     return "--" + keyword.replace("_", "-")
 
 
@@ -40,17 +46,17 @@ def _is_number(value: object) -> bool:
 def choice(value: object, keyword: str, allowed: Sequence[str]) -> str:
     """`value`, which must be one of `allowed`."""
     if not isinstance(value, str) or value not in allowed:
-        raise InputError(f"{_flag(keyword)} must be one of {', '.join(allowed)}, not {value!r}")
+        raise InputError(f"{flag(keyword)} must be one of {', '.join(allowed)}, not {value!r}")
     return value
 
 
 def positive(value: Any, keyword: str) -> float:
     """`value` as a positive number of a size that the arithmetic can bear."""
     if not (_is_number(value) and 0 < value < math.inf):
-        raise InputError(f"{_flag(keyword)} must be a positive number, not {value!r}")
+        raise InputError(f"{flag(keyword)} must be a positive number, not {value!r}")
     if not limits.MIN_SCALE <= value <= limits.MAX_MAGNITUDE:
         raise InputError(
-            f"{_flag(keyword)} must be between {limits.MIN_SCALE:g} and "
+            f"{flag(keyword)} must be between {limits.MIN_SCALE:g} and "
             f"{limits.MAX_MAGNITUDE:g}, not {value!r}"
         )
     return float(value)
@@ -60,7 +66,7 @@ def whole(value: Any, keyword: str, lowest: int, highest: int) -> int:
     """`value` as an integer from `lowest` to `highest`."""
     if not (_is_number(value) and lowest <= value <= highest and value == int(value)):
         raise InputError(
-            f"{_flag(keyword)} must be a whole number from {lowest:,} to {highest:,}, not {value!r}"
+            f"{flag(keyword)} must be a whole number from {lowest:,} to {highest:,}, not {value!r}"
         )
     return int(value)
 
@@ -71,62 +77,56 @@ def iterations(value: Any, keyword: str) -> int | None:
     return None if value is None else whole(value, keyword, lowest, limits.MAX_ITERATIONS)
 
 
-def interval_level(value: Any) -> float:
+def interval_level(value: Any, keyword: str = "level") -> float:
     """The probability of an interval."""
     if _is_number(value) and 0 < value < 1:
         return float(value)
     is_percentage = _is_number(value) and 1 < value < 100
     hint = f"; for {value:g}% write {value / 100:g}" if is_percentage else ""
-    raise InputError(f"--level must be between 0 and 1, not {value!r}{hint}")
+    raise InputError(f"{flag(keyword)} must be between 0 and 1, not {value!r}{hint}")
+
+
+def _number_or_text(value: Any) -> Any:
+    if isinstance(value, str):
+        with suppress(ValueError):
+            return float(value.replace("−", "-"))
+    return value
 
 
 def number_or_column(value: Any, keyword: str) -> float | str:
     """A scale: text that reads as a number is that number, and other text names a column."""
+    value = _number_or_text(value)
+    return value if isinstance(value, str) else positive(value, keyword)
+
+
+def threshold(value: Any) -> float | str:
+    """The value of --suppressed-below: a number of either sign, or a column."""
+    value = _number_or_text(value)
     if isinstance(value, str):
-        try:
-            value = float(value.replace("−", "-"))
-        except ValueError:
-            return value
-    return positive(value, keyword)
+        return value
+    if not (_is_number(value) and abs(value) <= limits.MAX_MAGNITUDE):
+        raise InputError(f"--suppressed-below must be a number or a column, not {value!r}")
+    return float(value)
 
 
-def noise_scale(
-    mechanism: str, scale: Any, epsilon: Any, zcdp_rho: Any, sensitivity: Any
-) -> float | str:
-    """The scale λ or its column, from whichever one of the three ways to state it was used."""
-    if sum(each is not None for each in (scale, epsilon, zcdp_rho)) != 1:
-        raise InputError("state the noise with exactly one of --scale, --epsilon and --zcdp-rho")
-    if scale is not None:
-        if sensitivity is not None:
-            raise InputError("--sensitivity goes with --epsilon or --zcdp-rho, not with --scale")
-        return number_or_column(scale, "scale")
-    # Imported here because the command reads this module's choices to print its help.
-    from noisewise.noise.budgets import scale_from_epsilon, scale_from_zcdp_rho
-
-    sensitivity = 1.0 if sensitivity is None else positive(sensitivity, "sensitivity")
-    if epsilon is not None:
-        if mechanism in GAUSSIAN_MECHANISMS:
-            raise InputError(
-                f"--epsilon goes with laplace or double-geometric noise; for {mechanism} noise "
-                "give --zcdp-rho or --scale"
-            )
-        return positive(
-            float(scale_from_epsilon(positive(epsilon, "epsilon"), sensitivity)), "scale"
-        )
-    if mechanism not in GAUSSIAN_MECHANISMS:
-        raise InputError(
-            f"--zcdp-rho goes with gaussian or discrete-gaussian noise; for {mechanism} noise "
-            "give --epsilon or --scale"
-        )
-    return positive(
-        float(scale_from_zcdp_rho(positive(zcdp_rho, "zcdp_rho"), sensitivity)), "scale"
-    )
+def names(value: Any, keyword: str) -> tuple[str, ...]:
+    """The distinct entries of a list, or of text with commas between."""
+    entries = value.split(",") if isinstance(value, str) else value
+    if not isinstance(entries, Iterable):
+        entries = [entries]
+    texts = [str(entry).strip() for entry in entries]
+    if "" in texts:
+        raise InputError(f"{flag(keyword)} has an empty entry in {value!r}")
+    return tuple(dict.fromkeys(texts))
 
 
-def choose_process(
-    process: object, *, has_covariates: bool, has_adjacency: bool, intercept: bool
-) -> str:
-    """The process asked for, which must use all that was given, or else the simplest that does."""
+def unless_none(check: Callable[..., Checked], value: Any, *details: Any) -> Checked | None:
+    """`check(value, *details)`, if there is a value."""
+    return None if value is None else check(value, *details)
+
+
+def choose_process(process: object, *, has_covariates: bool, has_adjacency: bool) -> str:
+    """The process asked for, which must suit the adjacency, or the simplest that uses all given."""
     if process is None:
         process = "car" if has_adjacency else "reg" if has_covariates else "iid"
     process = choice(process, "process", PROCESSES)
@@ -134,22 +134,22 @@ def choose_process(
         raise InputError(f"--process {process} needs --adjacency, to know which areas are adjacent")
     if process not in SPATIAL_PROCESSES and has_adjacency:
         raise InputError(f"--process {process} does not use --adjacency; choose car or icar")
-    if process == "iid" and has_covariates:
-        raise InputError("--process iid does not use --covariates; choose reg")
-    if not (intercept or has_covariates):
-        raise InputError("--no-intercept leaves no coefficient; add --covariates")
     return process
 
 
-def spatial_dependence(value: Any, process: str) -> float | None:
-    """CAR's ρ, or None for the model's default."""
-    if value is None:
-        return None
+def spatial_dependence(value: Any, process: str) -> float | str | None:
+    """CAR's ρ or `ESTIMATE`; None for any other process."""
     if process != "car":
-        raise InputError(f"--car-rho goes with --process car, not {process}")
+        if value is not None:
+            raise InputError(f"--car-rho goes with --process car, not {process}")
+        return None
+    value = DEFAULT_CAR_RHO if value is None else _number_or_text(value)
+    if isinstance(value, str) and value == ESTIMATE:
+        return ESTIMATE
     if not (_is_number(value) and 0 <= value < 1):
         raise InputError(
-            f"--car-rho must be at least 0 and below 1, not {value!r}; for 1, use --process icar"
+            f"--car-rho must be at least 0 and below 1, or {ESTIMATE}, not {value!r}; "
+            "for 1, use --process icar"
         )
     return float(value)
 

@@ -1,76 +1,168 @@
-"""From a table and settings to the model that the sampler takes."""
+"""From the rows of a fit and its settings to the model that the sampler takes."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache, partial
+from typing import Any, cast
 
 import numpy as np
+from scipy import sparse
 
-from noisewise._types import Ints
-from noisewise.analysis.inputs import geography, limits, measurements
-from noisewise.analysis.inputs.design import build_design
-from noisewise.analysis.inputs.options import INTEGER_MECHANISMS
-from noisewise.analysis.inputs.settings import Settings
+from noisewise._types import Floats
+from noisewise.analysis.inputs import geography, limits, options
+from noisewise.analysis.inputs.consistency import check_totals
+from noisewise.analysis.inputs.design import Design, build_design
+from noisewise.analysis.inputs.exposure import read_exposure
+from noisewise.analysis.inputs.extrapolation import note_extrapolation
+from noisewise.analysis.inputs.groupings import Partition, choose_groupings, read_partition
+from noisewise.analysis.inputs.rows import Rows, Source
+from noisewise.analysis.inputs.settings import Inputs, Settings
 from noisewise.analysis.inputs.terms import parse_terms
-from noisewise.areal.model.description import ArealModel, VariancePrior
-from noisewise.io.tables import InputTable
+from noisewise.analysis.inputs.totals import Total, locate_totals
+from noisewise.areal.model.description import ArealModel, Grouping, Latent, Process, Totals
+from noisewise.errors import InputError
+from noisewise.io.boundaries import Outline
+from noisewise.io.sums import note_sums
 
 
 @dataclass(frozen=True)
 class Prepared:
-    """A model, with the names of its rows and of their groups."""
+    """A model, with the names and outlines of its parts. `settings` has its groups and noise."""
 
     model: ArealModel
+    settings: Settings
     ids: list[str]
-    groups: Ints | None
-    group_labels: list[str]
+    aggregate: Partition | None
+    totals: list[Total]
+    outlines: list[Outline] | None
+    extra: dict[str, Any]
 
 
-def _model_choices(settings: Settings) -> dict[str, Any]:
-    names = ("mechanism", "process", "latent", "beta_sd", "approximate", "car_rho")
-    choices = {name: value for name in names if (value := getattr(settings, name)) is not None}
-    prior: Any = settings.variance_prior
-    return choices | {"variance_prior": prior and VariancePrior(*prior)}
+class Geography:
+    """The neighbours and outlines of a list of areas, kept while fit after fit has the same one."""
+
+    def __init__(self, inputs: Inputs, source: Source) -> None:
+        self._inputs, self._field = inputs, source.settings.reading.boundaries_id
+        is_long = source.settings.table.by is not None
+        self._order = source.order() if is_long and inputs.adjacency is not None else None
+        self.of = lru_cache(maxsize=1)(self._read)
+
+    def _read(
+        self, ids: tuple[str, ...], has_ids: bool
+    ) -> tuple[sparse.csr_array | None, list[Outline] | None]:
+        adjacency, outlines = self._inputs.adjacency, self._inputs.boundaries
+        if adjacency is not None:
+            adjacency = geography.adjacency_matrix(
+                adjacency, ids, has_ids=has_ids, order=self._order
+            )
+        if outlines is not None:
+            outlines = geography.read_outlines(outlines, ids, self._field, has_ids=has_ids)
+        return adjacency, outlines
 
 
-def prepare(
-    table: InputTable, settings: Settings, adjacency: Any, row_labels: list[str] | None
-) -> Prepared:
-    """Check `table` and build its model. Without an ID column, rows go by label or by number."""
-    limits.require_within(len(table), limits.MAX_ROWS, "rows", table.source)
-    is_whole = settings.latent == "count" and settings.mechanism in INTEGER_MECHANISMS
-    observed = measurements.read_outcome(table, settings.outcome, whole_numbers=is_whole)
-    has_outcome = ~np.isnan(observed)
-    if settings.id is not None:
-        ids = table.ids(settings.id)
-    elif row_labels is not None and len(row_labels) == len(table):
-        ids = row_labels
-    else:
-        ids = [str(number) for number in range(1, len(table) + 1)]
-    scale = measurements.read_scale(table, settings.scale, has_outcome)
+def _require_complete(rows: Rows, columns: Iterable[object]) -> None:
+    for column in columns:
+        is_named = isinstance(column, str) and column in rows.table
+        if is_named and (name := rows.table.find(str(column))) in rows.partial:
+            raise InputError(
+                f"{rows.table.source}: needs the column {name!r}, which the release cannot give "
+                "for the areas that it lacks"
+            )
+
+
+def _design(rows: Rows, settings: Settings) -> Design:
+    model, table = settings.model, rows.table
+    terms = parse_terms(model.covariates, table)
+    _require_complete(rows, [column for term in terms for column in term.columns])
     design = build_design(
         table,
-        parse_terms(settings.covariates, table),
-        settings.noisy_covariates,
-        intercept=settings.intercept,
-        outcome=settings.outcome,
-        has_outcome=has_outcome,
+        terms,
+        model.noisy_covariates,
+        intercept=model.intercept,
+        outcome=rows.outcome,
+        has_outcome=rows.measurements.measured,
     )
-    if settings.draws is not None:
-        stored = settings.chains * settings.draws * len(design.names)
+    if model.process == "iid" and len(design.names) > design.has_intercept:
+        raise InputError("--process iid does not use --covariates; choose reg")
+    if (draws := settings.sampling.draws) is not None:
+        stored = settings.sampling.chains * draws * len(design.names)
         limits.require_within(stored, limits.MAX_PARAMETER_DRAWS, "draws of parameters", "--draws")
-    groups, labels = None, list[str]()
-    if settings.aggregate is not None:
-        groups, labels = measurements.read_groups(table, settings.aggregate)
-    if adjacency is not None:
-        adjacency = geography.adjacency_matrix(adjacency, ids, has_ids=settings.id is not None)
-    measurements.note_oddities(table, settings.outcome, observed, scale)
+    return design
+
+
+def _partitions(rows: Rows) -> Callable[[str], Partition]:
+    """Reads each column once, under any spelling, so that its doubts are logged once."""
+    read = cache(partial(read_partition, rows.table))
+
+    def partition(column: str) -> Partition:
+        name = rows.table.find(column)
+        if rows.id is not None and name == rows.table.find(rows.id):
+            return Partition(np.arange(len(rows.ids)), rows.ids)
+        return read(name)
+
+    return partition
+
+
+def _totals(
+    rows: Rows, partition: Callable[[str], Partition], exposure: Floats | None
+) -> tuple[list[Total], Totals | None]:
+    if not rows.totals:
+        return [], None
+    names, totals = locate_totals(rows.totals, rows.table, partition)
+    empty = np.zeros(len(rows.ids), bool) if exposure is None else exposure == 0
+    check_totals(totals, names, rows.measurements, empty)
+    return names, totals
+
+
+def _groupings(
+    rows: Rows, settings: Settings, summed: list[str], partition: Callable[[str], Partition]
+) -> tuple[Grouping, ...]:
+    asked = settings.model.groups
+    default = summed if settings.model.latent == "count" else []
+    columns = dict.fromkeys(map(rows.table.find, default if asked is None else asked))
+    candidates = [(column, partition(column)) for column in columns]
+    return choose_groupings(candidates, asked_for=asked is not None)
+
+
+def prepare(rows: Rows, settings: Settings, places: Geography) -> Prepared:
+    """Check `rows` against `settings`, log what is doubtful, and build their model."""
+    found, chosen, aggregate = rows.measurements, settings.model, settings.table.aggregate
+    summed = [column for column in (aggregate, *{each.by: 0 for each in rows.totals}) if column]
+    grouped = [*summed, *(chosen.groups or ())]
+    _require_complete(rows, [*grouped, chosen.exposure, settings.noise.suppressed_below])
+    design, partition = _design(rows, settings), _partitions(rows)
+    exposure = read_exposure(rows, chosen, design.offset)
+    total_names, totals = _totals(rows, partition, exposure)
+    summed = [column for column in (aggregate, *{each.by: 0 for each in total_names}) if column]
+    groupings = _groupings(rows, settings, summed, partition)
+    aggregated = None if aggregate is None else partition(aggregate)
+    adjacency, outlines = places.of(tuple(rows.ids), rows.id is not None)
+    note_extrapolation(rows, design)
+    if settings.table.release is None:
+        sd = np.sqrt(found.variance)
+        note_sums(rows.table, rows.outcome, found.observed, sd, groups=grouped, id=rows.id)
     model = ArealModel(
-        observed=observed,
-        scale=scale,
+        observed=found.observed,
+        scale=found.scale,
+        mechanism=found.mechanism,
+        withheld_below=found.withheld_below if found.withheld.any() else None,
+        totals=totals,
         design=design.matrix,
         coefficient_names=design.names,
-        adjacency=adjacency,
         noisy_covariates=design.noisy,
-        **_model_choices(settings),
+        exposure=exposure,
+        groupings=groupings,
+        process=cast(Process, chosen.process),
+        adjacency=adjacency,
+        car_rho=None if chosen.car_rho == options.ESTIMATE else float(chosen.car_rho or 0),
+        latent=cast(Latent, chosen.latent),
+        beta_sd=chosen.beta_sd,
+        variance_prior=chosen.variance_prior,
+        approximate=chosen.approximate,
     )
-    return Prepared(model, ids, groups, labels)
+    used = replace(
+        settings,
+        model=replace(chosen, groups=tuple(each.name for each in groupings)),
+        noise=replace(settings.noise, mechanism=found.mechanism),
+    )
+    return Prepared(model, used, rows.ids, aggregated, total_names, outlines, dict(rows.extra))

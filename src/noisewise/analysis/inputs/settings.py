@@ -1,88 +1,235 @@
-"""The checked settings of a fit, as run.json records them."""
+"""The options of a fit, by subject. Each is checked here, before any file is read."""
 
+from __future__ import annotations
+
+import json
+import os
 import secrets
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from noisewise.analysis.inputs import limits, options
-from noisewise.analysis.inputs.options import CovariateNoise
+from noisewise.analysis.inputs.noise_options import NoiseOptions
+from noisewise.analysis.inputs.options import flag, unless_none
 from noisewise.analysis.inputs.terms import split_terms
+from noisewise.areal.model.description import VariancePrior
+from noisewise.areal.model.priors import DEFAULT_VARIANCE_PRIORS
 from noisewise.errors import InputError
+from noisewise.noise import Mechanism
+from noisewise.releases import RELEASE_NAMES
 
 
 @dataclass(frozen=True)
-class Settings:
-    """What was asked for, with defaults filled in. None leaves a choice to the model or sampler."""
+class Inputs:
+    """Each input of a fit: a path, a caller's object, or None."""
 
-    outcome: str
+    data: Any
+    all_areas: Any
+    totals: Any
+    adjacency: Any
+    boundaries: Any
+
+    def record(self) -> dict[str, str | None]:
+        """Each input's path or type, for run.json."""
+
+        def describe(source: object) -> str | None:
+            if isinstance(source, str | os.PathLike):
+                return os.fspath(source)
+            return None if source is None else f"<{type(source).__name__}>"
+
+        return {role: describe(source) for role, source in vars(self).items()}
+
+
+@dataclass(frozen=True)
+class ReadingOptions:
+    """What settles an ambiguous file. The readers check these."""
+
+    encoding: str | None
+    decimal: str | None
+    sheet: str | None
+    boundaries_id: str | None
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    """What the table's columns are. A `release` knows its own `outcome` and `by`."""
+
+    outcome: str | None
     id: str | None
-    covariates: tuple[str, ...]
-    intercept: bool
-    noisy_covariates: tuple[CovariateNoise, ...]
-    mechanism: str
-    scale: float | str
-    epsilon: float | None
-    zcdp_rho: float | None
-    sensitivity: float | None
-    process: str
-    car_rho: float | None
-    latent: str
-    beta_sd: float
-    variance_prior: tuple[str, float, float] | None
-    approximate: bool
     aggregate: str | None
-    level: float
+    by: str | None
+    only: Sequence[str] | None
+    release: str | None
+
+    def checked(self) -> TableOptions:
+        """These options in their standard form, or an `InputError`."""
+        if self.outcome is None and self.release is None:
+            raise InputError("--outcome is needed: name the column of noisy values")
+        if self.only is not None and self.by is None and self.release is None:
+            raise InputError("--only chooses among the levels of --by; name that column too")
+        return TableOptions(
+            outcome=unless_none(str, self.outcome),
+            id=unless_none(str, self.id),
+            aggregate=unless_none(str, self.aggregate),
+            by=unless_none(str, self.by),
+            only=unless_none(options.names, self.only, "only"),
+            release=unless_none(options.choice, self.release, "release", RELEASE_NAMES),
+        )
+
+
+@dataclass(frozen=True)
+class ModelOptions:
+    """What is believed of the true values. `groups` is None for the default."""
+
+    covariates: Any
+    intercept: bool
+    noisy_covariates: Any
+    exposure: str | None
+    groups: tuple[str, ...] | None
+    process: str | None
+    car_rho: float | str | None
+    latent: str
+    beta_sd: float | None
+    variance_prior: Any
+    approximate: bool
+
+    def checked(self, *, has_adjacency: bool) -> ModelOptions:
+        """These options in their standard form, with defaults filled in, or an `InputError`."""
+        covariates = split_terms(self.covariates)
+        if not (self.intercept or covariates):
+            raise InputError("--no-intercept leaves no coefficient; add --covariates")
+        process = options.choose_process(
+            self.process, has_covariates=bool(covariates), has_adjacency=has_adjacency
+        )
+        groups = unless_none(options.names, self.groups, "groups")
+        prior: Any = unless_none(options.parse_variance_prior, self.variance_prior)
+        return ModelOptions(
+            covariates=covariates,
+            intercept=bool(self.intercept),
+            noisy_covariates=options.parse_covariate_noise(self.noisy_covariates),
+            exposure=unless_none(str, self.exposure),
+            groups=() if groups == ("none",) else groups,
+            process=process,
+            car_rho=options.spatial_dependence(self.car_rho, process),
+            latent=options.choice(self.latent, "latent", options.LATENTS),
+            beta_sd=unless_none(options.positive, self.beta_sd, "beta_sd"),
+            variance_prior=prior and VariancePrior(*prior),
+            approximate=bool(self.approximate),
+        )
+
+
+@dataclass(frozen=True)
+class SamplingOptions:
+    """How the posterior is drawn from. None leaves a choice to the sampler."""
+
     sampler: str
     chains: int
     warmup: int | None
     draws: int | None
     max_draws: int | None
+    time_limit: float | None
     threads: int | None
-    seed: int
+    seed: Any
+
+    def checked(self) -> SamplingOptions:
+        """These options in their standard form, with a seed, or an `InputError`."""
+        if self.draws is not None and self.max_draws is not None:
+            raise InputError("--draws fixes the length of the chains, so leave out --max-draws")
+        seed = secrets.randbits(31) if self.seed is None else self.seed
+        return SamplingOptions(
+            sampler=options.choice(self.sampler, "sampler", options.SAMPLERS),
+            chains=options.whole(self.chains, "chains", 1, limits.MAX_CHAINS),
+            warmup=options.iterations(self.warmup, "warmup"),
+            draws=options.iterations(self.draws, "draws"),
+            max_draws=options.iterations(self.max_draws, "max_draws"),
+            time_limit=unless_none(options.positive, self.time_limit, "time_limit"),
+            threads=unless_none(options.whole, self.threads, "threads", 1, limits.MAX_THREADS),
+            seed=options.whole(seed, "seed", 0, limits.MAX_SEED),
+        )
 
 
-def _unless_none(check: Any, value: Any, *details: Any) -> Any:
-    return None if value is None else check(value, *details)
+@dataclass(frozen=True)
+class Settings:
+    """All the options of a fit."""
 
+    table: TableOptions
+    noise: NoiseOptions
+    model: ModelOptions
+    sampling: SamplingOptions
+    reading: ReadingOptions
+    level: float
 
-def check_settings(**given: Any) -> Settings:
-    """The settings from `fit`'s keywords, in which columns have taken the place of arrays."""
-    if given["outcome"] is None:
-        raise InputError("--outcome is needed: name the column of noisy values")
-    if given["draws"] is not None and given["max_draws"] is not None:
-        raise InputError("--draws fixes the length of the chains, so leave out --max-draws")
-    mechanism = options.choice(given["mechanism"], "mechanism", options.MECHANISMS)
-    budget = {key: given[key] for key in ("epsilon", "zcdp_rho", "sensitivity")}
-    covariates = split_terms(given["covariates"])
-    process = options.choose_process(
-        given["process"],
-        has_covariates=bool(covariates),
-        has_adjacency=given["adjacency"] is not None,
-        intercept=given["intercept"],
-    )
-    seed = secrets.randbits(31) if given["seed"] is None else given["seed"]
-    return Settings(
-        outcome=str(given["outcome"]),
-        id=_unless_none(str, given["id"]),
-        covariates=covariates,
-        intercept=bool(given["intercept"]),
-        noisy_covariates=options.parse_covariate_noise(given["noisy_covariates"]),
-        mechanism=mechanism,
-        scale=options.noise_scale(mechanism, given["scale"], **budget),
-        **{key: _unless_none(float, value) for key, value in budget.items()},
-        process=process,
-        car_rho=options.spatial_dependence(given["car_rho"], process),
-        latent=options.choice(given["latent"], "latent", options.LATENTS),
-        beta_sd=options.positive(given["beta_sd"], "beta_sd"),
-        variance_prior=_unless_none(options.parse_variance_prior, given["variance_prior"]),
-        approximate=bool(given["approximate"]),
-        aggregate=_unless_none(str, given["aggregate"]),
-        level=options.interval_level(given["level"]),
-        sampler=options.choice(given["sampler"], "sampler", options.SAMPLERS),
-        chains=options.whole(given["chains"], "chains", 1, limits.MAX_CHAINS),
-        warmup=options.iterations(given["warmup"], "warmup"),
-        draws=options.iterations(given["draws"], "draws"),
-        max_draws=options.iterations(given["max_draws"], "max_draws"),
-        threads=_unless_none(options.whole, given["threads"], "threads", 1, limits.MAX_THREADS),
-        seed=options.whole(seed, "seed", 0, limits.MAX_SEED),
-    )
+    def checked(self, inputs: Inputs) -> Settings:
+        """Each part checked, and then that the parts and the `inputs` go together."""
+        table = self.table.checked()
+        if table.release is not None:
+            self._refuse_what_a_release_sets(inputs)
+        settings = replace(
+            self,
+            table=table,
+            noise=self.noise if table.release else self.noise.checked(),
+            model=self.model.checked(has_adjacency=inputs.adjacency is not None),
+            sampling=self.sampling.checked(),
+            level=options.interval_level(self.level),
+        )
+        settings._require_a_model_that_can(inputs)
+        return settings
+
+    def record(self) -> dict[str, Any]:
+        """The flat mapping, by keyword, that run.json holds."""
+        prior = self.model.variance_prior or DEFAULT_VARIANCE_PRIORS[self.model.latent]
+        mechanism = self.noise.mechanism
+        flat = vars(self.table) | vars(self.noise) | asdict(self.model) | vars(self.sampling)
+        flat |= {
+            "mechanism": mechanism.name if isinstance(mechanism, Mechanism) else mechanism,
+            "variance_prior": f"{prior.family}:{prior.shape!r},{prior.second!r}",
+            "level": self.level,
+        }
+        return json.loads(json.dumps(flat))  # Tuples become lists, as they are once saved.
+
+    def _refuse_what_a_release_sets(self, inputs: Inputs) -> None:
+        given = {"outcome": self.table.outcome, "by": self.table.by, "totals": inputs.totals}
+        for keyword, value in (given | vars(self.noise)).items():
+            if value is not None:
+                raise InputError(
+                    f"--release {self.table.release} sets {flag(keyword)} itself; leave it out"
+                )
+
+    def _require_a_model_that_can(self, inputs: Inputs) -> None:
+        mechanism = self.noise.mechanism
+        if inputs.totals is not None and mechanism.bounded:
+            raise InputError(
+                f"--totals is refused with {mechanism.describe(None)}: noise of bounded range "
+                "lets cells and their totals be combined to recover confidential counts"
+            )
+        noise = {
+            "--release": self.table.release is not None,
+            "--suppressed-below": self.noise.suppressed_below is not None,
+            "--totals": inputs.totals is not None,
+        }
+        if mechanism is not None:
+            noise[mechanism.describe(None)] = mechanism.tail_power is None
+        exact = [name for name, is_used in noise.items() if is_used]
+        if exact and self.model.approximate:
+            raise InputError(f"{exact[0]} needs the exact likelihood; leave out --approximate")
+        sampler, is_count = self.sampling.sampler, self.model.latent == "count"
+        obstacles = [f"--sampler {sampler}"] * (sampler != "auto")
+        obstacles += ["--latent lognormal"] * (not is_count)
+        if exact and obstacles:
+            raise InputError(
+                f"{exact[0]} needs the count model and its sampler; "
+                f"leave out {' and '.join(obstacles)}"
+            )
+        if sampler != "auto" and is_count:
+            raise InputError(
+                f"--sampler {sampler} is for the papers' lognormal model; "
+                "add --latent lognormal, or use --sampler auto"
+            )
+        if sampler == "gibbs":
+            additions = {
+                "--groups": bool(self.model.groups),
+                "--car-rho estimate": self.model.car_rho == options.ESTIMATE,
+            }
+            for name in filter(additions.get, additions):
+                raise InputError(f"{name} is no part of the papers' algorithm; use --sampler auto")

@@ -1,0 +1,95 @@
+"""--release: the rows of each fit, as a published product's own rules give them."""
+
+import logging
+import os
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from noisewise.analysis.inputs import geography
+from noisewise.analysis.inputs.areas import AreaList, report_unmatched
+from noisewise.analysis.inputs.arrays import as_frame
+from noisewise.analysis.inputs.measurements import Measurements
+from noisewise.analysis.inputs.rows import Rows
+from noisewise.analysis.inputs.settings import Inputs, Settings
+from noisewise.analysis.inputs.totals import Total
+from noisewise.errors import InputError
+from noisewise.io.ids import name_some
+from noisewise.io.tables import from_frame
+from noisewise.noise import get_mechanism
+from noisewise.releases import get_release
+
+_log = logging.getLogger(__name__)
+
+_STATE_DIGITS = 2
+
+
+def _areas_of_the_map(inputs: Inputs, field: str | None, published: list[str]) -> AreaList:
+    """The areas of --adjacency or --boundaries, in the states that the download was made for."""
+    listed = geography.listed_areas(inputs.adjacency, inputs.boundaries, field, published)
+    if not listed:
+        raise InputError(
+            "--release needs a list of areas, because a count that was withheld is simply absent "
+            "from the download, and leaving those areas out would make all estimates too high. "
+            "Give --all-areas FILE, with an ID and any covariates for every area, or else "
+            "an --adjacency or --boundaries file that has their IDs"
+        )
+    role = "--boundaries" if inputs.adjacency is None else "--adjacency"
+    # A national map beside one state's download must not make the other states look withheld.
+    states = {area[:_STATE_DIGITS] for area in published}
+    areas = [area for area in listed if area[:_STATE_DIGITS] in states] or listed
+    if others := sorted({area[:_STATE_DIGITS] for area in set(listed) - set(areas)}):
+        _log.warning(
+            "%s: left out the areas of states %s, where the download has no count; if it was made "
+            "for those too, list the areas with --all-areas",
+            role,
+            name_some(others),
+        )
+    return AreaList(from_frame(pd.DataFrame({"geoid": areas}), role), "geoid", None)
+
+
+class PublishedRelease:
+    """A download of a known product, and the areas to estimate from it."""
+
+    def __init__(self, inputs: Inputs, settings: Settings) -> None:
+        names, reading = settings.table, settings.reading
+        release = get_release(str(names.release))
+        is_path = isinstance(inputs.data, str | os.PathLike)
+        data: Any = inputs.data if is_path else as_frame(inputs.data, "data")
+        self._source = os.fspath(data) if is_path else "data"
+        self._download = release.read(data, encoding=reading.encoding, sheet=reading.sheet)
+        self.labels: dict[str, str] = self._download.labels
+        if inputs.all_areas is None:
+            published = self._download.finest_areas()
+            self._areas = _areas_of_the_map(inputs, reading.boundaries_id, published)
+        else:
+            self._areas = AreaList.read(inputs.all_areas, names.id, self._download.by, reading)
+        known = replace(
+            names, outcome=self._download.outcome, by=self._download.by, id=self._areas.id_column
+        )
+        self.settings = replace(settings, table=known)
+
+    def order(self) -> list[str]:
+        """The areas of all groups, as they first appear."""
+        return self._areas.order()
+
+    def rows(self, level: str | None) -> Rows:
+        """The rows of one group."""
+        table, areas = self._areas.areas(level)
+        outcome = self._download.outcome
+        measured = self._download.measure(level, areas)
+        found = Measurements(
+            get_mechanism(measured.mechanism),
+            measured.observed,
+            measured.scale,
+            measured.withheld_below,
+        )
+        report_unmatched(measured.unmatched, found.published.sum(), self._source, table, areas)
+        # The release's own codes say which total a row is in, whatever the list calls its states.
+        table = table.with_columns(measured.parents | {outcome: measured.observed})
+        totals = [Total(*total) for total in measured.totals.itertuples(index=False)]
+        extra = {
+            "release": {"name": getattr(self._download, "title", "ddhca"), "rules": measured.rules}
+        }
+        return Rows(table, measured.ids, self._areas.id_column, outcome, found, totals, extra=extra)

@@ -1,0 +1,142 @@
+"""The rows of one fit, and where a user's own table gives them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from noisewise._types import Ints
+from noisewise.analysis.inputs import limits
+from noisewise.analysis.inputs.areas import AreaList, match_areas
+from noisewise.analysis.inputs.files import open_table
+from noisewise.analysis.inputs.levels import LongTable
+from noisewise.analysis.inputs.measurements import Measurements, note_oddities, read_measurements
+from noisewise.analysis.inputs.settings import Inputs, Settings
+from noisewise.analysis.inputs.totals import COLUMNS, Total, read_totals
+from noisewise.errors import InputError
+from noisewise.io.tables import InputTable
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The areas of one fit, with their columns and all that was measured of them.
+
+    Attributes:
+        id: The column of `ids`, if they come from one.
+        outcome: The column of the released values.
+        partial: Columns that are empty for the areas that the release lacks.
+        extra: Further entries of run.json.
+    """
+
+    table: InputTable
+    ids: list[str]
+    id: str | None
+    outcome: str
+    measurements: Measurements
+    totals: Sequence[Total] = ()
+    partial: frozenset[str] = frozenset()
+    extra: Mapping[str, Any] = field(default_factory=dict)
+
+
+class Source(Protocol):
+    """A fit's input, once opened. `settings` gains what the input itself settles."""
+
+    settings: Settings
+    labels: dict[str, str]
+    """Each level of --by, with a description if it has one."""
+
+    def rows(self, level: str | None) -> Rows:
+        """The rows of one level, or without --by, of the whole."""
+
+    def order(self) -> list[str]:
+        """The areas of all levels, as they first appear. A graph's row positions refer to these."""
+
+
+def _row_labels(data: Any, table: InputTable) -> list[str]:
+    """The names of rows that have no ID: a DataFrame's index, or else their numbers."""
+    if isinstance(data, pd.DataFrame) and data.index.is_unique and data.index.nlevels == 1:
+        return [str(label) for label in pd.Index(table.row_names)]
+    return [str(number) for number in range(1, len(table) + 1)]
+
+
+class UserTable:
+    """A table whose columns and noise the user describes, with its --all-areas and --totals."""
+
+    def __init__(self, inputs: Inputs, settings: Settings) -> None:
+        names, reading = settings.table, settings.reading
+        self.settings, self._outcome = settings, str(names.outcome)
+        expected = [names.outcome, names.id, names.by]
+        self._table = open_table(inputs.data, "data", reading, expected, id=names.id)
+        self._id = names.id or self._table.default_id
+        self._numbers = [] if self._id else _row_labels(inputs.data, self._table)
+        self._long = None if names.by is None else LongTable(self._table, names.by)
+        self.labels = dict.fromkeys(self._long.levels if self._long else (), "")
+        self._table.find(self._outcome)
+        self._areas = None
+        if inputs.all_areas is not None:
+            if self._id is None:
+                raise InputError("--all-areas needs --id, the column that says which area a row is")
+            self._areas = AreaList.read(inputs.all_areas, self._id, names.by, reading)
+            if names.only is None:
+                self._areas.note_unreleased(list(self.labels), self._table.source)
+        self._totals = None if inputs.totals is None else self._open_totals(inputs.totals)
+
+    def rows(self, level: str | None) -> Rows:
+        """The rows of one level, or without --by, of the whole."""
+        table, positions = self._table, np.arange(len(self._table))
+        if self._long is not None and level is not None:
+            table, positions = self._long.part(level), self._long.rows(level)
+        limits.require_within(len(table), limits.MAX_ROWS, "rows", table.source)
+        ids, partial = self._ids(table, positions), frozenset[str]()
+        if self._areas is not None:
+            table, ids, partial = self._among_all_areas(table, ids, self._areas, level)
+        noise, counts = self.settings.noise, self.settings.model.latent == "count"
+        found = read_measurements(table, self._outcome, noise, counts=counts)
+        note_oddities(table, self._outcome, found, noise)
+        return Rows(table, ids, self._id, self._outcome, found, self._totals_of(level), partial)
+
+    def order(self) -> list[str]:
+        """The areas of all levels, as they first appear."""
+        if self._areas is not None:
+            return self._areas.order()
+        return list(
+            dict.fromkeys(self._table.ids(self._id, unique=False) if self._id else self._numbers)
+        )
+
+    def _ids(self, table: InputTable, positions: Ints) -> list[str]:
+        if self._id is None:
+            return [self._numbers[position] for position in positions.tolist()]
+        return table.ids(self._id, suggest_by=self._long is None)
+
+    def _among_all_areas(
+        self, release: InputTable, released_ids: list[str], listed: AreaList, level: str | None
+    ) -> tuple[InputTable, list[str], frozenset[str]]:
+        areas, ids = listed.areas(level)
+        rows, noise = match_areas(release, released_ids, areas, ids), self.settings.noise
+        own = [name for name in (self._outcome, noise.column) if name and name in release]
+        table = areas.join(release, rows, prefer=own)
+        if str(self._id) not in areas:
+            table = table.with_columns({release.find(str(self._id)): ids})
+        complete = {release.find(str(self._id)), *areas.columns}
+        partial = {name for name in release.columns if name not in complete and name not in areas}
+        return table, ids, frozenset(partial if (rows < 0).any() else ())
+
+    def _open_totals(self, given: Any) -> InputTable | LongTable:
+        by, reading = self.settings.table.by, self.settings.reading
+        table = open_table(given, "totals", reading, COLUMNS[:3], keep_totals=True)
+        if by is None:
+            return table
+        if by.casefold() in COLUMNS:
+            raise InputError(f"--totals has its own column {by!r}; rename the column of --by")
+        if by not in table:
+            raise InputError(f"{table.source}: needs a column {by!r}, to give each total's level")
+        return LongTable(table, by)
+
+    def _totals_of(self, level: str | None) -> list[Total]:
+        table = self._totals
+        if isinstance(table, LongTable):
+            rows = table.rows(str(level))
+            table = table.table.take(rows) if len(rows) else None
+        return [] if table is None else read_totals(table, self.settings.noise)

@@ -1,0 +1,159 @@
+"""--by: a fit for each level, several at once, handed on in order.
+
+The fits are threads, since the kernels release the GIL, and so share one compilation. Only a few
+are in hand at a time, which keeps memory flat however many levels there are.
+"""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from typing import Any
+
+from noisewise.analysis.inputs.levels import choose_levels
+from noisewise.analysis.inputs.preparation import Prepared
+from noisewise.analysis.interface import FitResult, StackedResult
+from noisewise.analysis.progress import progress_bar
+from noisewise.analysis.running import Job
+from noisewise.analysis.stacking import stack_results
+from noisewise.errors import InputError
+
+# A level's result, or why it has none.
+Outcome = FitResult | str
+
+_WAITING_FOR_EACH_WORKER = 8
+_POLL_SECONDS = 0.1
+_NOT_REACHED = "interrupted before it had any draws"
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _cause(error: Exception) -> str:
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+
+
+class _Spread:
+    """The fits of `levels`, as they are begun, watched and collected."""
+
+    def __init__(self, job: Job, levels: list[str], keep_draws: bool) -> None:
+        self._job, self._levels, self._keep_draws = job, levels, keep_draws
+        self._by = job.source.settings.table.by
+        cores = job.source.settings.sampling.threads or _cores()
+        self._workers = min(cores, len(levels))
+        self._threads_each = -(-cores // self._workers)
+        self._sampling, self._abandoned = threading.Event(), threading.Event()
+        self._shares: dict[str, float] = {}  # How far each level in hand has got, from 0 to 1.
+        self._collected = 0
+
+    def outcomes(self, show: Callable[[float, int], None]) -> Iterator[tuple[str, Outcome]]:
+        """Each level with its outcome, in order."""
+        pool = ThreadPoolExecutor(self._workers)
+        in_hand: deque[tuple[str, Future[Outcome] | str]] = deque()
+        try:
+            for level in self._levels:
+                in_hand.append((level, self._begin(level, pool)))
+                self._watch(show)
+                if len(in_hand) > _WAITING_FOR_EACH_WORKER * self._workers:
+                    yield self._collect(*in_hand.popleft(), show)
+            while in_hand:
+                yield self._collect(*in_hand.popleft(), show)
+        finally:
+            self._abandoned.set()
+            pool.shutdown(wait=False, cancel_futures=True)
+
+    def _begin(self, level: str, pool: ThreadPoolExecutor) -> Future[Outcome] | str:
+        if self._job.interruption.requested.is_set():
+            return _NOT_REACHED
+        notes: list[str] = []
+        try:
+            with self._job.notebook.page(f"{self._by} {level}", notes):
+                prepared = self._job.prepare(level)
+        except Exception as error:
+            return _cause(error)
+        self._shares[level] = 0.0
+        return pool.submit(self._fit, level, prepared, notes)
+
+    def _fit(self, level: str, prepared: Prepared, notes: list[str]) -> Outcome:
+        def check() -> None:
+            self._job.interruption.check()
+            if self._abandoned.is_set():
+                raise KeyboardInterrupt
+
+        def progress(done: int, planned: int) -> None:
+            self._sampling.set()
+            # A fit may extend itself, so its share is never whole, and never falls.
+            self._shares[level] = max(self._shares[level], 0.8 * done / planned)
+            check()
+
+        try:
+            check()
+            with self._job.notebook.page(f"{self._by} {level}", notes):
+                result = self._job.sample(prepared, level, self._threads_each, notes, progress)
+            return result if self._keep_draws else result.without_draws()
+        except KeyboardInterrupt:
+            return _NOT_REACHED
+        except Exception as error:
+            return _cause(error)
+        finally:
+            self._shares[level] = 1.0
+
+    def _watch(self, show: Callable[[float, int], None]) -> None:
+        if self._sampling.is_set():
+            self._job.interruption.defer()
+            show(self._collected + sum(list(self._shares.values())), len(self._levels))
+
+    def _collect(
+        self, level: str, begun: Future[Outcome] | str, show: Callable[[float, int], None]
+    ) -> tuple[str, Outcome]:
+        while isinstance(begun, Future) and not wait([begun], _POLL_SECONDS).done:
+            self._watch(show)
+        self._shares.pop(level, None)
+        self._collected += 1
+        return level, begun if isinstance(begun, str) else begun.result()
+
+
+def _unless_all_fail(
+    outcomes: Iterator[tuple[str, Outcome]], job: Job, extra: dict[str, Any]
+) -> Iterator[tuple[str, Outcome]]:
+    """Pass on `outcomes`. If not one is a result, the fault is the call's and not a level's."""
+    first_failure, any_fitted, count = "", False, 0
+    for level, outcome in outcomes:
+        count += 1
+        if isinstance(outcome, str):
+            first_failure = first_failure or f"{job.source.settings.table.by} {level}: {outcome}"
+        else:
+            any_fitted = True
+        yield level, outcome
+    if job.interruption.requested.is_set():
+        extra["stopped"] = "interrupt"
+    if not any_fitted:
+        job.interruption.check()
+        raise InputError(
+            f"none of the {count:,} levels could be fitted. " * (count > 1) + first_failure
+        )
+
+
+def fit_levels(job: Job, *, keep_draws: bool) -> StackedResult:
+    """A fit for each level that was chosen. One that fails is listed, and stops no other."""
+    settings, labels = job.source.settings, job.source.labels
+    by = str(settings.table.by)
+    levels = choose_levels(list(labels), settings.table.only, by)
+    extra: dict[str, Any] = {"stopped": None}
+    with progress_bar(job.show_progress, levels=len(levels)) as show:
+        outcomes: Any = _Spread(job, levels, keep_draws).outcomes(show)
+        try:
+            return stack_results(
+                by,
+                _unless_all_fail(outcomes, job, extra),
+                extra=extra,
+                settings=settings.record(),
+                inputs=job.inputs.record(),
+                notes=job.notebook.notes,
+                labels=labels if any(labels.values()) else None,
+                keep_draws=keep_draws,
+            )
+        finally:
+            outcomes.close()
