@@ -1,6 +1,11 @@
+import gzip
+import io
 import json
+import zipfile
 
+import numpy as np
 import pytest
+import shapefile
 from mock_census import zipped_shapefile
 
 from noisewise.errors import InputError
@@ -66,3 +71,42 @@ def test_mistakes_are_named(tmp_path, content, message):
     (tmp_path / "map").write_text(content)
     with pytest.raises(InputError, match=message):
         read_boundaries(tmp_path / "map", ["a"])
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding", "declared", "driver"),
+    [
+        ("Łódź", "cp1250", "1250", 0),
+        ("Москва", "cp1251", "ANSI 1251\r\n", 0),
+        ("Łódź", "iso8859-2", "88592", 0),
+        ("東京", "shift_jis", "SJIS", 0),
+        ("Łódź", "utf-8", "65001", 0),
+        ("Łódź", "utf-8", None, 0),
+        ("Москва", "cp866", None, 0x65),
+        ("Cœur d’Alene", "cp1252", None, 0x57),
+    ],
+)
+def test_a_shapefiles_code_page(saved, name, encoding, declared, driver):
+    shp, dbf = io.BytesIO(), io.BytesIO()
+    with shapefile.Writer(shp=shp, dbf=dbf, encoding=encoding) as writer:
+        writer.field("NAME", "C")
+        writer.poly([square(0)])
+        writer.record(name)
+    dbf.getbuffer()[29] = driver
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
+        archive.writestr("a.shp", shp.getvalue())
+        archive.writestr("a.dbf", dbf.getvalue())
+        if declared:
+            archive.writestr("a.CPG", declared)
+    assert read_boundaries(saved(content.getvalue()), [name]).only_in_table == []
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_written_rings_follow_the_right_hand_rule(tmp_path, saved, step):
+    clockwise = np.array(square(0), float)
+    outer, hole = clockwise * 9 - 100, clockwise - 96
+    write_geojson(["a"], [[[outer[::step], hole[::step]]]], tmp_path / "map.json")
+    packed = saved(gzip.compress((tmp_path / "map.json").read_bytes()))
+    np.testing.assert_array_equal(
+        read_boundaries(packed, ["a"]).outlines[0][0], [outer[::-1], hole]
+    )

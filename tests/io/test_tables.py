@@ -47,16 +47,6 @@ SAVED = {
 }
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "counts.csv"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_table(path, **options)
-
-    return read
-
-
 def assert_clean(table):
     assert table.ids("geoid") == IDS
     assert table.text("name") == NAMES
@@ -241,3 +231,35 @@ def test_a_stray_byte_in_utf8_names_its_line(tmp_path):
     path.write_bytes("name,count\nDoña Ana,1\n".encode() + b"Taos\xff,2\n")
     with pytest.raises(InputError, match="line 3: is not utf-8"):
         read_table(path)
+
+
+def test_a_join_names_each_columns_own_file_and_row(saved):
+    areas = read_table(saved("id;pop;z\na;1,5;\nb;x;\nc;3;\n", "areas.csv"))
+    release = read_table(saved('id,z,s\nc,"1,200",y\na,7,1\n', "release.csv"))
+    table = areas.join(release, np.array([1, -1, 0]), prefer=["z"])
+    np.testing.assert_array_equal(table.numbers("z", allow_missing=True), [7, np.nan, 1200])
+    assert table.text("id") == list("abc")
+    with pytest.raises(InputError, match=r"release.csv, row 2, column 's': 'y'"):
+        table.take(np.array([2])).numbers("s")
+    with pytest.raises(InputError, match=r"areas.csv, row 3, column 'pop': 'x'"):
+        table.numbers("pop")
+    changed = table.blanked("z", np.array([True, False, False])).with_columns({"S": [1, 2, 3.5]})
+    assert changed.text("z") == ["", "", "1,200"]
+    assert changed.numbers("s").tolist() == [1, 2, 3.5]
+
+
+def test_repeated_ids_are_explained(inputs):
+    table = read_table(inputs / "long.csv")
+    with pytest.raises(InputError, match=r"once for each 'year', so use --by year$"):
+        table.ids("geoid", suggest_by=True)
+    with pytest.raises(InputError, match=r"once for each 'year', so keep the rows of one$"):
+        table.ids("geoid")
+
+
+@pytest.mark.parametrize("cell", ["N", "-666666666"])
+def test_an_empty_cell_is_advised_only_where_it_is_allowed(read, cell):
+    table = read(f"id,z\na,{cell}\n")
+    with pytest.raises(InputError, match=r"or empty the cell$"):
+        table.numbers("z", allow_missing=True)
+    with pytest.raises(InputError, match=r"or remove the row$"):
+        table.numbers("z")

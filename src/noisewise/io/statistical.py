@@ -24,6 +24,7 @@ _log = logging.getLogger(__name__)
 # For each column, the labels of its values.
 _Labels = Mapping[str, Mapping[Any, str]]
 
+_XPORT_CARD = 80
 _XPORT_MEMBER = b"HEADER RECORD*******MEMB"
 # Categories are numbered from 0 or 1. A labelled number from here on is a code such as a county's.
 _SMALLEST_CODE = 1000
@@ -62,6 +63,8 @@ def _sas(content: bytes, source: str, encoding: str | None) -> pd.DataFrame:
 
 
 def _xport(content: bytes, source: str, encoding: str | None) -> pd.DataFrame:
+    if len(content) % _XPORT_CARD:
+        raise ValueError("it is cut short")
     with pd.read_sas(io.BytesIO(content), format="xport", encoding=None, iterator=True) as file:
         reader: Any = file
         # The file is padded with blanks, and pandas miscounts short rows that have blank cells.

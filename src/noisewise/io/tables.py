@@ -95,7 +95,7 @@ def _from_grid(grid: Grid, source: str, expected: Sequence[str]) -> InputTable:
         Field(name, grid.column(position, layout.rows), (label,) if label else ())
         for position, (name, label) in enumerate(named)
     ]
-    return InputTable.of(source, fields, layout.rows + 1, grid.delimiter)
+    return turned.lift_estimates(InputTable.of(source, fields, layout.rows + 1, grid.delimiter))
 
 
 def _with_geoid(table: InputTable) -> InputTable:

@@ -16,7 +16,7 @@ import pyarrow as pa
 from noisewise._types import Ints
 from noisewise.errors import InputError
 from noisewise.io import limits
-from noisewise.io.grid import TEXT, Column, Grid
+from noisewise.io.grid import TEXT, Column, Grid, matches
 from noisewise.io.input_table import Field, InputTable
 from noisewise.io.layout import check_widths, fold, without_footnotes
 from noisewise.io.states import STATE_NAME
@@ -129,8 +129,21 @@ def turn(grid: Grid, header: int, source: str, expected: Sequence[str]) -> Input
                 fields.append(_value_field(forms, measure, cells, is_only_row=len(rows) == 1))
     _log.warning("%s: has its areas in columns, so each was read as a row", source)
     numbers = np.array([min(place.values()) + 1 for place in places.values()])
-    # The Bureau groups digits with commas, whatever separates the cells.
-    return InputTable.of(source, fields, numbers, ",", default_id=_ID)
+    # The Bureau's workbooks hold their numbers as text, written as in its CSV files.
+    return InputTable.of(source, fields, numbers, grid.delimiter or ",", default_id=_ID)
+
+
+def lift_estimates(table: InputTable) -> InputTable:
+    """The table view's other layout has each area's name in one row and its estimate in the next."""
+    if fold(table.columns[0]) != _CORNERS[0] or len(table.columns) < 2:
+        return table
+    labels, values = (field.data.cells for field in table.fields[:2])
+    rows = np.flatnonzero(matches(labels, "Estimate")[1:] & matches(values, "")[:-1]) + 1
+    areas = labels.take(rows - 1)
+    if not len(rows) or not all(map(_AREA.fullmatch, areas.to_pylist())):
+        return table
+    _log.warning("%s: each area was read from its Estimate row", table.source)
+    return table.take(rows).with_columns({table.columns[0]: areas, _ID: areas})
 
 
 def _value_field(forms: Sequence[str], measure: str, cells: Column, *, is_only_row: bool) -> Field:
