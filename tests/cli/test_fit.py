@@ -13,6 +13,7 @@ import pytest
 from fit_tables import grid_pairs, noisy_table, write_squares
 
 import noisewise
+from noisewise.analysis.progress import COMPILING
 from noisewise.cli import main
 
 CASES = Path(__file__).parent.parent / "cases"
@@ -70,7 +71,7 @@ def test_a_whole_analysis(capsys):
     flags = "--scale 4 --id geoid --covariates log1p(before) --aggregate region --level 0.9"
     assert run(f"{flags} --boundaries squares.geojson --save-draws") == 0
     printed = capsys.readouterr()
-    assert printed.err == ""
+    assert printed.err in ("", f"{COMPILING}\n")
     assert all(word in printed.out for word in ("beta[log1p(before)]", "90%", "Converged"))
     assert len(printed.out.splitlines()) < 20
     assert sorted(os.listdir("out")) == sorted(record()["files"])

@@ -1,6 +1,7 @@
 """Keeping what a fit logs, such as rows left out, so that the report can repeat it."""
 
 import logging
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -38,6 +39,8 @@ class Notebook(logging.Handler):
             self._of_levels += 1
         if self._fallback is None:
             return
+        if sys.stderr is not None and sys.stderr.isatty():
+            print("\r\x1b[K", end="", file=sys.stderr)  # The progress bar may be on this line.
         if not heading or self._of_levels <= _MOST_PRINTED_FOR_LEVELS:
             self._fallback.handle(record)
         elif self._of_levels == _MOST_PRINTED_FOR_LEVELS + 1:

@@ -56,7 +56,7 @@ def test_an_exposure_and_an_offset_multiply():
         (np.nan, {}, "row 3, column 'pop': the exposure is missing"),
         (0, {"latent": "lognormal"}, "row 3: an exposure of 0 means a true value of 0"),
         (1, {"exposure": "z"}, "is the outcome itself"),
-        (1e20, {}, "row 3: the exposure is neither 0 nor between"),
+        (1e16, {}, "row 3: the exposure is neither 0 nor between"),
     ],
 )
 def test_exposures_that_are_refused(cell, keywords, expected):

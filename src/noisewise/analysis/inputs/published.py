@@ -90,6 +90,6 @@ class PublishedRelease:
         table = table.with_columns(measured.parents | {outcome: measured.observed})
         totals = [Total(*total) for total in measured.totals.itertuples(index=False)]
         extra = {
-            "release": {"name": getattr(self._download, "title", "ddhca"), "rules": measured.rules}
+            "release": {"name": self._download.title, "rules": measured.rules}
         }
         return Rows(table, measured.ids, self._areas.id_column, outcome, found, totals, extra=extra)
