@@ -243,3 +243,9 @@ def test_real_table_views(shared):
         table = read_table(folder / "vietnamese_boston_export.csv", expected=[outcome])
         assert sorted(table.numbers(outcome)) == sorted(published)
     assert read_table(folder / "tribes_national.csv", expected=["Total"]).default_id is None
+
+
+def test_a_code_in_single_precision_is_not_taken_as_whole(tmp_path):
+    pd.DataFrame({"tract": np.float32([35001000107])}).to_stata(tmp_path / "t.dta")
+    with pytest.raises(InputError, match="has been rounded"):
+        read_table(tmp_path / "t.dta").ids("tract")

@@ -23,7 +23,9 @@ NamedColumns = list[tuple[str, Column]]
 def _number_text(values: pa.Array) -> pa.Array:
     """Whole numbers are spelled out, since they may be codes: 110010001001, not 1.1e+11."""
     numbers = values.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
-    whole = (numbers == np.floor(numbers)) & (np.abs(numbers) < 2.0**63)
+    # Single precision, Stata's default, has rounded a longer code. Its text must show that.
+    exact = 2.0**24 if pa.types.is_float32(values.type) else 2.0**63
+    whole = (numbers == np.floor(numbers)) & (np.abs(numbers) < exact)
     integers = pa.array(np.where(whole, numbers, 0).astype(np.int64))
     text = pc.if_else(whole, integers.cast(TEXT), values.cast(TEXT))
     return pc.if_else(np.isnan(numbers), pa.scalar("", TEXT), text)

@@ -141,7 +141,8 @@ class InputTable:
         self.require(
             ~matches(cells, r"\d(?:[.,]\d+)?[eE]\+\d\d"),
             column,
-            "the ID {cell} has been rounded by a spreadsheet; save the column as text",
+            "the ID {cell} has been rounded by a spreadsheet or by single precision; "
+            "save the column as text",
         )
         cells = ids.restore_leading_zeros(cells, self.find(column))
         if unique and len(pc.unique(cells)) < len(cells):

@@ -134,7 +134,7 @@ def turn(grid: Grid, header: int, source: str, expected: Sequence[str]) -> Input
 
 
 def lift_estimates(table: InputTable) -> InputTable:
-    """The table view's other layout has each area's name in one row and its estimate in the next."""
+    """The table view's other layout has an area's name in one row, and its estimate below."""
     if fold(table.columns[0]) != _CORNERS[0] or len(table.columns) < 2:
         return table
     labels, values = (field.data.cells for field in table.fields[:2])
