@@ -14,7 +14,7 @@ _log = logging.getLogger(__name__)
 _PRIOR_CONFLICT = 3
 # Above this ratio of posterior to prior SD, the data have hardly narrowed the prior.
 _MOSTLY_PRIOR = 0.4
-_OUT_OF_SCALE = 1000
+_OUT_OF_SCALE = 100
 
 
 def _note_prior_conflicts(posterior: Posterior, beta_sd: float) -> None:
@@ -42,18 +42,20 @@ def _note_prior_share(share: float) -> None:
 
 
 def _note_absurd_predictions(prepared: Prepared, posterior: Posterior) -> None:
-    observed = prepared.model.observed
-    unseen = np.isnan(observed)
+    model = prepared.model
+    unseen = np.isnan(model.observed)
     if unseen.all() or not unseen.any():
         return
-    largest = np.nanmax(np.abs(observed) + prepared.model.scale)
-    absurd = np.flatnonzero(unseen & ~(posterior.latent_mean < _OUT_OF_SCALE * largest))
+    limit = _OUT_OF_SCALE * np.nanmax(np.abs(model.observed) + model.scale)
+    if model.exposure is not None:
+        limit *= np.maximum(model.exposure / max(model.exposure[~unseen].max(), 1e-300), 1)
+    absurd = np.flatnonzero(unseen & ~(posterior.latent_mean < limit))
     if len(absurd):
         _log.warning(
-            "the prediction for %s is over %s times the largest released value; it rests on the "
-            "model's form or its prior, and should not be used",
+            "the prediction for %s is over %d times the largest released value, so it rests on "
+            "the model's form alone; if a covariate is a size or a count, take its log",
             name_some([prepared.ids[row] for row in absurd.tolist()]),
-            f"{_OUT_OF_SCALE:,}",
+            _OUT_OF_SCALE,
         )
 
 

@@ -54,6 +54,7 @@ def test_thresholds_may_differ_by_row():
     [
         ("<10", {}, "'<10' marks a value that was not published; give --suppressed-below"),
         ("<5", {"suppressed_below": 10}, "'<5' disagrees with --suppressed-below, which is 10"),
+        ("X", {"suppressed_below": 10}, "give --missing='X' if that says nothing of its size"),
         ("lots", {"suppressed_below": 10}, "'lots' is not a number"),
     ],
 )

@@ -12,7 +12,7 @@ from noisewise.io.ids import name_some
 _log = logging.getLogger(__name__)
 
 # A row is far out at this many times the distance of the furthest fitted row from their centre.
-_FAR = 2.0
+_FAR = 3.0
 
 
 def _distances(matrix: Floats, fitted: Bools) -> Floats:

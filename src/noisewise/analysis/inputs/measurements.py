@@ -119,8 +119,8 @@ def _require_possible(table: InputTable, column: str, found: Measurements, size:
     table.require(
         possible,
         column,
-        f"no count is released as {{cell}} by {found.mechanism.describe(size)}; if that is a code "
-        "for no value, give --suppressed-below or --missing={cell}",
+        f"no count is released as {{cell}} by {found.mechanism.describe(size)}; check the noise, "
+        "or if that is a code for no value, give --suppressed-below or --missing",
     )
 
 

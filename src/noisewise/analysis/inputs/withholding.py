@@ -12,11 +12,12 @@ from noisewise.io.tables import InputTable
 _log = logging.getLogger(__name__)
 
 _BOUND = re.compile(r"(<=|≤|<|less than|fewer than|under)\s*(-?\d+(?:\.\d+)?)", re.IGNORECASE)
-# X is not among these: some agencies withhold with it, and the Census Bureau means "no value".
 _WORD = re.compile(
     r"\*+|[-–—]+|\.{2,3}[CS]?|[(\[]?[CDS][)\]]?|[(\[]?(?:suppressed|withheld|confidential)[)\]]?",
     re.IGNORECASE,
 )
+# Some agencies withhold with these, and the Census Bureau means that there is no value.
+_AMBIGUOUS = re.compile(r"[(\[]?X[)\]]?", re.IGNORECASE)
 _CODE = re.compile(r"[-−]9{3,5}(?:\.0*)?")
 _EMPTY = re.compile(r"|na|n/a|#n/a|<na>|nan|null|none|\.", re.IGNORECASE)
 # Fewer values than this just above the lowest say nothing of the distribution's shape.
@@ -30,7 +31,7 @@ def _matching(cells: Sequence[str], *patterns: re.Pattern[str]) -> Bools:
 
 def find_marks(table: InputTable, column: str, *, empty: bool = False) -> Bools:
     """Which cells hold one of the usual marks of a withheld value, or with `empty`, nothing."""
-    return _matching(table.text(column), _BOUND, _WORD, _CODE, *[_EMPTY] * empty)
+    return _matching(table.text(column), _BOUND, _WORD, _AMBIGUOUS, _CODE, *[_EMPTY] * empty)
 
 
 def find_stated_marks(table: InputTable, column: str, marks: Sequence[str]) -> Bools:
@@ -46,6 +47,12 @@ def read_marks(
 ) -> Bools:
     """Which cells are marked as withheld. With no `threshold` none may be, and -999 is a value."""
     cells = table.text(column)
+    table.require(
+        ignored | ~_matching(cells, _AMBIGUOUS),
+        column,
+        "'{cell}' marks a value that was not published; give --missing='{cell}' if that says "
+        "nothing of its size, or if it was small, empty the cell and give --suppressed-below",
+    )
     marked = _matching(cells, _BOUND, _WORD) & ~ignored
     if threshold is None:
         table.require(
