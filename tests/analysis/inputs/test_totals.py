@@ -37,7 +37,7 @@ def test_each_total_gets_its_rows(caplog):
 
 def test_a_total_may_have_a_margin_or_be_withheld():
     columns = ("by", "group", "value", "margin", "suppressed_below")
-    rows = ("", "", ALL, 0, None), ("region", "north", "*", -np.log(0.05), 10**6)
+    rows = ("NA", "NA", ALL, 0, None), ("region", "north", "*", -np.log(0.05), 10**6)
     totals = with_totals(*rows, columns=columns).model.totals
     np.testing.assert_allclose(totals.scale, [0, 1])
     np.testing.assert_array_equal(totals.withheld_below, [np.nan, 10**6])

@@ -87,7 +87,8 @@ def read_scale(table: InputTable, scale: float | str, needed: Bools) -> Floats:
 def _scales_by_row(table: InputTable, column: str, observed: Floats, withheld: Bools) -> Floats:
     """A column of scales or margins. Agencies often leave it out where they withhold the value."""
     published = ~np.isnan(observed)
-    unstated = withheld & withholding.find_marks(table, column, empty=True)
+    blank = withholding.find_empty(table, column) | withholding.find_marks(table, column)
+    unstated = withheld & blank
     stated = published | (withheld & ~unstated)
     if not stated.any():
         raise InputError(f"{table.source}, column {table.find(column)!r}: every cell is empty")

@@ -115,7 +115,9 @@ class UserTable:
     ) -> tuple[InputTable, list[str], frozenset[str]]:
         areas, ids = listed.areas(level)
         rows, noise = match_areas(release, released_ids, areas, ids), self.settings.noise
-        own = [name for name in (self._outcome, noise.column) if name and name in release]
+        own = [self._outcome]
+        if noise.column is not None and (noise.column in release or noise.column not in areas):
+            own.append(release.find(noise.column))
         table = areas.join(release, rows, prefer=own)
         if str(self._id) not in areas:
             table = table.with_columns({release.find(str(self._id)): ids})

@@ -65,7 +65,8 @@ def _read_groups(table: InputTable, columns: Sequence[str]) -> list[str]:
 
 def read_totals(table: InputTable, noise: NoiseOptions) -> list[Total]:
     """The totals that `table` lists. An empty value is withheld, like a row's."""
-    columns, scales = table.text("by"), _read_scales(table, noise)
+    scales = _read_scales(table, noise)
+    columns = table.blanked("by", withholding.find_empty(table, "by")).text("by")
     threshold = noise.suppressed_below if isinstance(noise.suppressed_below, float) else None
     below = _THRESHOLD_COLUMN if _THRESHOLD_COLUMN in table else threshold
     marked = withholding.read_marks(table, "value", below, ignored=np.zeros(len(table), bool))

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from noisewise._types import Bools, Floats
+from noisewise.io import numbers
 from noisewise.io.tables import InputTable
 
 _log = logging.getLogger(__name__)
@@ -19,7 +20,6 @@ _WORD = re.compile(
 # Some agencies withhold with these, and the Census Bureau means that there is no value.
 _AMBIGUOUS = re.compile(r"[(\[]?X[)\]]?", re.IGNORECASE)
 _CODE = re.compile(r"[-−]9{3,5}(?:\.0*)?")
-_EMPTY = re.compile(r"|na|n/a|#n/a|<na>|nan|null|none|\.", re.IGNORECASE)
 # Fewer values than this just above the lowest say nothing of the distribution's shape.
 _CROWD_AT_FLOOR = 6
 
@@ -29,9 +29,14 @@ def _matching(cells: Sequence[str], *patterns: re.Pattern[str]) -> Bools:
     return np.array([cell in found for cell in cells], bool)
 
 
-def find_marks(table: InputTable, column: str, *, empty: bool = False) -> Bools:
-    """Which cells hold one of the usual marks of a withheld value, or with `empty`, nothing."""
-    return _matching(table.text(column), _BOUND, _WORD, _AMBIGUOUS, _CODE, *[_EMPTY] * empty)
+def find_empty(table: InputTable, column: str) -> Bools:
+    """Which cells are empty or say so, as NA does."""
+    return numbers.is_missing(table.field(column).data.cells)
+
+
+def find_marks(table: InputTable, column: str) -> Bools:
+    """Which cells hold one of the usual marks of a value that was not published."""
+    return _matching(table.text(column), _BOUND, _WORD, _AMBIGUOUS, _CODE)
 
 
 def find_stated_marks(table: InputTable, column: str, marks: Sequence[str]) -> Bools:
