@@ -22,7 +22,8 @@ _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _TWO_52_BITS = int(np.float64(2.0**52).view(np.int64))
 
 # Taylor coefficients, highest power first, cut where the next term is below rounding error.
-_EXP_SERIES = tuple(1 / math.factorial(k) for k in range(12, -1, -1))
+# Each series has an even number of terms.
+_EXP_SERIES = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
 _ATANH_SERIES = tuple(2 / k for k in range(19, 0, -2))
 _SINE_SERIES = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(9, -1, -1))
 
@@ -48,10 +49,12 @@ def _float_of(_context: Any, _bits: Any = None) -> Any:
 
 @inlined
 def _polynomial(x: float, coefficients: tuple[float, ...]) -> float:
-    total = coefficients[0]
-    for index in range(1, len(coefficients)):
-        total = total * x + coefficients[index]
-    return total
+    # Horner's rule on the odd and even terms apart, so that neither waits for the other.
+    square, odd, even = x * x, coefficients[0], coefficients[1]
+    for index in range(2, len(coefficients), 2):
+        odd = odd * square + coefficients[index]
+        even = even * square + coefficients[index + 1]
+    return odd * x + even
 
 
 @inlined
@@ -75,6 +78,15 @@ def log(x: float) -> float:
     ratio = (fraction - 1.0) / (fraction + 1.0)
     series = ratio * _polynomial(ratio * ratio, _ATANH_SERIES)
     return power * _LN2_HIGH + (series + power * _LN2_LOW)
+
+
+@inlined
+def rough_exp(x: float) -> float:
+    """eˣ, or up to 6.2% more: straight lines between the powers of 2. x is clipped as by `exp`."""
+    x = _EXP_LIMIT if x > _EXP_LIMIT else x
+    x = (-_EXP_LIMIT if x < -_EXP_LIMIT else x) * _LOG2_E
+    power = np.floor(x)
+    return (x - power + 1.0) * _float_of((_bits_of(power + _ROUNDER) << 52) + _ONE_BITS)
 
 
 @inlined

@@ -6,10 +6,10 @@ import numpy as np
 
 from noisewise._jit import inlined, inner_kernel
 from noisewise._types import Floats
-from noisewise._vectormath import exp, log, uniform
+from noisewise._vectormath import exp, log, rough_exp, uniform
 from noisewise.direct import lanes as at
 from noisewise.direct.lanes import whole_vectors
-from noisewise.direct.stacks import cover_shape
+from noisewise.direct.stacks import cover_shape, log_base
 
 
 @inner_kernel
@@ -56,10 +56,9 @@ def _draw_from_cover(lanes: Floats, j: int, gaussian: bool, lattice: bool, chanc
     inside = offset < length and height > 0.0
     offset = np.floor(offset + 0.5) if lattice else offset
     y = (nearest - offset if downward else nearest + offset) + lanes[at.TRY_SHIFT, j]
-    standard = offset * inverse_scale
     lanes[at.TRY_Y, j] = y if inside else 0.0
-    lanes[at.TRY_RATIO, j] = height
-    lanes[at.TRY_RESULT, j] = -standard * (gap + 0.5 * standard) if gaussian else -standard
+    lanes[at.TRY_COVER, j] = height * rough_exp(log_base(gaussian, gap))
+    lanes[at.TRY_RESULT, j] = log_base(gaussian, gap + offset * inverse_scale)
 
 
 @inner_kernel
@@ -72,7 +71,7 @@ def try_candidates(
     for j in whole_vectors(count):
         _draw_from_cover(lanes, j, gaussian, lattice, uniform(key, j + np.uint64(at.LANES)))
     for j in whole_vectors(count):
-        cover = uniform(key, j + np.uint64(2 * at.LANES)) * lanes[at.TRY_RATIO, j]
+        cover = uniform(key, j + np.uint64(2 * at.LANES)) * lanes[at.TRY_COVER, j]
         y = lanes[at.TRY_Y, j]
         from_base = (cover < exp(lanes[at.TRY_RESULT, j])) & (y > 0.0)
         lanes[at.TRY_RESULT, j] = log(y) if from_base else math.nan

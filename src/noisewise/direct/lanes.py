@@ -12,18 +12,18 @@ WIDTH = LANES + 8  # Rows a power of two apart would compete for the same cache 
 MOST_SLABS = 12
 _VECTOR = 8
 
-# Of each site. Z is less the lattice's SHIFT, and LOG_BASE is the base's largest log on y > 0.
-SITE, Z, SHIFT, INVERSE_SCALE, CENTRE, VARIANCE, SIGMA, MODE, LOG_BASE = range(9)
+# Of each site. Z is less the lattice's SHIFT.
+SITE, Z, SHIFT, INVERSE_SCALE, CENTRE, VARIANCE, SIGMA, MODE, SCALE = range(9)
 # Of its envelope while it is built: the guess at ψ/c, and the slab in hand.
-GUESS, SLACK, DEPTH, HEIGHT = range(9, 13)
+GUESS, SLACK, DEPTH, STRETCH, HEIGHT = range(9, 14)
 # The lanes that have no draw yet.
-WAITING = 13
+WAITING = 14
 # Of each candidate: its site's and its slab's rows, and the log y that comes of it, or NaN.
-TRY_Z, TRY_SHIFT, TRY_INVERSE_SCALE, TRY_CENTRE, TRY_VARIANCE = range(14, 19)
-TRY_BOTTOM, TRY_TOP, TRY_LOW, TRY_HIGH, TRY_Y, TRY_RATIO, TRY_RESULT = range(19, 26)
+TRY_Z, TRY_SHIFT, TRY_INVERSE_SCALE, TRY_CENTRE, TRY_VARIANCE = range(15, 20)
+TRY_BOTTOM, TRY_TOP, TRY_LOW, TRY_HIGH, TRY_Y, TRY_COVER, TRY_RESULT = range(20, 27)
 # Of the lowest slab, and then of each next one SLAB_ROWS further on: its lower knot, the mass
 # below that, and the ends of the level set there. So a slab's top is the next one's bottom.
-BOTTOM, MASS_BELOW, LOW, HIGH = range(26, 30)
+BOTTOM, MASS_BELOW, LOW, HIGH = range(27, 31)
 SLAB_ROWS = 4
 ROWS = BOTTOM + SLAB_ROWS * (MOST_SLABS + 1)
 

@@ -11,18 +11,19 @@ import numpy as np
 
 from noisewise._jit import inlined, inner_kernel
 from noisewise._types import Floats
-from noisewise._vectormath import exp, log, rough_log
+from noisewise._vectormath import exp, log, rough_exp, rough_log
 from noisewise.direct import lanes as at
 from noisewise.direct.lanes import whole_vectors
 
 LARGEST_CENTRE, LARGEST_SIGMA = 200.0, 12.0
 LEAST_GUESS = 1e-250  # Above this, what lies below exp(-700) cannot matter.
 _WIDEST = 450.0  # in log y: w is below exp(-700) there, and y is still a normal number
+_DEEPEST = 700.0
 _FEWEST_SLABS = 4
 
 
 @inlined
-def _log_base(gaussian: bool, standard: float) -> float:
+def log_base(gaussian: bool, standard: float) -> float:
     return -0.5 * standard * standard if gaussian else -abs(standard)
 
 
@@ -34,7 +35,7 @@ def cover_shape(gaussian: bool, gap: float) -> tuple[float, float]:
     tangent that gives the least area.
     """
     rate = math.sqrt(gap * gap + 2.0)
-    return (2.0 / (rate + gap), rate) if gaussian else (1.0, 1.0)
+    return (rate - gap, rate) if gaussian else (1.0, 1.0)
 
 
 @inlined
@@ -44,16 +45,16 @@ def _probe(lanes: Floats, i: int, gaussian: bool, lattice: bool, y: float) -> tu
     if lattice:
         y = max(np.floor(y - shift + 0.5), 0.0 if shift > 0.0 else 1.0) + shift
     standard = (log(y) - lanes[at.CENTRE, i]) / sigma
-    log_base = _log_base(gaussian, (y - shift - lanes[at.Z, i]) * inverse_scale)
+    log_height = log_base(gaussian, (y - shift - lanes[at.Z, i]) * inverse_scale)
     weight_width = 2.5 * sigma * y
     ratio = weight_width * inverse_scale * (0.35 if gaussian else 0.5)
-    narrowing = 1.0 / math.sqrt(1.0 + ratio * ratio)
+    narrowing = 1.0 / (max(ratio, 1.0) + 0.35 * min(ratio, 1.0))
     width, spread = weight_width * narrowing, abs(standard) * narrowing
     if lattice and width < 1.0:
         width, spread = 1.0, 0.0
     # A target far narrower than the base also has a long way to climb from the lowest slab.
     climb = 0.08 * max(-rough_log(width * inverse_scale) - 3.0, 0.0)
-    return log_base - 0.5 * standard * standard + rough_log(width), spread + climb
+    return log_height - 0.5 * standard * standard + rough_log(width), spread + climb
 
 
 @inner_kernel
@@ -65,10 +66,9 @@ def _prepare(lanes: Floats, count: int, gaussian: bool, lattice: bool) -> None:
         z, inverse_scale = lanes[at.Z, i], lanes[at.INVERSE_SCALE, i]
         centre, variance = lanes[at.CENTRE, i], lanes[at.VARIANCE, i]
         whole = np.floor(z) if lattice else z
-        least = 1.0 if lattice and whole == z else 0.0
         lanes[at.Z, i], lanes[at.SHIFT, i] = whole, z - whole
-        lanes[at.SIGMA, i], lanes[at.MODE, i] = math.sqrt(variance), exp(centre)
-        lanes[at.LOG_BASE, i] = _log_base(gaussian, max(least - whole, 0.0) * inverse_scale)
+        mode, scale = exp(centre), 1.0 / inverse_scale
+        lanes[at.SIGMA, i], lanes[at.MODE, i], lanes[at.SCALE, i] = math.sqrt(variance), mode, scale
         lanes[at.BOTTOM, i] = lanes[at.MASS_BELOW, i] = lanes[at.SLACK, i] = 0.0
         lanes[at.GUESS, i] = -math.inf
 
@@ -76,10 +76,10 @@ def _prepare(lanes: Floats, count: int, gaussian: bool, lattice: bool) -> None:
         standard = z * inverse_scale
         peak = 0.5 * (standard + math.sqrt(standard * standard + 4.0))
         peak = peak if gaussian else max(standard, 1.0)
-        y, square = peak / inverse_scale, peak * peak
-        pull = centre + variance - log(y) - variance / max(square, 1.0)
-        lanes[at.TRY_Y, i] = y * exp(pull / (1.0 + variance * (1.0 + square)))
-        lanes[at.TRY_Y + 1, i] = exp(centre + variance)
+        y, square = peak * scale, peak * peak
+        pull = centre + variance - rough_log(y) - (variance if square < 2.0 else 0.0)
+        lanes[at.TRY_Y, i] = y * rough_exp(pull / (1.0 + variance * (1.0 + square)))
+        lanes[at.TRY_Y + 1, i] = mode * rough_exp(variance)
         lanes[at.TRY_Y + 2, i] = 0.0
 
 
@@ -98,59 +98,61 @@ def _guess_masses(lanes: Floats, count: int, gaussian: bool, lattice: bool) -> i
     for i in whole_vectors(count):
         spread = min(lanes[at.SLACK, i], 8.0)
         spreads += spread if i < count else 0.0
-        lanes[at.GUESS, i] = exp(lanes[at.GUESS, i] - lanes[at.LOG_BASE, i])
+        lanes[at.GUESS, i] = rough_exp(lanes[at.GUESS, i])
         lanes[at.SLACK, i] = 1.0 + spread * (0.42 + 0.17 * spread)
-        lanes[at.DEPTH, i] = math.inf
+        lanes[at.STRETCH, i], lanes[at.DEPTH, i] = math.exp(_WIDEST), _DEEPEST
     # The more w varies across a target, the more steps it takes to follow it.
     wanted = 2.5 + 1.7 * spreads / count
     return int(min(wanted, at.MOST_SLABS)) if wanted > _FEWEST_SLABS else _FEWEST_SLABS
 
 
-@inlined
-def _cover_level_set(lanes: Floats, i: int, row: int, gaussian: bool, lattice: bool) -> None:
-    """Find A_u at a slab's lower knot, and the area of the base's cover there: h*(u) ≥ P(A_u)."""
-    stretch = exp(min(lanes[at.SIGMA, i] * math.sqrt(2.0 * lanes[at.DEPTH, i]), _WIDEST))
-    low, high = lanes[at.MODE, i] / stretch, lanes[at.MODE, i] * stretch
-    if lattice:
-        low, high = np.ceil(low - lanes[at.SHIFT, i]), np.floor(high - lanes[at.SHIFT, i])
-    z, inverse_scale, half = lanes[at.Z, i], lanes[at.INVERSE_SCALE, i], 0.5 if lattice else 0.0
-    nearest = min(max(z, low), high)
-    gap = abs(nearest - z) * inverse_scale
-    reach = cover_shape(gaussian, gap)[0] / inverse_scale
-    width = min(nearest - low, reach) + min(high - nearest, reach) + 2.0 * half
-    height = width * exp(_log_base(gaussian, gap) - lanes[at.LOG_BASE, i])
-    lanes[np.uint64(at.LOW + row), i], lanes[np.uint64(at.HIGH + row), i] = low, high
-    lanes[at.HEIGHT, i] = height if low <= high else 0.0
+@inner_kernel
+def _cover_level_sets(lanes: Floats, count: int, row: int, gaussian: bool, lattice: bool) -> None:
+    """Find A_u at a slab's lower knot, and the area of the base's cover there, which is h*(u)."""
+    if lanes.shape[1] != at.WIDTH:
+        return
+    # Two short loops let the processor work on more vectors at once than one long one.
+    for i in whole_vectors(count if row else 0):
+        radius = lanes[at.SIGMA, i] * math.sqrt(2.0 * lanes[at.DEPTH, i])
+        lanes[at.STRETCH, i] = exp(min(radius, _WIDEST))
+    for i in whole_vectors(count):
+        mode, stretch, z = lanes[at.MODE, i], lanes[at.STRETCH, i], lanes[at.Z, i]
+        low, high = mode / stretch, mode * stretch
+        if lattice:
+            low, high = np.ceil(low - lanes[at.SHIFT, i]), np.floor(high - lanes[at.SHIFT, i])
+        lanes[np.uint64(at.LOW + row), i], lanes[np.uint64(at.HIGH + row), i] = low, high
+        nearest = min(max(z, low), high)
+        gap = abs(nearest - z) * lanes[at.INVERSE_SCALE, i]
+        reach = cover_shape(gaussian, gap)[0] * lanes[at.SCALE, i]
+        width = min(nearest - low, reach) + min(high - nearest, reach) + (1.0 if lattice else 0.0)
+        lanes[at.HEIGHT, i] = width * rough_exp(log_base(gaussian, gap)) if low <= high else 0.0
 
 
-@inlined
-def _place_knot(lanes: Floats, i: int, row: int, share: float, kept: float) -> None:
+@inner_kernel
+def _place_knots(lanes: Floats, count: int, row: int, share: float, kept: float) -> None:
     """Close a slab where it holds `share` of the guess, or sooner to keep `kept` of its depth."""
-    bottom, height = lanes[np.uint64(at.BOTTOM + row), i], lanes[at.HEIGHT, i]
-    below = lanes[at.DEPTH, i]
-    mass = share * lanes[at.SLACK, i] * max(lanes[at.GUESS, i], bottom * height)
-    depth = max(-rough_log(bottom + mass / height), kept * below if row else 0.0)
-    depth = min(depth, below) if share < math.inf else 0.0
-    top = exp(-depth)
-    lanes[at.DEPTH, i], lanes[np.uint64(at.BOTTOM + at.SLAB_ROWS + row), i] = depth, top
-    total = lanes[np.uint64(at.MASS_BELOW + row), i] + (top - bottom) * height
-    lanes[np.uint64(at.MASS_BELOW + at.SLAB_ROWS + row), i] = total
+    if lanes.shape[1] != at.WIDTH:
+        return
+    for i in whole_vectors(count):
+        bottom, height = lanes[np.uint64(at.BOTTOM + row), i], lanes[at.HEIGHT, i]
+        thickness = share * lanes[at.SLACK, i] * max(lanes[at.GUESS, i] / height, bottom)
+        top = max(min(bottom + thickness, rough_exp(-kept * lanes[at.DEPTH, i])), bottom)
+        total = lanes[np.uint64(at.MASS_BELOW + row), i] + (top - bottom) * height
+        lanes[np.uint64(at.BOTTOM + at.SLAB_ROWS + row), i] = top
+        lanes[np.uint64(at.MASS_BELOW + at.SLAB_ROWS + row), i] = total
+        # This depth is never too small, so the next slab's interval holds its whole level set.
+        lanes[at.DEPTH, i] = -rough_log(top)
 
 
 @inner_kernel
 def stack_slabs(lanes: Floats, count: int, gaussian: bool, lattice: bool) -> int:
     """Build the envelopes of the first `count` lanes. Return the number of slabs in each."""
-    if lanes.shape[1] != at.WIDTH:
-        return 0
     _prepare(lanes, count, gaussian, lattice)
     slabs = _guess_masses(lanes, count, gaussian, lattice)
     for slab in range(slabs):
-        row, left = at.SLAB_ROWS * slab, slabs - 1 - slab
-        for i in whole_vectors(count):
-            _cover_level_set(lanes, i, row, gaussian, lattice)
+        row, left, rise = at.SLAB_ROWS * slab, slabs - 1 - slab, slab / (slabs - 2)
+        _cover_level_sets(lanes, count, row, gaussian, lattice)
         # Higher slabs may be heavier, which makes up for a low guess. The last reaches u = 1.
-        share = (2.2 + 4.4 * (slab / (slabs - 2)) ** 2) / slabs if left else math.inf
-        kept = left / (left + 1.5)
-        for i in whole_vectors(count):
-            _place_knot(lanes, i, row, share, kept)
+        share = (2.2 + 4.4 * rise * rise) / slabs if left else math.inf
+        _place_knots(lanes, count, row, share, left / (left + 1.5) if slab else 0.0)
     return slabs

@@ -21,12 +21,16 @@ from noisewise.direct.target import LOG_NORMAL, Target
 from noisewise.noise.codes import has_gaussian_tails, is_integer_valued
 
 _MOST_CANDIDATES = 48  # for one site: by then they have cost as much as a scalar draw
+_CACHE_LINE = 64  # bytes
 _SMALL_ROUND = 16  # A round of fewer candidates takes no less time.
 
 
 def new_sweep_workspace(sites: int) -> Floats:
     """Scratch space for one chain. Sites are drawn in batches, so any number need the same."""
-    return np.zeros((max(MOST_CELLS, at.ROWS), at.WIDTH))
+    size = max(MOST_CELLS, at.ROWS) * at.WIDTH
+    memory = np.zeros(size + _CACHE_LINE // 8)
+    skipped = -memory.ctypes.data % _CACHE_LINE // 8
+    return memory[skipped : skipped + size].reshape(-1, at.WIDTH)
 
 
 @inlined
@@ -37,9 +41,8 @@ def _is_ordinary(z: float, inverse_scale: float, centre: float, variance: float)
         & (variance > 1e-16)
         & (variance < LARGEST_SIGMA**2)
         & (inverse_scale > 1e-15)
-        & (inverse_scale < 1e3)
-        & (z < 1e15)
-        & (z * inverse_scale > -1e3)
+        & (inverse_scale < 1e15)
+        & (abs(z) < 1e15)
     )
 
 
