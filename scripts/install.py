@@ -37,12 +37,16 @@ def lowest_versions() -> list[str]:
 
 def pip_install(extras: list[str], constraints: Path | None) -> str | None:
     """Return what pip said if it failed."""
-    command = [sys.executable, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+    command = [sys.executable, "-m", "pip", "install", "--disable-pip-version-check"]
     command += ["--only-binary", WHEELS_ONLY]
     command += ["--constraint", str(constraints)] if constraints else ["--prefer-binary"]
     command += ["--editable", f".[{','.join(extras)}]" if extras else "."]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, errors="replace")
-    return (done.stdout + done.stderr).strip() or "pip failed" if done.returncode else None
+    if not done.returncode:
+        return None
+    # Only the standard output names the package that is at fault.
+    conflict = re.findall(r"The conflict is caused by:(?:\n.+)+", done.stdout)
+    return "\n".join([done.stderr.strip() or "pip failed", *conflict])
 
 
 def this_platform() -> str:

@@ -22,10 +22,11 @@ from noisewise.bounded.regression import sample_regression
 from noisewise.bounded.regression_model import RegressionPrior, RegressionRelease
 from noisewise.bounded.result import BoundedFit
 from noisewise.bounded.summaries import check_level
-from noisewise.errors import ConvergenceWarning, InputError
+from noisewise.errors import ConvergenceWarning, InputError, flags_explained
 
 _FORMAT_VERSION = 1
 _LIBRARIES = ("noisewise", "numba", "numpy", "scipy")
+_CALLER = 4  # Above `_gather`, the public function and its decorator.
 _CONJUGATE = "MU0,SIGMA0,KAPPA0,NU0"
 
 
@@ -67,10 +68,10 @@ def _gather(
 ) -> BoundedFit:
     """The result, with a warning to the caller of each note."""
     for note in notes:
-        warnings.warn(note, stacklevel=3)
+        warnings.warn(note, stacklevel=_CALLER)
     if not posterior.converged:
         notes = [*notes, doubts.not_converged(posterior, settings["draws"] is not None)]
-        warnings.warn(notes[-1], ConvergenceWarning, stacklevel=3)
+        warnings.warn(notes[-1], ConvergenceWarning, stacklevel=_CALLER)
     settings = {"version": None} | settings  # Format 1 has this key, always empty.
     run = {
         "format_version": _FORMAT_VERSION,
@@ -84,6 +85,7 @@ def _gather(
     return BoundedFit(posterior, predictive, run)
 
 
+@flags_explained()
 def fit_moments(
     *,
     n: int,
@@ -146,6 +148,7 @@ def fit_moments(
     return _gather(posterior, settings, notes, new_records)
 
 
+@flags_explained()
 def fit_regression(
     *,
     n: int,

@@ -5,6 +5,8 @@ samplers inside `run`, so that help and usage errors come at once.
 """
 
 import argparse
+import atexit
+import gc
 import importlib
 import sys
 from collections.abc import Sequence
@@ -61,9 +63,17 @@ def _build_parser(chosen: str | None) -> argparse.ArgumentParser:
     return parser
 
 
+def _collect_seldom() -> None:
+    """The libraries' imports make many objects and little garbage, and the exit frees all."""
+    gc.set_threshold(50_000, 50, 100)
+    atexit.register(gc.freeze)
+
+
 @safe_printing()
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
+    if argv is None:
+        _collect_seldom()
     words = list(sys.argv[1:] if argv is None else argv)
     try:
         arguments = _build_parser(words[0] if words else None).parse_args(words)

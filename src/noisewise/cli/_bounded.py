@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from noisewise.cli._calling import keywords, warnings_last
+from noisewise.cli._calling import compiling_announced, keywords, warnings_last
 
 if TYPE_CHECKING:
     from noisewise.bounded import BoundedFit
@@ -66,7 +66,7 @@ def run(fit: Callable[..., BoundedFit], arguments: argparse.Namespace) -> None:
     from noisewise.bounded.result import check_folder
 
     check_folder(arguments.out)
-    with warnings_last():
+    with warnings_last(), compiling_announced():
         result = fit(**keywords(arguments, but="out save_draws"))
         written = result.write(arguments.out, draws=arguments.save_draws)
         print(f"{result}\nWrote to {arguments.out}: {', '.join(path.name for path in written)}")

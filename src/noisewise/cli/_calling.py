@@ -15,6 +15,19 @@ def keywords(arguments: argparse.Namespace, *, but: str) -> dict[str, Any]:
 
 
 @contextmanager
+def compiling_announced() -> Iterator[None]:
+    """Tell someone at a terminal why the first run is slow."""
+    from noisewise._jit import on_compiling
+
+    def announce() -> None:
+        if sys.stderr.isatty():
+            print("Compiling the sampler; later runs skip this.", file=sys.stderr, flush=True)
+
+    with on_compiling(announce):
+        yield
+
+
+@contextmanager
 def warnings_last() -> Iterator[None]:
     """Print the block's warnings plainly and after its summary, where they will be seen."""
     with warnings.catch_warnings(record=True) as caught:

@@ -4,7 +4,7 @@ import argparse
 from functools import partial
 from pathlib import Path
 
-from noisewise.cli._calling import keywords, warnings_last
+from noisewise.cli._calling import compiling_announced, keywords, warnings_last
 from noisewise.cli._reading import add_reading_flags
 from noisewise.errors import InputError
 
@@ -123,7 +123,7 @@ def run(arguments: argparse.Namespace) -> None:
     if risk and not arguments.multiply:
         raise InputError(RISK_NEEDS_ORIGINALS)
     check_outputs(arguments.file, {"--out": out, "--risk": risk, "--record": record})
-    with warnings_last():
+    with warnings_last(), compiling_announced():
         options = keywords(arguments, but="file out risk record excel")
         imputed = impute_table(arguments.file, **options)
         imputed.write(out, risk=risk, record=record, excel=arguments.excel)

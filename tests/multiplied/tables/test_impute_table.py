@@ -82,3 +82,11 @@ def test_showing_a_result_shows_nothing_confidential(survey):
 def test_mistakes(survey, keywords, cause):
     with pytest.raises(InputError, match=cause):
         impute_table(**{"data": survey, "column": "income"} | MODEL | keywords)
+
+
+def test_a_row_that_sums_the_others_is_left_out_or_named(survey, caplog):
+    survey.loc[7, "income"] = survey["income"].drop(7).sum()
+    assert len(impute_table(survey, "income", **MODEL, multiply=True, imputations=1).table) == 40
+    assert "row 7, column 'income'" in caplog.text
+    survey.loc[7, "county"] = "Total"
+    assert len(impute_table(survey, "income", **MODEL, multiply=True, imputations=1).table) == 39

@@ -162,3 +162,12 @@ def test_the_long_forms_of_mice_and_stata():
     changed_only = frame[(frame[".imp"] == 0) | (frame[".id"] < 5)]
     with pytest.raises(InputError, match="mi convert flong"):
         pool_table(changed_only.set_axis(["_mi_m", "_mi_id", "y"], axis=1), **MODEL)
+
+
+def test_an_estimated_total_stays_and_a_spreadsheets_sum_goes(caplog):
+    frame = results(geoid=["Total", "05000", "05001", "05003"])
+    assert_pooled_by(["geoid"], frame)
+    assert not caplog.text
+    frame = results(term=["x"]).drop(columns="imputation")
+    assert_pooled_by(["term"], frame, pd.concat([frame, frame[:1].assign(term="Total")]))
+    assert "left out, as a total" in caplog.text

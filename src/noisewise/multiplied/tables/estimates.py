@@ -24,6 +24,7 @@ _log = logging.getLogger(__name__)
 TERM = "term"
 INTERVAL = ("estimate", "se", "lower", "upper")
 COUNT = "imputations"
+_TOTAL = r"(?i)(?:grand )?totals?:?"
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,6 +139,16 @@ def _combine(
     return pd.DataFrame(pooled, columns=INTERVAL).assign(**{COUNT: found.sizes})
 
 
+def _without_lone_total(table: InputTable) -> InputTable:
+    """A total that is estimated has a row in each imputation. One alone is a spreadsheet's sum."""
+    is_total = table.to_frame().apply(lambda cells: cells.str.fullmatch(_TOTAL)).to_numpy(bool)
+    rows = np.flatnonzero(is_total.any(axis=1))
+    if len(rows) != 1 or len(table) == 1:
+        return table
+    _log.warning("%s: left out, as a total of other rows", table.place(rows[0]))
+    return table.take(np.delete(np.arange(len(table)), rows))
+
+
 def _numbers(table: InputTable, column: str) -> Floats:
     values = table.numbers(column)
     with naming_place(table, column):
@@ -155,7 +166,8 @@ def pool_each_quantity(
     level: float,
 ) -> pd.DataFrame:
     """A row for each combination of the labels `by`, or by default of all the table's labels."""
-    table, imputations = find_imputations(source.read([estimate, se]), imputation)
+    whole = _without_lone_total(source.read([estimate, se], keep_totals=True))
+    table, imputations = find_imputations(whole, imputation)
     estimates, errors = _numbers(table, estimate), _numbers(table, se)
     table.require(errors >= 0, se, "{cell} is negative, so it is not a standard error")
     used = [table.find(estimate), table.find(se), *([imputations.column] if imputations else [])]

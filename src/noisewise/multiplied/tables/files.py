@@ -36,23 +36,26 @@ class Source:
     def path(self) -> Path | None:
         return None if isinstance(self.data, pd.DataFrame) else Path(self.data)
 
-    def read(self, expected: Sequence[str]) -> InputTable:
+    def read(self, expected: Sequence[str], *, keep_totals: bool = False) -> InputTable:
         """`expected` names the columns that will be used, to find the header by."""
         if isinstance(self.data, pd.DataFrame):
-            return from_frame(_uniquely_indexed(self.data), decimal=self.decimal)
+            return from_frame(
+                _uniquely_indexed(self.data), decimal=self.decimal, keep_totals=keep_totals
+            )
         return read_table(
             self.data,
             expected=expected,
             encoding=self.encoding,
             decimal=self.decimal,
             sheet=self.sheet,
+            keep_totals=keep_totals,
         )
 
     def cells(self, table: InputTable) -> pd.DataFrame:
         """The rows that were read as `table`: a file's as text, a DataFrame's in their types."""
         if not isinstance(self.data, pd.DataFrame):
             return table.to_frame()
-        frame = _uniquely_indexed(self.data).loc[table._row_names]
+        frame = _uniquely_indexed(self.data).loc[table.row_names]
         return frame.set_axis(list(table.columns), axis="columns").reset_index(drop=True)
 
 

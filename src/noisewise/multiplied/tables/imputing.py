@@ -11,7 +11,8 @@ import pandas as pd
 
 from noisewise._streams import stream
 from noisewise._types import Bools, Floats
-from noisewise.errors import InputError
+from noisewise.errors import InputError, flags_explained
+from noisewise.io.sums import note_sums
 from noisewise.io.tables import InputTable
 from noisewise.multiplied.imputation import ImputationType, impute
 from noisewise.multiplied.multivariate import impute_jointly
@@ -23,6 +24,8 @@ from noisewise.multiplied.tables.request import ColumnModel, Request, as_typed, 
 
 _FORMAT_VERSION = 1
 _SEED_BITS = 128
+# Trying each other column as a grouping would take longer than imputing a large file.
+_MOST_ROWS_WITH_SUBTOTALS = 50_000
 _MOST_OUTPUT_ROWS = 100_000_000
 
 
@@ -33,9 +36,16 @@ def _read_indicator(table: InputTable, column: str) -> Bools:
     return flags == 1
 
 
+def _note_totals(table: InputTable, column: str, values: Floats) -> None:
+    if len(table) > _MOST_ROWS_WITH_SUBTOTALS:
+        table = InputTable.of(table.source, [table.field(column)], table.row_names)
+    note_sums(table, column, values)
+
+
 def _build_release(table: InputTable, model: ColumnModel, request: Request) -> Release:
     """The column's released values: as read, or multiplied here."""
     values = table.numbers(model.name)
+    _note_totals(table, model.name, values)
     unperturbed = _read_indicator(table, model.indicator) if model.indicator else None
     with naming_place(table, model.name):
         if request.multiply:
@@ -110,6 +120,7 @@ def _impute(source: Source, typed: dict[str, list[str] | None], request: Request
     )
 
 
+@flags_explained()
 def impute_table(
     data: pd.DataFrame | FilePath,
     column: str | Sequence[str],

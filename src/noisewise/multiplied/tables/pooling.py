@@ -6,7 +6,7 @@ from typing import Any, cast, get_args
 
 import pandas as pd
 
-from noisewise.errors import InputError
+from noisewise.errors import InputError, flags_explained
 from noisewise.multiplied._checks import Population, check_choice, check_support
 from noisewise.multiplied.estimands import check_estimand, check_level
 from noisewise.multiplied.imputation import ImputationType
@@ -92,6 +92,7 @@ def _with_index_named(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.rename_axis(names)
 
 
+@flags_explained()
 def pool_table(
     data: pd.DataFrame | FilePath,
     *,
