@@ -68,6 +68,8 @@ def test_labels_are_keys_and_descriptions_are_not(numbering, label):
         p=np.where(frame["s"] < 0.7, "<0.001", frame["s"].round(3).astype(str)),
         mark=np.where(frame["s"] < 0.8, "***", "*"),
         nobs=100 + frame["imputation"] // 3,
+        jotting=["rerun", *[""] * (len(frame) - 1)],
+        Remarks=np.where(frame["imputation"] < 3, "checked", "to do"),
         number=np.arange(len(frame)),
         file=[f"fit{number}.rds" for number in frame["imputation"]],
     )
@@ -171,3 +173,8 @@ def test_an_estimated_total_stays_and_a_spreadsheets_sum_goes(caplog):
     frame = results(term=["x"]).drop(columns="imputation")
     assert_pooled_by(["term"], frame, pd.concat([frame, frame[:1].assign(term="Total")]))
     assert "left out, as a total" in caplog.text
+
+
+def test_a_no_break_space_makes_no_new_term():
+    frame = results(term=["Doña Ana"])
+    assert_pooled_by(["term"], frame, frame.assign(term=["Doña Ana", "Doña\xa0Ana"] * 2))

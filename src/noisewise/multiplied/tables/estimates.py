@@ -172,6 +172,7 @@ def pool_each_quantity(
     table.require(errors >= 0, se, "{cell} is negative, so it is not a standard error")
     used = [table.find(estimate), table.find(se), *([imputations.column] if imputations else [])]
     cells = table.to_frame().drop(columns=used).astype(object)
+    cells = cells.replace(r"\s+", " ", regex=True)  # Pasted text has no-break spaces.
     if not by and cells.columns.has_duplicates:  # Either might be a label.
         table.find(cells.columns[cells.columns.duplicated()][0])
     cells = cells.loc[:, ~cells.columns.duplicated()]

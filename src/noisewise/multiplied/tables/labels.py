@@ -20,7 +20,7 @@ _LABELS = re.compile(
 _RESULTS = re.compile(
     r"estimate|se|std(?:err|error)|lower|upper|imputations|(?:conf|ci)(?:low|high|int|lower|upper)"
     r"|statistic|p|[ptz](?:val|value|stat)|pr(?:ob)?[tz]|df(?:residual|com)?|nobs|stars?|converged"
-    r"|sig|signif|significan(?:t|ce)"
+    r"|sig|signif|significan(?:t|ce)|(?:note|remark|comment|warning|message)s?"
 )
 # The letters that a column of numbers, intervals or flags may hold.
 _FIGURE_WORDS = r"(?i)\b(?:nan?|n/a|null|inf|n\.?s|true|false|yes|no|to)\b|(?<=\d)e(?=[-+]?\d)"
@@ -45,15 +45,18 @@ def _repeats(codes: Ints, imputations: Numbering) -> int:
 
 
 def _sort_columns(cells: pd.DataFrame) -> tuple[list[str], list[str], list[str]]:
-    """The labels by name; the other columns of words; and those of figures, marks or flags."""
+    """The labels by name; the other columns of words; and those of figures, flags or jottings."""
     named, words, figures = [], [], []
     for name, column in cells.items():
         values = pd.Series(column.unique(), dtype=object)
         if _RESULTS.fullmatch(bare(name)) or values.str.fullmatch(r"[*.\s]*").all():
             continue
+        has_words = (
+            values.str.replace(_FIGURE_WORDS, "", regex=True).str.contains(r"[^\W\d_]").any()
+        )
         if _LABELS.fullmatch(bare(name)):
             named.append(name)
-        elif values.str.replace(_FIGURE_WORDS, "", regex=True).str.contains(r"[^\W\d_]").any():
+        elif has_words and (column != "").mean() >= 0.5:
             words.append(name)
         else:
             figures.append(name)
