@@ -66,9 +66,3 @@ class StackData(_Recorded):
     def by(self) -> str:
         """The column whose levels were fitted."""
         return self.run["by"]
-
-
-def __getattr__(name: str) -> object:  # Until the front end imports these from `interface`.
-    if name in ("FitResult", "load"):
-        return getattr(__import__("noisewise.analysis.interface", fromlist=[name]), name)
-    raise AttributeError(name)

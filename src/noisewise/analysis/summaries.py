@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from noisewise._types import Floats, Ints
+from noisewise._types import Floats
 
 if TYPE_CHECKING:
     from noisewise.diagnostics import Diagnostics
@@ -87,27 +87,4 @@ def parameter_table(
 ) -> pd.DataFrame:
     """One row for each parameter."""
     centre = {"parameter": list(names), "mean": draws.mean(axis=(0, 1))}
-    return pd.DataFrame(centre | spread(draws, level) | diagnostic_columns(diagnostics))
-
-
-def total_table(
-    labels: Sequence[str],
-    groups: Ints,
-    predictions: pd.DataFrame,
-    draws: np.ndarray,
-    diagnostics: Diagnostics,
-    level: float,
-) -> pd.DataFrame:
-    """One row for each group. Its mean is the sum of its rows' means, so that the tables agree."""
-    member = groups >= 0
-
-    def sums(column: str) -> np.ndarray:
-        return np.bincount(groups[member], predictions[column].to_numpy()[member], len(labels))
-
-    centre = {
-        "group": list(labels),
-        "rows": np.bincount(groups[member], minlength=len(labels)),
-        "observed": sums("observed"),
-        "mean": sums("mean"),
-    }
     return pd.DataFrame(centre | spread(draws, level) | diagnostic_columns(diagnostics))
