@@ -78,8 +78,16 @@ def _across_imputations(cells: pd.DataFrame, imputations: Numbering) -> list[str
     return labels
 
 
+def _parts_into_groups(before: Ints, after: Ints) -> bool:
+    """Whether `after` divides groups of `before` into several, leaving few rows alone."""
+    sizes = np.bincount(after)[after]
+    parted = sizes < np.bincount(before)[before]
+    several = len(np.unique(after[parted & (sizes > 1)])) > len(np.unique(before[parted]))
+    return several and bool((sizes[parted] > 1).mean() > _MOST_ROWS)
+
+
 def _without_imputations(cells: pd.DataFrame) -> list[str]:
-    """Words are labels. Figures and series are, where most of the rows that they part share one.
+    """Words are labels. Figures and numbered series are, where they part the rows into groups.
 
     A numbering that goes by an unknown name is found too, if it cannot be told from a label. Every
     row then stands alone, which is refused.
@@ -91,10 +99,7 @@ def _without_imputations(cells: pd.DataFrame) -> list[str]:
     before = group_codes(cells, labels)
     for name in series + figures:
         after = pd.factorize(before * len(cells) + group_codes(cells, [name]))[0]
-        sizes = np.bincount(after)[after]
-        parted = sizes < np.bincount(before)[before]
-        is_label = (sizes[parted] > 1).mean() > _MOST_ROWS if parted.any() else name in series
-        if is_label:
+        if _parts_into_groups(before, after) or (name in series and after.max() == before.max()):
             labels.append(name)
     return labels
 
