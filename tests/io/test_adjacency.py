@@ -37,6 +37,9 @@ FORMATS = {
     "header only.csv": b"01001,01003,35013\n0,1,0\n1,0,1\n0,1,0\n",
     "logical.txt": b"1001 1003 35013\n1001 FALSE TRUE FALSE\n1003 TRUE FALSE TRUE\n"
     b"35013 FALSE TRUE FALSE\n",
+    "noted.csv": b"Title\n,1001,1003,35013\n1001,0,1,0\n1003,1,0,1\n35013,0,1,0\nSource: us\n",
+    "reordered.csv": b"weight,neighbor,focal\n1,1003,1001\n.5,1001,1003\n.5,35013,1003\n"
+    b"1,1003,35013\n",
     "geoda.gwt": b"0 3 counties FIPS\n1001 1003 1\n1003 35013 1\n",
     # The rest give row positions.
     "spdep.gal": b"3\n1 2\n2 3\n2 1\n1\n3 1\n1\n",
@@ -91,6 +94,8 @@ def test_ids_that_differ_only_in_zeros_stay_apart():
         ("e.csv", "geoid1,geoid2,weight\n1001,1003,.3\n1001,35013,.7\n", "row-standardised"),
         ("e.csv", ",1001,1003,35013\n1001,0,2,5\n1003,2,0,1\n35013,5,1,0\n", "weight '2'"),
         ("e.csv", ",1001,1003,9\n1001,0,1,0\n1003,1,0,1\n35013,0,1,0\n", "the column '9'"),
+        ("e.csv", ",1,2,3,4\n" + "9,0,1,0,0\n" * 5, "a matrix with one row for each column"),
+        ("e.csv", "focal,neighbor,weight\n", "no pairs"),
         ("e.graph", "2\n1 1 2\n2 1 1\n", "row positions, but the table has 3 rows"),
         ("e.gal", "areas\n", "starts with its number of areas"),
     ],

@@ -263,3 +263,8 @@ def test_an_empty_cell_is_advised_only_where_it_is_allowed(read, cell):
         table.numbers("z", allow_missing=True)
     with pytest.raises(InputError, match=r"or remove the row$"):
         table.numbers("z")
+
+
+def test_a_gap_in_a_single_column_is_noted(read, caplog):
+    assert read("z\n1\n\n3\n\n").numbers("z").tolist() == [1, 3]
+    assert "left out row 3, which is empty (1 in all)" in caplog.text

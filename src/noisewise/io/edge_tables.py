@@ -118,9 +118,13 @@ def _matrix(grid: Grid, rows: Ints, source: str) -> Edges | None:
         return None
     while len(rows) > 1 and grid.extents[rows[0]] < width - 1:  # titles
         rows = rows[1:]
+    while len(rows) > width and grid.extents[rows[-1]] == 1:  # closing notes
+        rows = rows[:-1]
     header = grid.row(rows[0])
     has_corner = len(header) < width or np.isnan(_weights(pa.array(header[:1], TEXT))[0])
     shapes = {width + 1: (1, 0), width: (1, 1) if has_corner else (0, 0), width - 1: (0, 1)}
+    if not header[0]:  # An empty corner means IDs both above and to the left.
+        shapes = {width: (1, 1)}
     if len(rows) not in shapes:
         return None
     top, side = shapes[len(rows)]
@@ -135,8 +139,8 @@ def _matrix(grid: Grid, rows: Ints, source: str) -> Edges | None:
         return None
     row_names = grid.column(0, rows).cells.to_pylist() if side else None
     areas, columns = _matrix_labels(header, row_names, size, source)
-    if len(set(areas)) < size:
-        raise InputError(f"{source}: the matrix has an ID twice")
+    if len(set(areas) - {""}) < size:
+        raise InputError(f"{source}: one of the matrix's IDs is empty, or is there twice")
     kept = np.flatnonzero(((values != 0) & ~matches(cells, "")) | (row_of == column_of))
     left = pa.array(areas, TEXT).take(row_of[kept])
     right = pa.array(columns, TEXT).take(column_of[kept])
@@ -191,6 +195,8 @@ def table_edges(grid: Grid, source: str) -> Edges:
             break
         header, rows = grid.row(rows[0]), rows[1:]
     first = grid.row(rows[0])
+    if len(rows) == 1 and len(first) > 2 and _is_header(first, []):
+        raise InputError(f"{source}: has a header but no pairs of neighbours")
     is_census = len(first) == 4 and first[1].isdigit() and first[3].isdigit()
     if is_census and not header and not first[2].isdigit():
         return _census_2010(grid, rows, source)
@@ -202,7 +208,7 @@ def table_edges(grid: Grid, source: str) -> Edges:
     if len(ends) != 2:
         raise InputError(
             f"{source}, row {rows[0] + 1}: has {width} cells; expected two IDs and perhaps a "
-            "weight, a square matrix, a Census adjacency file, or GAL"
+            "weight, a matrix with one row for each column, a Census adjacency file, or GAL"
         )
     left, right = (grid.column(position, rows).cells for position in ends)
     _require(~matches(left, ""), rows, source, "the first ID is empty")

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import Enum, auto
+from itertools import product
 
 import numpy as np
 import pyarrow as pa
@@ -37,7 +38,8 @@ def unequal_weights(left: Ints, right: Ints, weights: Floats) -> Bools:
     counted = weights != 0
     linked = counted & (left != right)
     misfits = [linked & (weights != 1)]
-    for among in (linked, counted):  # An area may count as its own neighbour.
-        degrees = np.bincount(left[among], minlength=left.max(initial=0) + 1)[left]
+    # Either end may be the row, and an area may count as its own neighbour.
+    for ends, among in product((left, right), (linked, counted)):
+        degrees = np.bincount(ends[among], minlength=ends.max(initial=0) + 1)[ends]
         misfits.append(linked & ~(np.abs(weights - 1 / np.maximum(degrees, 1)) <= _ROUNDING))
     return min(misfits, key=np.count_nonzero)

@@ -146,5 +146,12 @@ def find_layout(grid: Grid, source: str, expected: Sequence[str] = ()) -> Layout
     rows = without_footnotes(grid, rows, source, len(names))
     rows = _without_ragged_total(grid, rows, source, len(names))
     check_widths(grid, rows, source, len(names))
+    # With one column, a missing value cannot be told from a blank row.
+    if len(names) == 1 and len(
+        blank := np.setdiff1d(np.arange(header + 2, rows[-1] + 1), rows + 1)
+    ):
+        _log.warning(
+            "%s: left out row %d, which is empty (%d in all)", source, blank[0], len(blank)
+        )
     names = [name or f"column_{number}" for number, name in enumerate(names, start=1)]
     return Layout(names, labels, rows)
