@@ -15,17 +15,16 @@ from noisewise.direct.stacks import cover_shape, log_base
 @inner_kernel
 def choose_slabs(lanes: Floats, waiting: int, doublings: int, slabs: int, key: np.uint64) -> None:
     """Give each waiting site 2^`doublings` candidates, each in a slab chosen by its mass."""
-    if lanes.shape[1] != at.WIDTH:  # Knowing the width, LLVM can see that rows do not overlap.
+    if lanes.shape[1] != at.WIDTH:
         return
-    count = waiting << doublings
-    for j in whole_vectors(count):
-        lanes[at.TRY_RESULT, j] = uniform(key, j)
-    for j in range(np.uint64(count)):
+    last = at.SLAB_ROWS * slabs
+    for j in range(np.uint64(waiting << doublings)):
         i = np.uint64(np.int64(lanes[at.WAITING, j >> np.uint64(doublings)]))
-        mass = lanes[at.TRY_RESULT, j] * lanes[np.uint64(at.MASS_BELOW + at.SLAB_ROWS * slabs), i]
-        row = 0
-        for slab in range(1, slabs):
-            row += at.SLAB_ROWS * (lanes[np.uint64(at.MASS_BELOW + at.SLAB_ROWS * slab), i] < mass)
+        mass, row = uniform(key, j) * lanes[np.uint64(at.MASS_BELOW + last), i], 0
+        for below in range(at.SLAB_ROWS, at.SLAB_ROWS * at.MOST_SLABS, at.SLAB_ROWS):
+            if below >= last:  # A fixed range is unrolled, where a short one would be vectorised.
+                break
+            row += at.SLAB_ROWS * (lanes[np.uint64(at.MASS_BELOW + below), i] < mass)
         lanes[at.TRY_BOTTOM, j] = lanes[np.uint64(at.BOTTOM + row), i]
         lanes[at.TRY_TOP, j] = lanes[np.uint64(at.BOTTOM + at.SLAB_ROWS + row), i]
         lanes[at.TRY_LOW, j] = lanes[np.uint64(at.LOW + row), i]
@@ -84,7 +83,7 @@ def try_candidates(
 
 
 @inner_kernel
-def collect(log_values: Floats, lanes: Floats, waiting: int, doublings: int) -> int:
+def collect(log_values: Floats, start: int, lanes: Floats, waiting: int, doublings: int) -> int:
     """Store each site's first kept candidate. Pack the sites with none, and return their number."""
     if lanes.shape[1] != at.WIDTH:
         return 0
@@ -96,7 +95,7 @@ def collect(log_values: Floats, lanes: Floats, waiting: int, doublings: int) -> 
             other = lanes[at.TRY_RESULT, j]
             result = other if math.isnan(result) else result
         lane = lanes[at.WAITING, place]
-        log_values[np.uint64(np.int64(lanes[at.SITE, np.uint64(np.int64(lane))]))] = result
+        log_values[np.uint64(start + np.int64(lane))] = result
         lanes[at.WAITING, left] = lane
         left += np.uint64(math.isnan(result))
     return np.int64(left)

@@ -1,19 +1,20 @@
 """The workspace of a sweep: a row for each quantity, and a column (a lane) for each site.
 
-Whole numbers are stored as floats, so that one array holds everything.
+Whole numbers are stored as floats, so that one array holds everything. A kernel starts by checking
+the array's width: knowing it, LLVM can see that rows do not overlap, and vectorises freely.
 """
 
 import numpy as np
 
 from noisewise._jit import inlined
 
-LANES = 256  # Sites drawn together: few enough to stay in the processor's cache.
+LANES = 768  # Sites drawn together: few enough to stay in the processor's cache.
 WIDTH = LANES + 8  # Rows a power of two apart would compete for the same cache lines.
 MOST_SLABS = 12
 _VECTOR = 8
 
-# Of each site. Z is less the lattice's SHIFT.
-SITE, Z, SHIFT, INVERSE_SCALE, CENTRE, VARIANCE, SIGMA, MODE, SCALE = range(9)
+# Of each site. It is ORDINARY (1) if the vector code can draw it. Z is less the lattice's SHIFT.
+ORDINARY, Z, SHIFT, INVERSE_SCALE, CENTRE, VARIANCE, SIGMA, MODE, SCALE = range(9)
 # Of its envelope while it is built: the guess at ψ/c, and the slab in hand.
 GUESS, SLACK, DEPTH, STRETCH, HEIGHT = range(9, 14)
 # The lanes that have no draw yet.

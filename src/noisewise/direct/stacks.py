@@ -16,10 +16,10 @@ from noisewise.direct import lanes as at
 from noisewise.direct.lanes import whole_vectors
 
 LARGEST_CENTRE, LARGEST_SIGMA = 200.0, 12.0
-LEAST_GUESS = 1e-250  # Above this, what lies below exp(-700) cannot matter.
+_LEAST_GUESS = -575.0  # Above this log mass, what lies below exp(-700) cannot matter.
 _WIDEST = 450.0  # in log y: w is below exp(-700) there, and y is still a normal number
 _DEEPEST = 700.0
-_FEWEST_SLABS = 4
+_FEWEST_SLABS = 3
 
 
 @inlined
@@ -46,21 +46,21 @@ def _probe(lanes: Floats, i: int, gaussian: bool, lattice: bool, y: float) -> tu
         y = max(np.floor(y - shift + 0.5), 0.0 if shift > 0.0 else 1.0) + shift
     standard = (log(y) - lanes[at.CENTRE, i]) / sigma
     log_height = log_base(gaussian, (y - shift - lanes[at.Z, i]) * inverse_scale)
-    weight_width = 2.5 * sigma * y
-    ratio = weight_width * inverse_scale * (0.35 if gaussian else 0.5)
-    narrowing = 1.0 / (max(ratio, 1.0) + 0.35 * min(ratio, 1.0))
+    weight_width = 1.3 * sigma * y
+    ratio = weight_width * inverse_scale * (0.18 if gaussian else 0.33)
+    narrowing = 1.0 / (max(ratio, 1.0) + 0.2 * min(ratio, 1.0))
     width, spread = weight_width * narrowing, abs(standard) * narrowing
     if lattice and width < 1.0:
         width, spread = 1.0, 0.0
     # A target far narrower than the base also has a long way to climb from the lowest slab.
-    climb = 0.08 * max(-rough_log(width * inverse_scale) - 3.0, 0.0)
+    climb = 0.18 * max(-rough_log(width * inverse_scale) - 1.8, 0.0)
     return log_height - 0.5 * standard * standard + rough_log(width), spread + climb
 
 
 @inner_kernel
 def _prepare(lanes: Floats, count: int, gaussian: bool, lattice: bool) -> None:
     """Fill in what follows from each site's inputs, and the three places where its mass may be."""
-    if lanes.shape[1] != at.WIDTH:  # Knowing the width, LLVM can see that rows do not overlap.
+    if lanes.shape[1] != at.WIDTH:
         return
     for i in whole_vectors(count):
         z, inverse_scale = lanes[at.Z, i], lanes[at.INVERSE_SCALE, i]
@@ -97,13 +97,15 @@ def _guess_masses(lanes: Floats, count: int, gaussian: bool, lattice: bool) -> i
     spreads = 0.0
     for i in whole_vectors(count):
         spread = min(lanes[at.SLACK, i], 8.0)
-        spreads += spread if i < count else 0.0
+        ordinary = (i < count) & (lanes[at.ORDINARY, i] > 0.0) & (lanes[at.GUESS, i] > _LEAST_GUESS)
+        lanes[at.ORDINARY, i] = 1.0 if ordinary else 0.0
+        spreads += spread if ordinary else 0.0
         lanes[at.GUESS, i] = rough_exp(lanes[at.GUESS, i])
-        lanes[at.SLACK, i] = 1.0 + spread * (0.42 + 0.17 * spread)
+        lanes[at.SLACK, i] = 1.0 + spread * (0.14 + 0.04 * spread)
         lanes[at.STRETCH, i], lanes[at.DEPTH, i] = math.exp(_WIDEST), _DEEPEST
     # The more w varies across a target, the more steps it takes to follow it.
-    wanted = 2.5 + 1.7 * spreads / count
-    return int(min(wanted, at.MOST_SLABS)) if wanted > _FEWEST_SLABS else _FEWEST_SLABS
+    wanted = _FEWEST_SLABS + 2.0 * spreads / count
+    return int(wanted) if wanted < at.MOST_SLABS else at.MOST_SLABS
 
 
 @inner_kernel
@@ -153,6 +155,6 @@ def stack_slabs(lanes: Floats, count: int, gaussian: bool, lattice: bool) -> int
         row, left, rise = at.SLAB_ROWS * slab, slabs - 1 - slab, slab / (slabs - 2)
         _cover_level_sets(lanes, count, row, gaussian, lattice)
         # Higher slabs may be heavier, which makes up for a low guess. The last reaches u = 1.
-        share = (2.2 + 4.4 * rise * rise) / slabs if left else math.inf
-        _place_knots(lanes, count, row, share, left / (left + 1.5) if slab else 0.0)
+        share = (2.9 + 2.2 * rise * rise) / slabs if left else math.inf
+        _place_knots(lanes, count, row, share, left / (left + 1.4) if slab else 0.0)
     return slabs

@@ -15,12 +15,13 @@ from noisewise._vectormath import new_key
 from noisewise.direct import lanes as at
 from noisewise.direct.candidates import choose_slabs, collect, try_candidates
 from noisewise.direct.exact import draw_exact
-from noisewise.direct.stacks import LARGEST_CENTRE, LARGEST_SIGMA, LEAST_GUESS, stack_slabs
+from noisewise.direct.stacks import LARGEST_CENTRE, LARGEST_SIGMA, stack_slabs
 from noisewise.direct.tangents import MOST_CELLS
 from noisewise.direct.target import LOG_NORMAL, Target
 from noisewise.noise.codes import has_gaussian_tails, is_integer_valued
 
 _MOST_CANDIDATES = 48  # for one site: by then they have cost as much as a scalar draw
+_FEW_SITES = 2  # So few are drawn sooner one by one.
 _CACHE_LINE = 64  # bytes
 _SMALL_ROUND = 16  # A round of fewer candidates takes no less time.
 
@@ -47,16 +48,43 @@ def _is_ordinary(z: float, inverse_scale: float, centre: float, variance: float)
 
 
 @inner_kernel
+def _load(
+    lanes: Floats,
+    observed: Floats,
+    inverse_scale: Floats,
+    mean: Floats,
+    variance: Floats,
+    start: int,
+    count: int,
+) -> None:
+    if lanes.shape[1] != at.WIDTH:
+        return
+    for lane in range(np.uint64(count)):
+        i = np.uint64(start) + lane
+        # The lognormal density's 1/y only moves the centre.
+        z, inverse, square = observed[i], inverse_scale[i], variance[i]
+        centre = mean[i] - square
+        lanes[at.Z, lane], lanes[at.INVERSE_SCALE, lane] = z, inverse
+        lanes[at.CENTRE, lane], lanes[at.VARIANCE, lane] = centre, square
+        lanes[at.ORDINARY, lane] = 1.0 if _is_ordinary(z, inverse, centre, square) else 0.0
+
+
+@inner_kernel
 def _draw_batch(
-    log_values: Floats, mechanism: int, lanes: Floats, count: int, rng: np.random.Generator
+    log_values: Floats,
+    start: int,
+    mechanism: int,
+    lanes: Floats,
+    count: int,
+    rng: np.random.Generator,
 ) -> None:
     """Draw the sites in the first `count` lanes, leaving NaN for the stubborn."""
     gaussian, lattice = has_gaussian_tails(mechanism), is_integer_valued(mechanism)
     slabs = stack_slabs(lanes, count, gaussian, lattice)
     waiting = tried = np.int64(0).item()
-    for i in range(count):
-        lanes[at.WAITING, np.uint64(waiting)] = i
-        waiting += lanes[at.GUESS, i] > LEAST_GUESS
+    for lane in range(np.uint64(count)):
+        lanes[at.WAITING, np.uint64(waiting)] = np.int64(lane)
+        waiting += lanes[at.ORDINARY, lane] > 0.0
     while waiting > 0 and tried < _MOST_CANDIDATES:
         # The fewer the sites and the more they have failed, the more candidates each gets at once.
         doublings = np.int64(0).item()
@@ -67,7 +95,7 @@ def _draw_batch(
         key = new_key(rng)
         choose_slabs(lanes, waiting, doublings, slabs, key)
         try_candidates(lanes, waiting << doublings, gaussian, lattice, key)
-        waiting = collect(log_values, lanes, waiting, doublings)
+        waiting = collect(log_values, start, lanes, waiting, doublings)
         tried += 1 << doublings
 
 
@@ -98,18 +126,14 @@ def draw_sweep(
     A priori log y_i ~ N(`mean`, `variance`). An `inverse_scale` of zero means no observation.
     An impossible target gives NaN. `log_values` may not be one of the inputs.
     """
-    code, count = np.int64(mechanism).item(), np.int64(0).item()
+    code = np.int64(mechanism).item()
     for i in range(np.uint64(start), np.uint64(stop)):
-        # The lognormal density's 1/y only moves the centre.
-        z, centre, lane = observed[i], mean[i] - variance[i], np.uint64(count)
         log_values[i] = math.nan
-        workspace[at.SITE, lane], workspace[at.Z, lane] = np.int64(i), z
-        workspace[at.INVERSE_SCALE, lane] = inverse_scale[i]
-        workspace[at.CENTRE, lane], workspace[at.VARIANCE, lane] = centre, variance[i]
-        count += _is_ordinary(z, inverse_scale[i], centre, variance[i])
-        if count == at.LANES or (count > 0 and np.int64(i) == stop - 1):
-            _draw_batch(log_values, code, workspace, count, rng)
-            count = 0
+    for first in range(np.int64(start), np.int64(stop), at.LANES):
+        count = min(np.int64(stop) - first, at.LANES)
+        if count > _FEW_SITES:
+            _load(workspace, observed, inverse_scale, mean, variance, first, count)
+            _draw_batch(log_values, first, code, workspace, count, rng)
     for i in range(np.uint64(start), np.uint64(stop)):
         if not math.isnan(log_values[i]):
             continue
