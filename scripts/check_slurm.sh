@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
-# Usage: scripts/check_slurm.sh [SNAKEMAKE ARGUMENTS]
-# Runs the tiny config locally and on a real one-node Slurm, and compares the results.
+# Usage: scripts/check_slurm.sh [release] [SNAKEMAKE ARGUMENTS]
+# Runs the tiny config locally and on a real one-node Slurm, and compares the results: the papers,
+# or the target `release` on a simulated download.
 # Needs root on Debian, and in PYTHON an environment with noisewise's `slurm` extra.
 #
 # Slurm lives in private namespaces whose only network is loopback. Its daemons end with them.
@@ -70,6 +71,10 @@ run_tiny() {
 }
 
 compare_runs() {
+    if [ "${1:-}" = release ]; then
+        "$python" "$checkout/tests/mock_release.py" "$scratch"
+        set -- "$@" --configfile "$checkout/config/tiny.yaml" "$scratch/release.yaml"
+    fi
     start_slurm
     run_tiny local --cores 2 "$@"
     run_tiny slurm --profile "$checkout/profiles/slurm" --retries 0 \

@@ -10,7 +10,9 @@ RESULTS = (
     "results/{run}/rows/*.parquet",
     "results/{run}/tables/*.csv",
     "results/{run}/comparison.csv",
-    "figures/{run}/*.png",
+    "results/{run}/release/*.parquet",
+    "results/{run}/release/*.csv",
+    "figures/{run}/**/*.png",
 )
 TIME = "seconds|minutes"
 

@@ -57,7 +57,9 @@ def _table(dataset, variables, state):
     )
 
 
-def _answer(path, query, labels):
+def _answer(path, query, server):
+    if path in server.files:
+        return 200, server.files[path]
     if path == "/adjacency.txt":
         lines = (
             f'"A, XX"\t{a}\t"A, XX"\t{a}\n\t\t"Doña, XX"\t{b}\n' for a, b in pairwise(COUNTIES)
@@ -69,9 +71,12 @@ def _answer(path, query, labels):
     if query.get("key") != [KEY]:
         return 200, WEB_PAGE
     dataset, _, variable = path.removeprefix("/data/").partition("/variables/")
+    if not variable and dataset in server.datasets:
+        rows = server.datasets[dataset](query)
+        return (200, json.dumps(rows).encode()) if rows else (204, b"")
     if not variable:
         return _table(dataset, query["get"][0].split(","), query["in"][0].removeprefix("state:"))
-    if label := labels.get((dataset, variable.removesuffix(".json"))):
+    if label := server.labels.get((dataset, variable.removesuffix(".json"))):
         return 200, json.dumps({"label": label}).encode()
     if tribe := TRIBES[dataset].get(variable.removesuffix(".json")):
         return 200, json.dumps({"label": f"Total!!Tribes, specified!!{tribe} (A01)"}).encode()
@@ -90,7 +95,7 @@ class _Handler(BaseHTTPRequestHandler):
             status, body, headers = (*fault, {})[:3]
         else:
             (status, body), headers = (
-                _answer(address.path, parse_qs(address.query), server.labels),
+                _answer(address.path, parse_qs(address.query), server),
                 {},
             )
         self.send_response(status)
@@ -120,6 +125,8 @@ class MockCensus(ThreadingHTTPServer):
         }
         self.requests, self.faults, self.faulty = [], deque(), "get="
         self.labels = {}  # by dataset and variable, in place of the right ones
+        self.files = {}  # further static files, by path
+        self.datasets = {}  # for each further dataset, a function from a query to its rows
         self.closing = threading.Event()
         threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
 

@@ -56,6 +56,14 @@ def guarded_inputs(job):
     return job.inputs
 
 
+def fitted_groups(wildcards):
+    """The inputs of merge_release, which are known only after the checkpoint."""
+    guarded_inputs(RUN.release.merge)
+    checkpoints.split_release.get(key=RUN.release.data.split.key)
+    RUN.plan_release_batches()
+    return RUN.release.merge.inputs
+
+
 def reported_outputs(job):
     """A build's outputs, with those that belong in `snakemake --report` marked."""
     for product in job.arguments["products"]:

@@ -37,7 +37,9 @@ def _stand_in(settings: Settings) -> dict[str, Any]:
 
 
 def _own_counts(part: str, settings: Settings) -> tuple[pd.DataFrame, dict[str, Any]]:
-    table = read_table(settings["file"], expected=[settings["id"]], **settings["reading"])
+    table = read_table(
+        settings["file"], expected=[settings["id"]], id=settings["id"], **settings["reading"]
+    )
     areas = table.ids(settings["id"])
 
     def counts(group: str) -> np.ndarray:

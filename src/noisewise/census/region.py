@@ -69,7 +69,7 @@ def read_region(folder: Path) -> Region:
     provenance = json.loads((folder / "provenance.json").read_text(encoding="utf-8"))
     if provenance.get("format_version") != FORMAT_VERSION:
         raise InputError(f"{folder}: was written by another version; delete it to have it rebuilt")
-    table = read_table(folder / "counts.csv")
+    table = read_table(folder / "counts.csv", keep_totals=True)
     tidy = pd.DataFrame({name: table.numbers(name).astype(np.int64) for name in COUNT_COLUMNS})
     groups = np.array(table.text("group"))
     counts = {name: tidy[groups == name].reset_index(drop=True) for name in provenance["groups"]}

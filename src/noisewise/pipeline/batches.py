@@ -9,11 +9,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 from noisewise._fingerprints import fingerprint
-from noisewise.pipeline.jobs import FORMAT_VERSION, Job, code_of, read_record, versions
+from noisewise.pipeline.jobs import FORMAT_VERSION, Job, code_of, finished_batches, versions
 from noisewise.pipeline.layout import Layout, RegionFolder
 from noisewise.studies.plan import Cell
 
@@ -80,7 +79,7 @@ class Study:
     def batches(self) -> dict[str, Job]:
         """By key, the jobs that between them hold every replicate: finished ones, then new ones."""
         jobs, done = [], defaultdict(list)
-        for job in self._finished():
+        for job in finished_batches(f"{self.layout.batches}/{self.name}"):
             wanted = [
                 part
                 for part in job.arguments["slices"]
@@ -99,13 +98,6 @@ class Study:
         ]
         jobs += map(self._batch, self._pack(missing))
         return {job.key: job for job in jobs}
-
-    def _finished(self) -> Iterator[Job]:
-        for path in sorted(Path(self.layout.batches, self.name).glob("[!.]*.json")):
-            receipt = read_record(path)
-            # The path differs in a results folder that was renamed.
-            if receipt and Path(receipt.job.receipt) == path and path.with_suffix(".zip").exists():
-                yield receipt.job
 
     def _pack(self, slices: Iterable[Slice]) -> list[list[Slice]]:
         """Let small slices share a job, since a job costs a second or two to start."""

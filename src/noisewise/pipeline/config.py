@@ -102,18 +102,21 @@ def _check(value: Any, schema: Mapping[str, Any], *section: str) -> None:
         raise InputError(_explain(error, section))
 
 
-def validate(config: Mapping[str, Any], root: Path) -> None:
-    """Raise `InputError`, naming the key, unless `config` is right for the workflow in `root`.
+def validate(config: dict[str, Any], root: Path) -> None:
+    """Add the defaults of `release`, and raise `InputError`, naming the key, for any mistake.
 
-    Each schema but `config` describes the section of its name; all of those but `data` are papers.
+    Each schema but `config` describes the section of its name: `data`, `release` or a paper.
     """
+    release = read_config([root / "config" / "release.yaml"])
+    update_config(release, {"release": config.get("release", {})})
+    config |= release
     schemas = {
         path.name.removesuffix(_SUFFIX): yaml.load(path.read_bytes(), _FAST_LOADER)
         for path in sorted((root / "workflow" / "schemas").glob(f"*{_SUFFIX}"))
     }
     top = schemas.pop("config")
     top["properties"] |= dict.fromkeys(schemas, True)
-    top["properties"]["papers"]["items"] = {"enum": [name for name in schemas if name != "data"]}
+    top["properties"]["papers"]["items"] = {"enum": sorted(schemas.keys() - {"data", "release"})}
     _check(config, top)
     for name in ("data", *config["papers"]):
         _check(config, {"required": [name]})

@@ -1,7 +1,7 @@
 """A job, the order that tells a process to do it, and the receipt that says it was done."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import cache
 from importlib.metadata import version
@@ -71,6 +71,15 @@ def read_record(path: str | Path) -> Record | None:
     if stored.get("format_version") != FORMAT_VERSION:
         return None
     return Record(Job(**stored["job"]), stored["usage"] and Usage(**stored["usage"]))
+
+
+def finished_batches(folder: str | Path) -> Iterator[Job]:
+    """The jobs that have left a zip archive and its receipt in `folder`."""
+    for path in sorted(Path(folder).glob("[!.]*.json")):
+        receipt = read_record(path)
+        # The path differs in a results folder that was renamed.
+        if receipt and Path(receipt.job.receipt) == path and path.with_suffix(".zip").exists():
+            yield receipt.job
 
 
 def code_of(*functions: str) -> dict[str, str]:

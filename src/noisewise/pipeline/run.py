@@ -5,7 +5,7 @@ import importlib
 import json
 import shutil
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -19,6 +19,7 @@ from noisewise.pipeline.county_data import CountyData
 from noisewise.pipeline.jobs import Job, Record, code_of, read_record, versions
 from noisewise.pipeline.layout import Layout
 from noisewise.pipeline.products import Paper
+from noisewise.pipeline.release.plan import Release
 
 _PACKAGES = ("noisewise", "numpy", "scipy", "numba", "pandas", "matplotlib", "snakemake")
 _TEMPLATES = Path(__file__).parent / "templates"
@@ -32,6 +33,8 @@ class Run:
         self.data = CountyData(choose_source(config["data"]))
         self.region = self.data.folder
         self._region_is_new = not Path(self.region.path, "provenance.json").exists()
+        self.release = Release(config["release"], config["data"]["api"], self.seed, self.layout)
+        self._has_started = False
         self.papers = [
             self._plan(name, config[name], root / "data" / "published") for name in config["papers"]
         ]
@@ -127,13 +130,26 @@ class Run:
             for study in self.studies.values()
             for job in (*study.batches.values(), study.collection)
         ]
-        return [*self.data.jobs, *studies, *self.builds, self.report, self.reference]
+        papers = [*self.data.jobs, *studies, *self.builds, self.report, self.reference]
+        return [*papers, *self.release.jobs]
 
     def start(self) -> None:
         """Claim the run's folders, remove what is stale, and write the jobs' orders."""
         self._lock()
         jobs = self.jobs
         self._remove_stale({job.key for job in jobs})
+        self.release.remove_stale()
+        self._write_orders(jobs)
+        self._has_started = True
+
+    def plan_release_batches(self) -> None:
+        """Called once the release's index is there, which may be before `start` or after it."""
+        is_new = not self.release.batches
+        self.release.plan_batches()
+        if is_new and self._has_started:
+            self._write_orders(self.release.jobs)
+
+    def _write_orders(self, jobs: Iterable[Job]) -> None:
         for job in jobs:
             Record(job).write(self.layout.order(job.key))
 
@@ -149,7 +165,7 @@ class Run:
             paragraphs.append("\n".join([f"{sizes}, in {record.parent}", *region["notes"]]))
         if self.report.is_done():
             paragraphs.append(f"Every figure and table is in {self.report.outputs[0]}")
-        return paragraphs
+        return paragraphs + (self.release.closing() if self.release.is_wanted else [])
 
     def finish(self) -> None:
         """Clear the orders away. After a failure they stay, so that a job can be run by hand."""
