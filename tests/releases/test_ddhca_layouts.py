@@ -47,8 +47,9 @@ def read(tmp_path, text):
         BULK.replace("{}", ""),
         BULK.replace("{}0", "").replace("{}", ""),
         BULK.format(*PREFIXES).replace("COUNTY", "050"),
+        BULK.replace("{}", "").replace("USA", "010").replace("COUNTY", "050"),
     ],
-    ids=["download", "bulk", "bulk without zeros", "bulk with prefixes"],
+    ids=["download", "bulk", "bulk without zeros", "bulk with prefixes", "bulk by width"],
 )
 def test_each_level_is_told_apart(tmp_path, text):
     rows = read(tmp_path, text)
@@ -119,7 +120,7 @@ def test_a_simulated_file_reads_back_and_says_that_it_is_simulated(tmp_path, lay
         (DOWNLOAD.replace("0500000US", ""), "row 5.*does not say its geographic level"),
         (DOWNLOAD.replace("1400000US01001020100", "0500000US01001"), "row 6.*another count"),
         (DOWNLOAD.replace("T01001", "T02001"), "is not table T01001"),
-        (BULK.replace("{}", "").replace("PLACE", "CITY"), "row 6.*'CITY' is not one of"),
+        (BULK.replace("{}", "").replace("PLACE,1,0", "CITY,1,"), "row 6.*'CITY' is not one of"),
         ("POPGROUP,T01001_001N,NAME\n1706,30,Here\n", "does not say which area"),
     ],
     ids=range(10),

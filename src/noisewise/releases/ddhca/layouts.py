@@ -164,7 +164,7 @@ def _text(table: InputTable, column: str) -> pd.Series:
 
 
 def _groups(table: InputTable, column: str) -> pd.Series:
-    codes = _text(table, column)
+    codes = _text(table, column).str.removesuffix(".0")
     valid = codes.str.fullmatch("[0-9]{4}") & codes.between(str(FIRST_CODE), str(LAST_CODE))
     table.require(
         valid.to_numpy(),
@@ -239,11 +239,30 @@ def _prefixed_or_api_areas(table: InputTable) -> tuple[pd.Series, pd.Series]:
     return levels, codes.mask(levels.eq(NATION), "")
 
 
+def _level_by_width(codes: pd.Series) -> str | None:
+    """The level whose codes are as long as the longest of these. Only the nation's is shorter."""
+    width = codes.str.len().max()
+    if width < WIDTHS[STATE]:
+        return NATION if codes.nunique() == 1 else None
+    return next((level for level in WIDTHS if WIDTHS[level] == width), None)
+
+
 def _bulk_areas(table: InputTable) -> tuple[pd.Series, pd.Series]:
-    table.find("GEOID")
+    for column in ("REGION_TYPE", "GEOID"):
+        table.find(column)
     levels, codes = _split_prefix(_text(table, "GEOID"))
     types = _text(table, "REGION_TYPE").str.upper().str.removeprefix("PR-")
     levels = levels.mask(levels.eq(""), types.map(_LEVEL_OF_TYPE).fillna("").astype("str"))
+    for name in types[levels.eq("") & types.ne("")].unique():
+        rows = levels.eq("") & types.eq(name)
+        if level := _level_by_width(codes[rows]):
+            levels = levels.mask(rows, level)
+            _log.warning(
+                "%s: took REGION_TYPE %r to mean %s, by the length of its GEOIDs",
+                table.source,
+                name,
+                level,
+            )
     table.require(
         levels.ne("").to_numpy(),
         "REGION_TYPE",
