@@ -3,11 +3,35 @@
 import numpy as np
 from scipy import sparse
 
-from noisewise.areal.model.description import ArealModel, NoisyCovariate, VariancePrior
+from noisewise.areal.model.description import (
+    ArealModel,
+    Grouping,
+    NoisyCovariate,
+    Totals,
+    VariancePrior,
+)
 from noisewise.noise import get_mechanism
 
 MAINLAND, PAIR, AREAS = 20, 2, 23  # a 4 × 5 grid, two areas that touch only each other, an island
 BETA_SD = 1.0
+MISSING = 7
+_AREA = np.arange(AREAS)
+# Counties lie within states; one is a single area. Kinds cross both, and area 3 has none.
+GROUPINGS = {
+    "state": np.minimum(_AREA // 12, 1),
+    "county": np.r_[_AREA[:-1] // 6, 4],
+    "kind": np.where(_AREA == 3, -1, _AREA % 3),
+}
+# Members and scale: exact and noisy at each depth, a second measurement, and areas in no total.
+TOTALS = [
+    (_AREA < 21, 0.0),
+    (_AREA < 12, 1.0),
+    (_AREA < 6, 0.0),
+    ((_AREA >= 6) & (_AREA < 12), 4.0),
+    ((_AREA >= 12) & (_AREA < 18), 2.0),
+    (_AREA == 0, 2.0),
+    (_AREA == 19, 0.0),
+]
 
 
 def grid_adjacency(rows, columns):
@@ -27,11 +51,11 @@ def _draw_variance(prior, rng):
     return gamma if prior.family == "gamma" else 1 / gamma
 
 
-def _draw_field(process, rng):
+def _draw_field(process, rho, rng):
     links = ADJACENCY.toarray()
     degrees = links.sum(axis=1)
     if process == "car":
-        covariance = np.linalg.inv(np.diag(np.maximum(degrees, 1)) - 0.9 * links)
+        covariance = np.linalg.inv(np.diag(np.maximum(degrees, 1)) - rho * links)
     else:
         ridge = np.r_[np.zeros(MAINLAND), np.full(PAIR, 1 / PAIR), 1.0]
         covariance = np.linalg.pinv(np.diag(degrees + ridge) - links, hermitian=True, rtol=1e-9)
@@ -57,24 +81,59 @@ def _draw_covariate(kind, rng):
     return released, noisy, np.log(true), np.log(np.maximum(released, scale))
 
 
-def simulate(rng, process, latent, mechanism, covariate=None):
-    """A model whose data come from its own prior, its true parameters by name, and true values."""
+def _draw_groups(names, kinds, log_size, measured, truth, rng):
+    """Each area's shift and log stretch."""
+    seen = log_size[measured]
+    tilt = np.clip((log_size - seen.mean()) / (seen.std() + 1e-6), -2.5, 2.5)
+    sums = np.zeros((3, AREAS))
+    for name in names:
+        levels = GROUPINGS[name]
+        weights = rng.chisquare(4, levels.max() + 1) / 4
+        priors = [("group_variance", 2), ("group_spread", 2), ("group_slope", 10)]
+        for total, (kind, rate) in zip(sums, priors[:kinds], strict=False):
+            variance = truth[f"{kind}[{name}]"] = rng.exponential(1 / rate)
+            total += np.where(levels < 0, 0, rng.normal(0, np.sqrt(variance / weights))[levels])
+    return sums[0] + sums[2] * tilt, sums[1]
+
+
+def _withhold(observed, threshold):
+    below = observed < threshold
+    return np.where(below, np.nan, observed), np.where(below, threshold, np.nan)
+
+
+def _draw_totals(values, noise, withholds, rng):
+    members, scale = (np.array(column, float) for column in zip(*TOTALS, strict=True))
+    observed = members @ values + (scale > 0) * noise.draw(rng, np.maximum(scale, 1))
+    observed, below = _withhold(observed, np.where(withholds & (scale > 1), 8, -np.inf))
+    return Totals(sparse.csr_array(members), observed, scale, below)
+
+
+def simulate(rng, process, latent, mechanism, covariate=None, extras=()):
+    """A model whose data come from its own prior, its true parameters by name, and true values.
+
+    `extras` may name groupings, and "exposure", "rho", "withheld" and "totals".
+    """
     prior = (
         VariancePrior("gamma", 3, 5) if mechanism == "laplace" else VariancePrior("invgamma", 4, 2)
     )
     released, noisy, term, apparent = _draw_covariate(covariate, rng)
     names = ("intercept",) if process == "iid" else ("intercept", "x")
+    exposure = rng.lognormal(0.5, 0.7, AREAS) if "exposure" in extras else None
+    measured = (_AREA != MISSING) | ("totals" in extras)
+    log_size = 1 + 1.5 * apparent
 
     def with_intercept(column):
         return np.c_[np.ones(AREAS), column][:, : len(names)]
 
     beta = rng.normal(0, BETA_SD, len(names))
     truth = {f"beta[{name}]": value for name, value in zip(names, beta, strict=True)}
-    mean = with_intercept(term) @ beta
+    mean = with_intercept(term) @ beta + (0 if exposure is None else np.log(exposure))
     truth["sigma2"] = nugget = _draw_variance(prior, rng)
-    field = np.zeros(AREAS)
+    field, rho = np.zeros(AREAS), 0.9
+    if "rho" in extras:
+        truth["rho"] = rho = 1 / (1 + np.exp(-rng.normal(2, 2)))
     if process in ("car", "icar"):
-        field, nugget = np.sqrt(truth["sigma2"]) * _draw_field(process, rng), 0.0
+        field, nugget = np.sqrt(truth["sigma2"]) * _draw_field(process, rho, rng), 0.0
         if process == "icar" or latent == "count":
             truth["phi2"] = nugget = _draw_variance(prior, rng)
     if process == "icar":  # the part of the intercept that belongs to the mainland's level
@@ -82,23 +141,35 @@ def simulate(rng, process, latent, mechanism, covariate=None):
         level = rng.normal(share * beta[0], np.sqrt((1 - share) / AREAS))
         mean -= level
         field[:MAINLAND] += level
-    if latent == "count" and process != "iid":
-        design, typical = with_intercept(apparent), np.exp(mean)
-        covariance = 0.5**2 / len(names) * np.linalg.inv(design.T @ design / AREAS)
-        delta = rng.multivariate_normal(np.zeros(len(names)), covariance)
+    sized = latent == "count" and (process != "iid" or exposure is not None)
+    if sized:
+        design, typical = with_intercept(apparent), np.exp(log_size)
+        gram = design[measured].T @ design[measured] / measured.sum()
+        delta = rng.multivariate_normal(0 * beta, 0.5**2 / len(names) * np.linalg.inv(gram))
         truth |= {f"delta[{name}]": value for name, value in zip(names, delta, strict=True)}
         truth |= {"tau2": rng.lognormal(np.log(10), 1), "kappa": rng.lognormal(np.log(0.8), 0.2)}
         mean = mean + design @ delta / np.sqrt(1 + typical / 100)
         nugget = nugget + np.log1p(truth["tau2"] / (1 + typical) ** truth["kappa"])
+    grouped = [name for name in extras if name in GROUPINGS]
+    kinds = 1 if latent == "lognormal" else 2 + sized
+    shift, stretch = _draw_groups(grouped, kinds, log_size, measured, truth, rng)
 
-    values = np.exp(mean + field + np.sqrt(nugget) * rng.standard_normal(AREAS))
+    sd = np.sqrt(nugget * np.exp(stretch))
+    values = np.exp(np.minimum(mean + shift + field + sd * rng.standard_normal(AREAS), 100))
     if latent == "count":
         values = np.floor(values + rng.random(AREAS))
-    scale = np.exp(rng.uniform(np.log(0.3), np.log(10), AREAS))
-    observed = values + get_mechanism(mechanism).draw(rng, scale)
-    observed[7] = np.nan
+    scale, noise = np.exp(rng.uniform(np.log(0.3), np.log(10), AREAS)), get_mechanism(mechanism)
+    if noise.bounded:
+        scale = np.ceil(scale) + 1
+    observed = noise.release(rng, np.minimum(values, 1e15), scale)
+    observed[MISSING] = np.nan
+    observed, below = _withhold(observed, 4 if "withheld" in extras else -np.inf)
+    totals = _draw_totals(values, noise, "withheld" in extras, rng) if "totals" in extras else None
     model = ArealModel(
         observed, scale, mechanism, with_intercept(released), names, process, latent, ADJACENCY,
-        car_rho=0.9, beta_sd=BETA_SD, variance_prior=prior, noisy_covariates=noisy,
+        car_rho=None if "rho" in extras else rho, beta_sd=BETA_SD, variance_prior=prior,
+        noisy_covariates=noisy, exposure=exposure, size=log_size, withheld_below=below,
+        groupings=tuple(Grouping(name, GROUPINGS[name]) for name in grouped),
+        totals=totals,
     )  # fmt: skip
     return model, truth, values

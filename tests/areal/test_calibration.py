@@ -16,7 +16,7 @@ from noisewise.areal.model.validation import SMALLEST_RELATIVE_SCALE
 
 DATA_SETS = int(os.environ.get("NOISEWISE_CALIBRATION_DATA_SETS", "150"))
 RANKED_DRAWS = 20
-TOLERANCE = 4.3  # standard errors; about 1,000 statistics are checked in all
+TOLERANCE = 4.3  # standard errors; about 900 statistics are checked in all
 WATCHED_AREAS = [0, 7, 20, 22]  # a corner, the missing outcome, one of the pair, the island
 
 PROCESSES = ("iid", "reg", "car", "icar")
@@ -30,10 +30,25 @@ CASES = [
     ("auto", "reg", "lognormal", "double-geometric", ("laplace", False)),
     ("auto", "car", "lognormal", "gaussian", ("gaussian", True)),
     ("auto", "icar", "count", "laplace", ("laplace", True)),
-    ("direct", "iid", "lognormal", "gaussian", None),
-    ("direct", "reg", "lognormal", "double-geometric", ("laplace", True)),
-    ("direct", "car", "lognormal", "discrete-gaussian", ("gaussian", False)),
-    ("direct", "icar", "lognormal", "laplace", None),
+    *[
+        case
+        for sampler in ("direct", "gibbs")
+        for case in (
+            (sampler, "iid", "lognormal", "gaussian", None),
+            (sampler, "reg", "lognormal", "double-geometric", ("laplace", True)),
+            (sampler, "car", "lognormal", "discrete-gaussian", ("gaussian", False)),
+            (sampler, "icar", "lognormal", "laplace", None),
+        )
+    ],
+    ("auto", "reg", "count", "discrete-gaussian", None, ("state", "county", "exposure")),
+    ("auto", "icar", "count", "laplace", None, ("county", "kind")),
+    ("auto", "car", "count", "gaussian", None, ("rho", "withheld", "state")),
+    ("auto", "iid", "count", "random-rounding", None, ("kind",)),
+    ("auto", "reg", "count", "double-geometric", None, ("totals",)),
+    ("auto", "reg", "count", "discrete-gaussian", None, ("totals", "withheld", "county", "kind")),
+    ("auto", "icar", "count", "gaussian", None, ("totals", "withheld", "state")),
+    ("auto", "reg", "lognormal", "discrete-gaussian", None, ("state", "county", "exposure")),
+    ("direct", "car", "lognormal", "laplace", None, ("rho", "kind")),
 ]
 
 
@@ -48,12 +63,19 @@ def _uniform_ranks(draws, truth, rng):
     return (below + rng.random(truth.size) * (tied + 1)) / (len(draws) + 1)
 
 
+def _is_too_large(model):
+    released = model.observed / model.scale
+    if model.totals is not None:
+        released = np.r_[released, model.totals.observed]
+    return (np.abs(released) > 1 / SMALLEST_RELATIVE_SCALE).any()
+
+
 def _rank_one_data_set(case, number, distort):
     sampler, *description = case
     rng = stream(0, "calibration", str(case), number)
     model, truth, values = simulate(rng, *description)
     # The prior's tail can pass the limits on input. Selecting on the data leaves posteriors alone.
-    while np.nanmax(np.abs(model.observed) / model.scale) > 1 / SMALLEST_RELATIVE_SCALE:
+    while _is_too_large(model):
         model, truth, values = simulate(rng, *description)
     posterior = sample_posterior(
         distort(model), rng, sampler=sampler, chains=1, warmup=150, draws=40 * RANKED_DRAWS

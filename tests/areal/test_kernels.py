@@ -1,21 +1,20 @@
 """The compiled steps, each against a plain calculation."""
 
-import threading
-
 import numpy as np
 import pytest
-from areal_simulation import ADJACENCY, MAINLAND, grid_adjacency, simulate
-from scipy import stats
+from areal_simulation import ADJACENCY, AREAS, MAINLAND, grid_adjacency, simulate
+from scipy import special, stats
 
 from noisewise._jit import kernel
 from noisewise._streams import stream
-from noisewise.areal.chains.chain import Chain
+from noisewise.areal.chains.chain import Chain, Stores
 from noisewise.areal.chains.response import field_response
+from noisewise.areal.chains.store import cavity_store, value_store
+from noisewise.areal.model.determinant import log_determinant
 from noisewise.areal.model.graph import smooth_patterns, spatial_graph
-from noisewise.areal.model.linear import copy
 from noisewise.areal.model.problem import prepare
-from noisewise.areal.moves.conjugate import draw_log_variance
-from noisewise.areal.moves.transport import fix_residuals, transport
+from noisewise.areal.moves.hamiltonian import density_path
+from noisewise.areal.moves.variances import draw_log_variance
 
 
 @kernel
@@ -44,32 +43,49 @@ def test_variance_draws_are_generalised_inverse_gaussian(power, rate, scale):
         assert stats.kstest(draws, stats.invgamma(-power, scale=scale).cdf).pvalue > 1e-3
 
 
-@kernel
-def _density_at(theta, state, problem, move, fitted):
-    start = fix_residuals(state, problem, move, fitted)
-    copy(state.scratch.process.theta, theta)
-    return transport(state, problem, move, fitted) - start
-
-
-@pytest.mark.parametrize("process", ["reg", "car", "icar"])
-@pytest.mark.parametrize("latent", ["lognormal", "count"])
-def test_transport_starts_where_the_chain_is_and_has_the_right_gradient(process, latent):
-    model, _, _ = simulate(stream(2, process, latent), process, latent, "gaussian")
+@pytest.mark.parametrize(
+    ("process", "latent", "extras"),
+    [
+        *[(p, latent, ()) for p in ("reg", "car", "icar") for latent in ("lognormal", "count")],
+        ("reg", "count", ("state", "kind", "exposure")),
+        ("car", "count", ("county", "rho")),
+        ("car", "lognormal", ("kind", "rho")),
+    ],
+)
+def test_transport_starts_where_the_chain_is_and_has_the_right_gradient(process, latent, extras):
+    model, _, _ = simulate(stream(2, process, latent), process, latent, "gaussian", None, extras)
     prepared = prepare(model)
-    chain = Chain(prepared, stream(3), False, None, threading.Event())
-    chain.advance(200, 1, 1, np.empty((1, model.observed.size)))
-    state, tuning = chain._state, chain._tuning
-    arguments = (state, prepared.problem, tuning.carried, tuning.fitted)
-    assert _density_at(state.process.theta, *arguments) == pytest.approx(0, abs=1e-8)
+    stores = Stores(value_store(prepared.evidence, 1, False), cavity_store(AREAS, 1))
+    chain = Chain(prepared, "auto", stream(3), None, stores, 0)
+    chain.plan(200, 1)
+    while chain.advance():
+        pass
+    state, move = chain.state, chain.tuning.hamiltonians[-1]
+    path = density_path(state, prepared.problem, move, prepared.log_determinant)
 
+    def density_at(theta):
+        chain.machine.run(path.here)
+        start, state.proposed_process.theta[:] = state.density.value[0], theta
+        chain.machine.run(path.there)
+        return state.density.value[0] - start
+
+    assert density_at(state.process.theta) == pytest.approx(0, abs=1e-8)
     theta = state.process.theta + 0.05
-    _density_at(theta, *arguments)
-    gradient = state.scratch.gradient.copy()
-    differences = [
-        _density_at(theta + step, *arguments) - _density_at(theta - step, *arguments)
-        for step in 1e-7 * np.eye(theta.size)
-    ]
+    density_at(theta)
+    gradient = state.density.by_theta.copy()
+    steps = 1e-7 * np.eye(theta.size)
+    differences = [density_at(theta + step) - density_at(theta - step) for step in steps]
     np.testing.assert_allclose(gradient, np.array(differences) / 2e-7, rtol=1e-4, atol=1e-4)
+
+
+def test_the_series_for_the_determinant_is_exact_to_a_millionth():
+    adjacency = grid_adjacency(9, 11)
+    graph, order = spatial_graph(adjacency, 0.0, 0.1)
+    series = log_determinant(graph).value
+    for log_odds in (-5.5, 0.3, 2.0, 9.1):
+        precision = _dense_precision(graph._replace(rho=special.expit(log_odds)), adjacency, order)
+        value = np.polynomial.chebyshev.chebval((log_odds - 2) / 8, series)
+        assert value == pytest.approx(np.linalg.slogdet(precision)[1], abs=1e-6)
 
 
 def _dense_precision(graph, adjacency, order):

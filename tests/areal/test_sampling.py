@@ -11,7 +11,6 @@ from scipy import sparse
 
 from noisewise._streams import stream
 from noisewise.areal.chains import store
-from noisewise.areal.chains.auto import run_auto
 from noisewise.areal.chains.sampling import Target, sample_posterior
 from noisewise.areal.model.description import ArealModel, NoisyCovariate, VariancePrior
 from noisewise.diagnostics import diagnose
@@ -28,13 +27,6 @@ def test_threads_do_not_change_the_draws(model):
     one, two = (sample_posterior(model, stream(2), draws=200, threads=n) for n in (1, 2))
     np.testing.assert_array_equal(one.parameters, two.parameters)
     np.testing.assert_array_equal(one.latent, two.latent)
-
-
-def test_every_model_shares_one_compiled_kernel(model):
-    covariate = ("laplace", True)
-    for other in (model, simulate(stream(3), "reg", "lognormal", "laplace", covariate)[0]):
-        sample_posterior(other, stream(3), draws=10)
-    assert len(run_auto.signatures) == 1
 
 
 def test_a_fit_extends_itself_and_stops_at_the_cap(model):
@@ -73,7 +65,7 @@ def test_both_samplers_agree_on_a_map_that_the_data_hold_loosely():
         "lognormal", grid_adjacency(2, 32), variance_prior=VariancePrior("invgamma", 12, 1),
     )  # fmt: skip
     summaries = []
-    for sampler in ("auto", "direct"):
+    for sampler in ("auto", "gibbs"):
         posterior = sample_posterior(model, stream(8), sampler=sampler, draws=10_000)
         logs = np.log(posterior.latent)
         tilt = (logs * np.tile(np.linspace(-1, 1, 32), 2)).mean(axis=2, keepdims=True)

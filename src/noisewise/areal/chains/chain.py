@@ -1,108 +1,132 @@
-"""One chain: its warm-up, and draws that can be extended."""
+"""One chain: its warm-up, and draws that can be extended, a short piece at a time."""
 
-import threading
 import time
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from noisewise._types import Floats
-from noisewise.areal.chains.auto import run_auto
+from noisewise.areal.chains.adaptation import Adaptation, warmup_windows
+from noisewise.areal.chains.anchor import Probe
+from noisewise.areal.chains.recording import FILLED, Thinned, Trace
+from noisewise.areal.chains.samplers import Sampler, iteration, opening
 from noisewise.areal.chains.start import initial_state
-from noisewise.areal.chains.tuning import (
-    adapt,
-    initial_tuning,
-    refit_transport,
-    warmup_windows,
-    with_room_for,
-)
+from noisewise.areal.chains.store import Store
+from noisewise.areal.chains.tuning import initial_tuning
 from noisewise.areal.model.problem import Prepared
-from noisewise.areal.model.structures import Trace
+from noisewise.areal.steps.programs import Machine
 
 # Compiled code cannot be interrupted, so it runs in pieces of about this many site updates.
 _PIECE = 100_000
+_MOST_ROWS = 1000
 
 
-class Stopped(Exception):
-    """The caller gave up on the fit."""
+class Stores(NamedTuple):
+    """Where all chains put their draws of the sites, in the order of the user's rows."""
+
+    values: Store
+    cavities: Store
 
 
 class Chain:
-    """A chain of the default sampler, or of the papers' Gibbs sampler if `direct`."""
+    """Chain `number` of a fit. Making one loads or compiles its steps, which is not timed."""
 
     def __init__(
         self,
         prepared: Prepared,
+        sampler: Sampler,
         rng: np.random.Generator,
-        direct: bool,
         start: Floats | None,
-        stop: threading.Event,
+        stores: Stores,
+        number: int,
     ) -> None:
-        self._prepared, self._rng, self._direct, self._stop = prepared, rng, direct, stop
-        self._state = initial_state(prepared, rng, start)
-        self._tuning = initial_tuning(prepared, self._state)
-        self._rows = np.argsort(prepared.order)
-        self._values = np.empty((max(1, _PIECE // self._rows.size), self._rows.size))
-        self.parameters = np.zeros((0, len(prepared.parameter_names)))
-        self.iterations = 0
+        size = prepared.order.size
+        self._prepared, self._stores, self._number = prepared, stores, number
+        self._piece = int(np.clip(_PIECE // size, 1, _MOST_ROWS))
+        self._rows = np.argsort(prepared.order) if prepared.problem.graph.blocks.size > 2 else None
+        self.machine, self.state = Machine(rng), initial_state(prepared, rng, start)
+        self.tuning = (
+            None if sampler == "gibbs" else initial_tuning(prepared, self.state, self._piece)
+        )
+        values, cavities = (
+            Thinned(np.empty((min(self._piece, store.capacity), width)), np.zeros(3, np.int64))
+            for store, width in zip(stores, (size, 2 * size), strict=True)
+        )
+        self._trace = Trace(
+            np.empty((self._piece, self.state.process.theta.size + 1)), values, cavities
+        )
+        self._iteration = iteration(sampler, self.state, prepared, self.tuning, self._trace)
+        self.machine.run(opening(sampler, self.state, prepared))
+        self.machine.run(self._iteration, 0)
+        self._adaptation = None
+        if self.tuning:
+            probe = Probe(self.machine, self.state, prepared.problem)
+            self._adaptation = Adaptation(prepared, self.state, self.tuning, probe)
+            self._adaptation.begin()
+
+        self._warming: Iterator[bool] = iter(())
+        self._parameters: list[Floats] = []
+        self.goal = self.made = self.iterations = 0
         self.cpu_seconds = 0.0
 
-    def _run(self, length: int, stride: int = 0, window_row: int = -1) -> Trace:
-        if self._stop.is_set():
-            raise Stopped
-        theta = np.empty((length, self._state.process.theta.size + 1))
-        values = self._values[: length // stride if stride else 0]
-        trace, problem = Trace(theta, values, stride or 1), self._prepared.problem
-        if self._direct:
-            from noisewise.areal.chains.gibbs import run_gibbs  # slow to load, and seldom needed
+    @property
+    def parameters(self) -> Floats:
+        """The draws so far, as users see them."""
+        self._parameters = [np.concatenate(self._parameters)]
+        return self._prepared.reported(self._parameters[0])
 
-            run_gibbs(self._state, problem, trace, self._rng)
-        else:
-            run_auto(self._state, problem, self._tuning, trace, self._rng, window_row)
-        self.iterations += length
-        return trace
-
-    def _pieces(self, length: int, stride: int = 1) -> Iterator[tuple[int, int]]:
-        piece = stride * max(1, _PIECE // (self._rows.size * stride))
-        return ((done, min(piece, length - done)) for done in range(0, length, piece))
-
-    def load_kernels(self) -> None:
-        """Load or compile the kernels, so that doing so is not timed as sampling."""
-        self._run(0)
-        if not self._direct:
-            self._aim()
-
-    def _aim(self) -> None:
-        theta = self._state.process.theta
-        refit_transport(self._tuning, self._prepared.problem, self._state, theta)
-
-    def _warm_up(self, length: int) -> None:
-        windows = warmup_windows(length)
-        self._tuning = with_room_for(self._tuning, max(windows))
-        for number, window in enumerate(windows, start=1):
-            pieces = [self._run(piece, 0, done).theta for done, piece in self._pieces(window)]
-            if not self._direct and number < len(windows):
-                theta = np.concatenate(pieces)[:, :-1]
-                adapt(self._tuning, self._prepared.problem, self._state, theta)
-        self.parameters = self.parameters[:0]
-
-    def advance(self, warmup: int, length: int, stride: int, latent: np.ndarray) -> None:
-        """Warm up if asked, dropping any earlier draws, then make `length` more.
-
-        Every `stride`-th draw of the true values is written to `latent`.
-        """
-        began = time.thread_time()
-        if self.iterations == 0 and not self._direct:
-            self._aim()
+    def plan(self, warmup: int, length: int) -> None:
+        """Warm up if asked, dropping any earlier draws, then make `length` more."""
+        self._warming = self._warm_up(warmup)
         if warmup:
-            self._warm_up(warmup)
-        pieces = [self.parameters]
-        for done, piece in self._pieces(length, stride):
-            trace = self._run(piece, stride)
-            pieces.append(self._prepared.reported(trace.theta))
-            values = trace.values
-            if self._prepared.problem.graph.blocks.size > 2:
-                values = values.take(self._rows, axis=1)
-            latent[done // stride :][: len(values)] = values
-        self.parameters = np.concatenate(pieces)
+            self._parameters, self.made = [], 0
+        self.goal = self.made + length
+
+    def cut_short(self, goal: int) -> None:
+        """Give up any warm-up, and stop at `goal` draws in all."""
+        self._warming, self.goal = iter(()), goal
+
+    def advance(self) -> bool:
+        """Do one piece of the plan, and say whether more is left."""
+        began = time.thread_time()
+        if not next(self._warming, False) and self.made < self.goal:
+            self._draw(min(self._piece, self.goal - self.made))
         self.cpu_seconds += time.thread_time() - began
+        return self.made < self.goal
+
+    def _run(self, length: int, window_row: int) -> Floats:
+        self.state.clock[:] = 0, window_row
+        self.machine.run(self._iteration, length)
+        self.iterations += length
+        return self._trace.theta[:length].copy()
+
+    def _warm_up(self, length: int) -> Iterator[bool]:
+        windows = warmup_windows(length)
+        moves = self.tuning.hamiltonians if self.tuning else []
+        self._trace.values.schedule[:] = self._trace.cavities.schedule[:] = 0  # never due
+        for number, window in enumerate(windows, start=1):
+            theta, gradients = [], np.empty((len(moves), window, self.state.process.theta.size))
+            if self._adaptation:
+                self._adaptation.clear()
+            for done in range(0, window, self._piece):
+                theta.append(self._run(min(self._piece, window - done), done)[:, :-1])
+                for kept, move in zip(gradients, moves, strict=True):
+                    kept[done:][: len(theta[-1])] = move.dynamics.gradients[: len(theta[-1])]
+                yield True
+            if self._adaptation and number < len(windows):
+                self._adaptation.learn(np.concatenate(theta), list(gradients))
+
+    def _draw(self, length: int) -> None:
+        thinned, empty = (self._trace.values, self._trace.cavities), self._prepared.empty
+        for part, store in zip(thinned, self._stores, strict=True):
+            stride = store.stride(self.made + length)
+            part.schedule[:] = stride - self.made % stride, stride, 0
+        self._parameters.append(self._run(length, -1))
+        for part, store, nothing in zip(thinned, self._stores, (0.0, -np.inf), strict=True):
+            rows = part.rows[: part.schedule[FILLED]]
+            rows[:, : empty.size][:, empty] = nothing
+            if self._rows is not None:
+                rows = rows.reshape(-1, empty.size).take(self._rows, axis=1).reshape(rows.shape)
+            store.extend(self._number, self.made, length, rows)
+        self.made += length

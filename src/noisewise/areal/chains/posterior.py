@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 from scipy import sparse
@@ -11,6 +12,9 @@ from noisewise._types import Floats, Ints
 from noisewise.diagnostics import Diagnostics, diagnose
 
 _BLOCK_VALUES = 2_000_000  # summaries work through the areas in blocks, to bound their memory
+_SPLIT_RHAT = 1.1
+
+Stop = Literal["split", "time", "interrupt", "cap"]
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,12 @@ class Posterior:
 
     The true values are thinned evenly in long or large fits. `cpu_seconds` covers all chains and
     their warm-up, and not compilation.
+
+    Attributes:
+        cavities: Draws (draws, areas) of the mean and of the variance of each log value, given
+            everything but its own value and field term.
+        prior_share: Posterior over prior SD, along the direction of β where that is greatest.
+        stopped: Why the chains stopped short, if they did.
     """
 
     parameter_names: tuple[str, ...]
@@ -47,6 +57,9 @@ class Posterior:
     target: Target
     warmup: int
     cpu_seconds: float
+    cavities: tuple[np.ndarray, np.ndarray] = (np.zeros((0, 0)), np.zeros((0, 0)))
+    prior_share: float = 0.0
+    stopped: Stop | None = None
 
     def _blocks(self) -> Iterator[tuple[slice, Floats]]:
         """Copies of the pooled draws, one row for each of a few areas."""
@@ -98,6 +111,12 @@ class Posterior:
     @cached_property
     def latent_diagnostics(self) -> Diagnostics:
         return diagnose(self.latent)
+
+    @property
+    def split_parameters(self) -> tuple[str, ...]:
+        """Those on which the chains plainly disagree, the worst first."""
+        rhat = self.parameter_diagnostics.rhat
+        return tuple(self.parameter_names[j] for j in np.argsort(-rhat) if rhat[j] > _SPLIT_RHAT)
 
     @property
     def converged(self) -> bool:

@@ -1,15 +1,28 @@
 """How the field's conditional mean responds to data, under Gaussian pseudo-observations."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from noisewise._jit import inner_kernel, kernel
+from noisewise._jit import inner_kernel
 from noisewise._types import Floats
 from noisewise.areal.model.linear import add_multiple, apply_precision, copy, dot
 from noisewise.areal.model.structures import Graph
+from noisewise.areal.steps.programs import Machine, Step
 
 # The answer only shapes a move, so a rough one costs speed and never correctness.
 _MOST_STEPS = 200
 _SQUARED_TOLERANCE = 1e-6
+
+
+class _System(NamedTuple):
+    precision: float
+    weights: Floats
+    scaling: Floats
+    solution: Floats
+    residual: Floats
+    direction: Floats
+    product: Floats
 
 
 @inner_kernel
@@ -25,11 +38,15 @@ def _precondition(target: Floats, graph: Graph, scaling: Floats, residual: Float
         target[i] = scaling[i] * residual[i]
 
 
-@kernel
-def _conjugate_gradients(
-    graph: Graph, precision: float, weights: Floats, scaling: Floats, work: Floats
-) -> None:
-    solution, residual, direction, product = work[0], work[1], work[2], work[3]
+@Step
+def _conjugate_gradients(graph: Graph, system: _System) -> None:
+    precision, weights, scaling, solution = (
+        system.precision,
+        system.weights,
+        system.scaling,
+        system.solution,
+    )
+    residual, direction, product = system.residual, system.direction, system.product
     enough = previous = 0.0
     for step in range(_MOST_STEPS):
         _precondition(product, graph, scaling, residual)
@@ -41,7 +58,7 @@ def _conjugate_gradients(
         if step > 0:
             add_multiple(product, norm / previous, direction)
         copy(direction, product)
-        apply_precision(product, graph, direction)
+        apply_precision(product, graph, graph.rho, direction)
         for i in range(product.size):
             product[i] = precision * product[i] + weights[i] * direction[i]
         length = norm / dot(direction, product)
@@ -52,9 +69,9 @@ def _conjugate_gradients(
 
 def field_response(graph: Graph, precision: float, weights: Floats, force: Floats) -> Floats:
     """Solve (`precision` (D - ρA) + diag(`weights`)) u = `force`, for u of intrinsic level zero."""
-    work = np.zeros((4, force.size))
-    work[1] = force
-    _conjugate_gradients(
-        graph, precision, weights, 1 / (precision * graph.diagonal + weights), work
-    )
-    return work[0]
+    scaling = 1 / (precision * graph.diagonal + weights)
+    system = _System(precision, weights, scaling, *np.zeros((4, force.size)))
+    system.residual[:] = force
+    if force.any():
+        Machine().run([_conjugate_gradients(graph, system)])
+    return system.solution

@@ -63,12 +63,18 @@ def spatial_graph(adjacency: sparse.csr_array, rho: float, level_sd: float) -> t
         diagonal=diagonal[order],
         rho=float(rho),
         rank=float(degrees.size - (rho == 1)),
-        blocks=blocks,
+        blocks=blocks.astype(np.int64),
         intrinsic=intrinsic[order],
         intrinsic_size=float(intrinsic.sum()),
         level_precision=level_sd**-2 if rho == 1 else 0.0,
     )
     return graph, order
+
+
+def links(graph: Graph) -> sparse.csr_array:
+    """The adjacency matrix, in the order of the sites."""
+    entries = (np.ones(graph.neighbours.size), graph.neighbours, graph.starts)
+    return sparse.csr_array(entries, shape=(graph.diagonal.size,) * 2)
 
 
 def smooth_patterns(graph: Graph) -> tuple[Floats, Floats]:
@@ -81,8 +87,7 @@ def smooth_patterns(graph: Graph) -> tuple[Floats, Floats]:
     count = min(int(0.7 * size**0.5), _MOST_PATTERNS, size // 8)
     if graph.rho < 0.97 or count == 0:
         return np.zeros((0, size)), np.zeros((0, size))
-    links = (np.full(graph.neighbours.size, graph.rho), graph.neighbours, graph.starts)
-    coupling = sparse.csr_array(links, shape=(size, size))
+    coupling = graph.rho * links(graph)
     # Eigenvalues of this lie in [-1, 1], but for about `count` smooth patterns just above 1.
     cut = 2.5 * count / size
     smoother = sparse.diags_array((1 + cut) / graph.diagonal) @ coupling

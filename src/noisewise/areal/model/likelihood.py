@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from noisewise._jit import inlined, inner_kernel
-from noisewise._types import Floats
-from noisewise._vectormath import exp, log, uniform
-from noisewise.areal.model.linear import span
-from noisewise.areal.model.structures import COUNT, LATTICE, Data, Sites
+from noisewise._jit import inlined
+from noisewise._vectormath import exp, log
+from noisewise.areal.model.linear import span, unsigned
+from noisewise.areal.model.structures import COUNT, LATTICE, Data, Problem, Sites
+from noisewise.areal.steps.programs import Step
+from noisewise.areal.steps.records import Program
 
 _LARGEST_LOG_VALUE = 200.0  # keeps squared errors finite
 
@@ -18,98 +19,106 @@ def capped_exp(position: float) -> float:
 
 
 @inlined
-def log_noise(gaussian: bool, error: float) -> float:
+def log_noise(power: int, error: float) -> float:
     """The log kernel at `error` scales. Each integer mechanism shares its continuous twin's."""
-    return -0.5 * error * error if gaussian else -abs(error)
+    return -0.5 * error * error if power == 2 else -abs(error)
 
 
 @inlined
-def _noise_slope(gaussian: bool, error: float) -> float:
-    return error if gaussian else (1.0 if error > 0.0 else -1.0)
+def _noise_slope(power: int, error: float) -> float:
+    return error if power == 2 else (1.0 if error > 0.0 else -1.0)
 
 
 @inlined
-def _rounding_weights(data: Data, site: int, below: float) -> tuple[float, float, float]:
-    """Likelihoods of the counts `below` and `below` + 1 over the larger, and that one's log."""
-    error = (data.observed[site] - below) * data.inverse_scale[site]
-    down = log_noise(data.gaussian, error)
-    up = log_noise(data.gaussian, error - data.inverse_scale[site])
-    lesser = exp(-abs(up - down))
-    return (lesser, 1.0, up) if up > down else (1.0, lesser, down)
+def _closed_form(data: Data, index: int, count: float) -> float:
+    return log_noise(data.power, (data.observed[index] - count) * data.inverse_scale[index])
 
 
 @inlined
-def _lattice_point(observed: float, value: float) -> tuple[float, float]:
+def _tabulated(data: Data, index: int, count: float) -> float:
+    inside = count if count > data.first[index] else data.first[index]  # NaN goes to the first
+    inside = inside if inside < data.last[index] else data.last[index]
+    entry = data.table[unsigned(data.origin[index] + np.int64(inside))]
+    return entry - data.wall[index] * abs(count - inside)
+
+
+@inlined
+def count_likelihood(data: Data, index: int, count: float) -> float:
+    """The log likelihood of one whole number."""
+    return _closed_form(data, index, count) + _tabulated(data, index, count)
+
+
+@inlined
+def lattice_point(observed: float, value: float) -> tuple[float, float]:
     """The positive point of `observed` - ℤ nearest to `value`, and the width of its cell."""
     first = observed - np.ceil(observed) + 1.0
     steps = np.floor(value - first + 0.5)
     return (first + steps, 1.0) if steps > 0.0 else (first, first + 0.5)
 
 
-@inner_kernel
+@Step
 def _evaluate_continuous(data: Data, sites: Sites, start: int, stop: int) -> None:
     for i in span(start, stop):
         position = sites.position[i]
         value = capped_exp(position)
         error = (data.observed[i] - value) * data.inverse_scale[i]
-        sites.slope[i] = _noise_slope(data.gaussian, error) * value * data.inverse_scale[i]
-        sites.log_likelihood[i] = log_noise(data.gaussian, error)
+        sites.slope[i] = _noise_slope(data.power, error) * value * data.inverse_scale[i]
+        sites.log_likelihood[i] = log_noise(data.power, error)
         sites.log_value[i] = position
 
 
-@inner_kernel
+@Step
 def _evaluate_lattice(data: Data, sites: Sites, start: int, stop: int) -> None:
     for i in span(start, stop):
         position, inverse_scale = sites.position[i], data.inverse_scale[i]
-        point, width = _lattice_point(data.observed[i], capped_exp(position))
+        point, width = lattice_point(data.observed[i], capped_exp(position))
         error = (data.observed[i] - point) * inverse_scale
         log_point = log(point)
         # The lognormal density's 1/y, and the density of the position within the cell.
-        log_likelihood = log_noise(data.gaussian, error) - log_point + position - log(width)
-        sites.slope[i] = _noise_slope(data.gaussian, error) * point * inverse_scale
+        log_likelihood = log_noise(data.power, error) - log_point + position - log(width)
         sites.log_likelihood[i] = log_likelihood if inverse_scale > 0.0 else 0.0
         sites.log_value[i] = log_point if inverse_scale > 0.0 else position
+        sites.slope[i] = _noise_slope(data.power, error) * point * inverse_scale
 
 
-@inner_kernel
-def _evaluate_count(data: Data, sites: Sites, start: int, stop: int) -> None:
-    # Summing out the rounding interpolates between two counts, so the likelihood is continuous.
+@Step
+def _weigh_both_counts(data: Data, sites: Sites, start: int, stop: int) -> None:
+    """Leave the log likelihood of the count below in `log_likelihood`, and above in `slope`."""
     for i in span(start, stop):
         position = sites.position[i]
         value = capped_exp(position)
         below = np.floor(value)
-        down, up, log_larger = _rounding_weights(data, i, below)
-        mixture = (below + 1.0 - value) * down + (value - below) * up
-        mixture = mixture if mixture > 0.0 else down  # beyond 2^53, where below + 1 is below
-        sites.slope[i] = value * (up - down) / mixture
-        sites.log_likelihood[i] = log_larger + log(mixture)
-        sites.log_value[i] = position
+        down, up = _closed_form(data, i, below), _closed_form(data, i, below + 1.0)
+        sites.log_likelihood[i], sites.slope[i] = down, up
+        sites.value[i], sites.log_value[i] = value, position
 
 
-@inner_kernel
-def evaluate_sites(data: Data, sites: Sites, start: int, stop: int) -> None:
-    """Fill in everything that follows from `sites.position`."""
-    if data.support == COUNT:
-        _evaluate_count(data, sites, start, stop)
-    elif data.support == LATTICE:
-        _evaluate_lattice(data, sites, start, stop)
-    else:
-        _evaluate_continuous(data, sites, start, stop)
+@Step
+def _add_tables(data: Data, sites: Sites, start: int, stop: int) -> None:
+    for i in span(start, stop):
+        below = np.floor(sites.value[i])
+        sites.log_likelihood[i] += _tabulated(data, i, below)
+        sites.slope[i] += _tabulated(data, i, below + 1.0)
 
 
-@inner_kernel
-def draw_true_values(values: Floats, data: Data, sites: Sites, key: np.uint64) -> None:
-    """The true values that go with the current positions."""
-    for i in range(values.size):
-        values[i] = capped_exp(sites.position[i])
-    if data.support == LATTICE:
-        for i in range(values.size):
-            point, _ = _lattice_point(data.observed[i], values[i])
-            values[i] = point if data.inverse_scale[i] > 0.0 else values[i]
-    elif data.support == COUNT:
-        for i in range(values.size):
-            below = np.floor(values[i])
-            down, up, _ = _rounding_weights(data, i, below)
-            fraction = values[i] - below
-            rounds_up = uniform(key, i) * ((1.0 - fraction) * down + fraction * up) < fraction * up
-            values[i] = below + 1.0 if rounds_up else below
+@Step
+def _sum_out_rounding(sites: Sites, start: int, stop: int) -> None:
+    """This interpolates between the two counts, so the likelihood is continuous."""
+    for i in span(start, stop):
+        log_down, log_up, value = sites.log_likelihood[i], sites.slope[i], sites.value[i]
+        lesser, fraction = exp(-abs(log_up - log_down)), value - np.floor(value)
+        down, up = (lesser, 1.0) if log_up > log_down else (1.0, lesser)
+        mixture = (1.0 - fraction) * down + fraction * up
+        inverse = 1.0 / mixture
+        sites.slope[i], sites.chance[i] = value * (up - down) * inverse, fraction * up * inverse
+        sites.log_likelihood[i] = (log_up if log_up > log_down else log_down) + log(mixture)
+
+
+def evaluation(problem: Problem, sites: Sites, start: int = 0, stop: int | None = None) -> Program:
+    """Fills in everything that follows from `sites.position`."""
+    block, data = (start, sites.position.size if stop is None else stop), problem.data
+    if problem.support == COUNT:
+        tables = [_add_tables(data, sites, *block)] if data.wall.any() else []
+        return [_weigh_both_counts(data, sites, *block), *tables, _sum_out_rounding(sites, *block)]
+    step = _evaluate_lattice if problem.support == LATTICE else _evaluate_continuous
+    return [step(data, sites, *block)]

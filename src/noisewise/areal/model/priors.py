@@ -13,11 +13,23 @@ DEFAULT_VARIANCE_PRIORS = {
     "lognormal": VariancePrior("gamma", 10.0, 10.0),  # Irimata et al., Section 3
     "count": VariancePrior("gamma", 2.0, 1.0),
 }
+# Without `beta_sd`: the prior SDs of the log value at the covariates' centre, and of the change
+# that each covariate makes to it over its own spread.
+LEVEL_SD, SLOPE_SD = 5.0, 2.5
 # The count model. Median and log-scale SD of the lognormal priors on τ² and κ: counts of people,
 # who come in households, vary several times more than Poisson counts, for which both are 1.
 _EXCESS_PRIOR = (10.0, 1.0)
 _DECAY_PRIOR = (0.8, 0.2)
 _DEPARTURE_RMS = 0.5  # of x'δ over the areas, a priori
+# The squared scale of each kind of group effect. Effects are Student t: one group can be far out.
+_GROUP_PRIORS = {
+    "group_variance": VariancePrior("gamma", 1.0, 2.0),
+    "group_spread": VariancePrior("gamma", 1.0, 2.0),
+    "group_slope": VariancePrior("gamma", 1.0, 10.0),
+}
+GROUP_FREEDOM = 4
+# The log odds of an estimated ρ are normal, and cut off at four SDs.
+ODDS_CENTRE, ODDS_SD, ODDS_REACH = 2.0, 2.0, 8.0
 
 
 class _Prior(NamedTuple):
@@ -37,11 +49,11 @@ def _lognormal(median: float, log_sd: float) -> _Prior:
     return _Prior(linear=math.log(median) / log_sd**2, quadratic=log_sd**-2)
 
 
-def intercept_column(model: ArealModel) -> int:
-    """The index of the design's column of ones, or `ABSENT`."""
+def intercept_column(model: ArealModel) -> int | None:
+    """The index of the design's column of ones."""
     ones = np.all(model.design == 1, axis=0)
     ones[[covariate.column for covariate in model.noisy_covariates]] = False
-    return int(ones.argmax()) if ones.any() else ABSENT
+    return int(ones.argmax()) if ones.any() else None
 
 
 def level_sd(model: ArealModel) -> float:
@@ -50,41 +62,28 @@ def level_sd(model: ArealModel) -> float:
     The intercept is the sum of two independent normals, a coefficient and the field's mean. That
     is the same model as a field that sums to zero, yet lets one site change at a time.
     """
-    return min(model.observed.size**-0.5, 0.5 * model.beta_sd)
+    return min(model.observed.size**-0.5, 0.5 * (model.beta_sd or LEVEL_SD))
 
 
-def orthonormaliser(columns: Floats) -> Floats:
-    """T such that the rows of T' `columns` are orthogonal with mean square 1, or else zero."""
-    norms = np.sqrt(np.mean(columns**2, axis=1))
-    norms[norms == 0] = 1
-    scaled = columns / norms[:, None]
-    values, vectors = np.linalg.eigh(scaled @ scaled.T / columns.shape[1])
-    return vectors * np.where(values > 1e-12, values, np.inf) ** -0.5 / norms[:, None]
-
-
-def lay_out_parameters(model: ArealModel, columns: Floats) -> tuple[Parameters, tuple[str, ...]]:
+def lay_out_parameters(
+    model: ArealModel, coefficient_sds: Floats, sized: bool, group_kinds: int
+) -> tuple[Parameters, tuple[str, ...]]:
     """The layout of θ with its priors, and the names that users see."""
-    count = len(model.coefficient_names)
-    priors = [_Prior(quadratic=model.beta_sd**-2.0)] * count
+    variances = coefficient_sds**2
     if model.process == "icar":
-        variance = model.beta_sd**2 - level_sd(model) ** 2
-        priors[intercept_column(model)] = _Prior(quadratic=1 / variance)
+        variances[intercept_column(model)] -= level_sd(model) ** 2
+    priors = [_Prior(quadratic=1 / variance) for variance in variances]
     names = [f"beta[{name}]" for name in model.coefficient_names]
 
-    def add(name: str, prior: _Prior, present: bool) -> int:
+    def add(name: str, prior: _Prior, present: bool = True) -> int:
         if not present:
             return ABSENT
         names.append(name)
         priors.append(prior)
         return len(priors) - 1
 
-    # With no covariate every site has one expected size, and there is nothing for size to bend.
-    varies = bool(model.noisy_covariates) or bool(np.ptp(model.design, axis=0).any())
-    sized = model.latent == "count" and varies
     for name in model.coefficient_names:
-        add(f"delta[{name}]", _Prior(quadratic=count / _DEPARTURE_RMS**2), sized)
-    basis = orthonormaliser(columns).T @ columns if sized else np.zeros((0, 0))
-
+        add(f"delta[{name}]", _Prior(quadratic=variances.size / _DEPARTURE_RMS**2), sized)
     first_log, spatial = len(names), model.process in ("car", "icar")
     on_variance = _on_log_variance(model.variance_prior or DEFAULT_VARIANCE_PRIORS[model.latent])
     has_nugget = model.process != "car" or model.latent == "count"
@@ -92,8 +91,11 @@ def lay_out_parameters(model: ArealModel, columns: Floats) -> tuple[Parameters, 
     nugget = add("phi2" if spatial else "sigma2", on_variance, has_nugget)
     excess = add("tau2", _lognormal(*_EXCESS_PRIOR), sized)
     decay = add("kappa", _lognormal(*_DECAY_PRIOR), sized)
-    linear, quadratic, rate, scale = np.array(priors, dtype=np.float64).T.copy()
-    parameters = Parameters(
-        count, first_log, nugget, excess, decay, field, linear, quadratic, rate, scale, basis
-    )
-    return parameters, tuple(names)
+    first_group = len(names)
+    for grouping in model.groupings:
+        for kind, prior in list(_GROUP_PRIORS.items())[:group_kinds]:
+            add(f"{kind}[{grouping.name}]", _on_log_variance(prior))
+    estimated = model.process == "car" and model.car_rho is None
+    dependence = add("rho", _lognormal(math.exp(ODDS_CENTRE), ODDS_SD), estimated)
+    indices = (first_log, nugget, excess, decay, field, first_group, dependence)
+    return Parameters(*indices, *np.array(priors, dtype=np.float64).T.copy()), tuple(names)

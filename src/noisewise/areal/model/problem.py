@@ -1,107 +1,139 @@
 """From an `ArealModel` to the arrays that the chains share."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from noisewise._types import Floats, Ints
+from noisewise._types import Bools, Floats, Ints
 from noisewise.areal.model.description import ArealModel
+from noisewise.areal.model.determinant import LogDeterminant, log_determinant
 from noisewise.areal.model.graph import independent_sites, smooth_patterns, spatial_graph
-from noisewise.areal.model.priors import (
-    intercept_column,
-    lay_out_parameters,
-    level_sd,
-    orthonormaliser,
+from noisewise.areal.model.measurements import Evidence, build_likelihood, gather
+from noisewise.areal.model.priors import intercept_column, lay_out_parameters, level_sd
+from noisewise.areal.model.regression import Regression, arrange_regression
+from noisewise.areal.model.structures import (
+    ABSENT,
+    CONTINUOUS,
+    COUNT,
+    LATTICE,
+    Graph,
+    Groups,
+    Problem,
 )
-from noisewise.areal.model.structures import CONTINUOUS, COUNT, LATTICE, Covariates, Data, Problem
-from noisewise.noise import get_mechanism
+from noisewise.areal.model.totals import Tree, arrange_totals
+from noisewise.noise import Mechanism, get_mechanism
+
+# Rounding spreads a position by one uniform step on a lattice, and by two for a count.
+_ROUNDING_VARIANCE = {CONTINUOUS: 0.0, LATTICE: 1 / 12, COUNT: 1 / 6}
+_MOST_TILT = 2.5
 
 
 @dataclass(frozen=True)
 class Prepared:
-    """A model in the samplers' form. Site i is the user's row `order[i]`."""
+    """A model in the samplers' form. Site i is the user's row `order[i]`.
+
+    A site that is `empty` has no exposure. It is sampled as though missing, and reported as 0.
+    """
 
     problem: Problem
     order: Ints
-    columns: Floats
-    noise_sd: Floats
+    mechanism: Mechanism
+    evidence: Evidence
+    regression: Regression
+    tree: Tree | None
+    empty: Bools
     parameter_names: tuple[str, ...]
-    intercept: int
+    intercept: int | None
     waves: tuple[Floats, Floats]
-
-    @cached_property
-    def _delta_from_weights(self) -> Floats:
-        return orthonormaliser(self.columns)
+    log_determinant: LogDeterminant | None
 
     def reported(self, trace: Floats) -> Floats:
-        """Rows of a trace as users see them: variances unlogged, the level in the intercept."""
-        count, first_log = self.problem.parameters.coefficients, self.problem.parameters.first_log
-        parameters = np.concatenate([trace[:, :first_log], np.exp(trace[:, first_log:-1])], axis=1)
-        if first_log > count:
-            parameters[:, count:first_log] = trace[:, count:first_log] @ self._delta_from_weights.T
-        if self.problem.graph.intrinsic_size:
-            parameters[:, self.intercept] += trace[:, -1]
+        """Rows of a trace as users see them. Its last column is the field's intrinsic level."""
+        layout = self.problem.parameters
+        coefficients = trace[:, : layout.first_log] @ self.regression.to_typed.T
+        if self.intercept is not None:
+            coefficients[:, self.intercept] += trace[:, -1] - self.regression.offset_centre
+        parameters = np.concatenate([coefficients, np.exp(trace[:, layout.first_log : -1])], axis=1)
+        if layout.dependence != ABSENT:
+            parameters[:, layout.dependence] /= 1 + parameters[:, layout.dependence]
         return parameters
 
     def theta_from(self, parameters: Floats) -> Floats:
-        """θ for one row of reported parameters."""
-        count, first_log = self.problem.parameters.coefficients, self.problem.parameters.first_log
-        theta = np.concatenate([parameters[:first_log], np.log(parameters[first_log:])])
-        if first_log > count:
-            departure = parameters[count:first_log] @ self.columns
-            theta[count:first_log] = self.problem.parameters.basis @ departure / departure.size
+        """θ for one row of reported parameters, or for each of several."""
+        layout = self.problem.parameters
+        theta = np.array(parameters, dtype=np.float64)
+        if self.intercept is not None:
+            theta[..., self.intercept] += self.regression.offset_centre
+        if layout.dependence != ABSENT:
+            theta[..., layout.dependence] /= 1 - theta[..., layout.dependence]
+        typed = theta[..., : layout.first_log]
+        typed[...] = typed @ np.linalg.pinv(self.regression.to_typed, rcond=0).T
+        theta[..., layout.first_log :] = np.log(theta[..., layout.first_log :])
         return theta
 
 
-def _by_site(values: Floats, order: Ints) -> Floats:
-    return np.broadcast_to(np.asarray(values, dtype=np.float64), order.shape)[order]
+def _graph(model: ArealModel) -> tuple[Graph, Ints]:
+    if model.process not in ("car", "icar"):
+        return independent_sites(model.observed.size)
+    rho = 1.0 if model.process == "icar" else model.car_rho or 0.0
+    return spatial_graph(model.adjacency, rho, level_sd(model))
 
 
-def _covariates(model: ArealModel, columns: Floats, order: Ints) -> Covariates:
-    noisy = model.noisy_covariates
-    indices = np.array([covariate.column for covariate in noisy], dtype=np.int64)
-    scales = [_by_site(covariate.scale, order) for covariate in noisy]
-    return Covariates(
-        columns=indices,
-        gaussian=np.array([covariate.mechanism == "gaussian" for covariate in noisy], dtype=bool),
-        logged=np.array([covariate.log for covariate in noisy], dtype=bool),
-        released=columns[indices],
-        scale=np.array(scales, dtype=np.float64).reshape(len(noisy), order.size),
-    )
+def _groups(model: ArealModel, order: Ints, log_size: Floats | None, measured: Bools) -> Groups:
+    counts = [int(grouping.levels.max()) + 1 for grouping in model.groupings]
+    starts = np.cumsum([0, *counts], dtype=np.int64)
+    levels = np.empty((len(counts), order.size), np.int64)
+    for row, start, grouping in zip(levels, starts, model.groupings, strict=False):
+        row[:] = np.where(grouping.levels < 0, starts[-1], start + grouping.levels)[order]
+    tilt = np.zeros(order.size)
+    if log_size is not None and counts:
+        seen = log_size[measured]
+        tilt = np.clip((log_size - seen.mean()) / (seen.std() + 1e-6), -_MOST_TILT, _MOST_TILT)
+    kinds = 1 if model.latent == "lognormal" else 2 if log_size is None else 3
+    return Groups(levels, starts, kinds if counts else 0, tilt)
 
 
 def prepare(model: ArealModel) -> Prepared:
     """Lay out a checked model for sampling."""
-    if model.process in ("car", "icar"):
-        rho = model.car_rho if model.process == "car" else 1.0
-        graph, order = spatial_graph(model.adjacency, rho, level_sd(model))
-    else:
-        graph, order = independent_sites(model.observed.size)
-
-    observed = _by_site(model.observed, order)
-    missing = np.isnan(observed)
-    scale = np.where(missing, 1.0, _by_site(model.scale, order))
-    mechanism = get_mechanism(model.mechanism)
+    graph, order = _graph(model)
+    empty = np.zeros(order.size, bool) if model.exposure is None else model.exposure[order] == 0
+    mechanism, tree = get_mechanism(model.mechanism), None
+    measurements = gather(model.observed, model.scale, model.withheld_below)
+    measurements = measurements._replace(subject=np.argsort(order)[measurements.subject])
+    measurements = measurements.take(~empty[measurements.subject])
     if model.approximate:
-        scale = np.sqrt(mechanism.approximation_variance(scale))
-        mechanism = get_mechanism("gaussian")
-    gaussian = mechanism.gaussian_tails
+        scale = np.sqrt(mechanism.approximation_variance(measurements.scale))
+        mechanism, measurements = get_mechanism("gaussian"), measurements._replace(scale=scale)
+    if model.totals is not None:
+        tree, own = arrange_totals(model.totals, mechanism, order, ~empty)
+        measurements = measurements.join(own)
+    data, evidence = build_likelihood(mechanism, measurements, order.size)
     support = COUNT if model.latent == "count" else LATTICE if mechanism.discrete else CONTINUOUS
-    data = Data(
-        np.where(missing, 0.0, observed), ~missing / scale, mechanism.code, gaussian, support
-    )
-    # Rounding spreads a position by one uniform step on a lattice, and by two for a count.
-    rounding = {CONTINUOUS: 0.0, LATTICE: 1 / 12, COUNT: 1 / 6}[support]
-    noise_sd = np.where(missing, np.inf, np.sqrt((1 if gaussian else 2) * scale**2 + rounding))
+    evidence = evidence._replace(sd=np.sqrt(evidence.sd**2 + _ROUNDING_VARIANCE[support]))
 
-    columns = np.array(model.design[order].T, dtype=np.float64, order="C")
-    covariates = _covariates(model, columns, order)
-    for row in np.flatnonzero(covariates.logged):
-        typical = np.maximum(covariates.released[row], covariates.scale[row])
-        columns[covariates.columns[row]] = np.log(typical)
-    parameters, names = lay_out_parameters(model, columns)
-    problem = Problem(data, graph, parameters, covariates)
+    measured = np.isfinite(evidence.sd) | (False if tree is None else tree.leaf >= 0)
+    published = measurements.subject[~measurements.withheld]
+    withheld = np.isfinite(evidence.sd) & (np.bincount(published, minlength=order.size) == 0)
+    regression = arrange_regression(model, order, evidence, measured, withheld)
+    log_size = regression.log_size
+    groups = _groups(model, order, log_size, measured)
+    parameters, names = lay_out_parameters(
+        model, regression.sds, log_size is not None, groups.kinds
+    )
+    size = np.zeros(0) if log_size is None else np.logaddexp(0, log_size)
+    problem = Problem(
+        data, support, graph, parameters, regression.covariates, groups, regression.offset, size
+    )
     return Prepared(
-        problem, order, columns, noise_sd, names, intercept_column(model), smooth_patterns(graph)
+        problem=problem,
+        order=order,
+        mechanism=mechanism,
+        evidence=evidence,
+        regression=regression,
+        tree=tree,
+        empty=empty,
+        parameter_names=names,
+        intercept=intercept_column(model),
+        waves=smooth_patterns(graph),
+        log_determinant=None if parameters.dependence == ABSENT else log_determinant(graph),
     )

@@ -1,132 +1,166 @@
-"""The process model's mean and variance at each site, and the prior on θ.
+"""The process model's mean and variance at each site, the prior on θ, and their gradients.
 
-The mean is the regression m = x'β, and the variance a constant. The count model bends both for
-small areas, whose covariates are themselves small, erratic counts. With typical count t = eᵐ,
-
-    mean = m + x'δ / √(1 + t/100)        variance = constant + log(1 + τ² / (1 + t)^κ)
-
-The second term is the log-scale variance of a count under Taylor's law, Var ≈ τ² t^(2 - κ).
+The mean is linear in the coefficients, and the variance a constant. For an area whose covariates
+suggest a count t, the count model adds log(1 + τ² / (1 + t)^κ): the log-scale variance of a count
+under Taylor's law, Var ≈ τ² t^(2 - κ). Groups then shift the mean and stretch the variance.
 """
 
 import math
+from typing import NamedTuple
 
-from noisewise._jit import inlined, inner_kernel, kernel
 from noisewise._types import Floats
 from noisewise._vectormath import exp, log
 from noisewise.areal.model.likelihood import capped_exp
-from noisewise.areal.model.linear import add_multiple, copy, dot, fill, total
-from noisewise.areal.model.structures import ABSENT, Parameters, Process
-
-_SMALL_COUNT = 100.0
-
-
-@inlined
-def _smallness(typical: float) -> float:
-    return math.sqrt(_SMALL_COUNT / (_SMALL_COUNT + typical))
-
-
-@inner_kernel
-def site_moments(
-    regression: float, process: Process, parameters: Parameters, site: int
-) -> tuple[float, float]:
-    """The count model's mean and variance at one site, were its regression `regression`."""
-    theta, typical = process.theta, capped_exp(regression)
-    fall = exp(theta[parameters.decay]) * log(1.0 + typical)
-    excess = log(1.0 + capped_exp(theta[parameters.excess] - fall))
-    mean = regression + _smallness(typical) * process.departure[site]
-    return mean, exp(theta[parameters.nugget]) + excess
+from noisewise.areal.model.linear import add_multiple, copy, dot, fill, span, total, unsigned
+from noisewise.areal.model.structures import (
+    ABSENT,
+    SHIFT,
+    SPREAD,
+    TILT,
+    Groups,
+    Parameters,
+    Problem,
+    Process,
+)
+from noisewise.areal.steps.programs import Step
+from noisewise.areal.steps.records import FloatRows, Program
 
 
-@inner_kernel
-def _bend_for_size(process: Process, parameters: Parameters) -> None:
-    """`site_moments` at every site, keeping the pieces that the gradient needs."""
-    theta = process.theta
-    fill(process.departure, 0.0)
-    for j in range(parameters.basis.shape[0]):
-        add_multiple(process.departure, theta[parameters.coefficients + j], parameters.basis[j])
-    for i in range(process.mean.size):
-        typical = capped_exp(process.regression[i])
-        process.size[i] = log(1.0 + typical)
-        process.size_slope[i] = typical / (1.0 + typical)
-        process.smallness[i] = _smallness(typical)
-    log_excess, decay = theta[parameters.excess], exp(theta[parameters.decay])
-    for i in range(process.mean.size):
-        relative_variance = capped_exp(log_excess - decay * process.size[i])
+class Design(NamedTuple):
+    """X', and for the conjugate step X'W, X'WX and room for a factor.
+
+    W is D - ρA with no nugget, or else I.
+    """
+
+    columns: FloatRows
+    weighted: FloatRows
+    gram: FloatRows
+    factor: FloatRows
+
+
+class Density(NamedTuple):
+    """A log density that steps add to: `value[0]`, each site's part, and its gradients."""
+
+    value: Floats
+    of_site: Floats
+    by_theta: Floats
+    by_mean: Floats
+    by_variance: Floats
+    by_effect: FloatRows
+
+
+@Step
+def _set_moments(problem: Problem, design: Design, process: Process) -> None:
+    copy(process.mean, problem.offset)
+    for j in range(design.columns.shape[0]):
+        add_multiple(process.mean, process.theta[j], design.columns[j])
+    if problem.parameters.nugget != ABSENT:
+        fill(process.variance, math.exp(process.theta[problem.parameters.nugget]))
+
+
+@Step
+def _add_excess_variance(problem: Problem, process: Process) -> None:
+    log_excess = process.theta[problem.parameters.excess]
+    decay = math.exp(process.theta[problem.parameters.decay])
+    for i in span(0, process.mean.size):
+        relative_variance = capped_exp(log_excess - decay * problem.size[i])
         process.variance[i] += log(1.0 + relative_variance)
         process.excess_slope[i] = relative_variance / (1.0 + relative_variance)
-        process.mean[i] += process.smallness[i] * process.departure[i]
 
 
-@inner_kernel
-def refresh_process(process: Process, parameters: Parameters, columns: Floats) -> None:
-    """Recompute the means and variances from θ."""
-    fill(process.regression, 0.0)
-    for j in range(parameters.coefficients):
-        add_multiple(process.regression, process.theta[j], columns[j])
-    copy(process.mean, process.regression)
-    if parameters.nugget != ABSENT:
-        fill(process.variance, exp(process.theta[parameters.nugget]))
-    if parameters.excess != ABSENT:
-        _bend_for_size(process, parameters)
+@Step
+def _add_effects(groups: Groups, process: Process) -> None:
+    effects = process.effects
+    fill(process.stretch, 0.0)
+    for grouping in span(0, groups.levels.shape[0]):
+        for i in span(0, process.mean.size):
+            level = unsigned(groups.levels[grouping, i])
+            process.mean[i] += effects[SHIFT, level] + effects[TILT, level] * groups.tilt[i]
+            process.stretch[i] += effects[SPREAD, level]
+    for i in span(0, process.mean.size):
+        stretch = capped_exp(process.stretch[i])
+        process.stretch[i] = stretch
+        process.variance[i] *= stretch
 
 
-@kernel
-def evaluate_process(process: Process, parameters: Parameters, columns: Floats) -> None:
-    """`refresh_process`, for callers in Python."""
-    refresh_process(process, parameters, columns)
+def moments(problem: Problem, design: Design, process: Process) -> Program:
+    """Recomputes the means and variances from θ and the group effects."""
+    program = [_set_moments(problem, design, process)]
+    if problem.parameters.excess != ABSENT:
+        program.append(_add_excess_variance(problem, process))
+    if problem.groups.kinds:
+        program.append(_add_effects(problem.groups, process))
+    return program
 
 
-@inner_kernel
-def _unbend_gradient(
-    gradient: Floats, by_mean: Floats, by_variance: Floats, process: Process, parameters: Parameters
+@Step
+def gather_effect_gradient(
+    density: Density, groups: Groups, process: Process, grouping: int
 ) -> None:
-    """Add the gradient in δ, τ² and κ, and turn `by_mean` into the gradient by the regression."""
-    decay, by_excess, by_size = exp(process.theta[parameters.decay]), 0.0, 0.0
-    for i in range(by_mean.size):
-        through_excess = by_variance[i] * process.excess_slope[i]
+    """The chain rule, from each site's mean and variance back to one grouping's effects."""
+    gradient = density.by_effect
+    for level in span(groups.starts[grouping], groups.starts[grouping + 1]):
+        gradient[SHIFT, level] = gradient[SPREAD, level] = gradient[TILT, level] = 0.0
+    for i in span(0, process.mean.size):
+        level = unsigned(groups.levels[grouping, i])
+        gradient[SHIFT, level] += density.by_mean[i]
+        gradient[SPREAD, level] += density.by_variance[i] * process.variance[i]
+        gradient[TILT, level] += density.by_mean[i] * groups.tilt[i]
+
+
+@Step
+def _unstretch_gradient(density: Density, process: Process) -> None:
+    for i in span(0, process.stretch.size):
+        density.by_variance[i] *= process.stretch[i]
+
+
+@Step
+def _add_excess_gradient(density: Density, problem: Problem, process: Process) -> None:
+    by_excess = by_size = 0.0
+    for i in span(0, process.mean.size):
+        through_excess = density.by_variance[i] * process.excess_slope[i]
         by_excess += through_excess
-        by_size += through_excess * process.size[i]
-        smallness = process.smallness[i]
-        by_departure = by_mean[i] * smallness
-        by_mean[i] -= (
-            decay * through_excess * process.size_slope[i]
-            + 0.5 * (1.0 - smallness * smallness) * process.departure[i] * by_departure
-        )
-        by_variance[i] = by_departure
-    gradient[parameters.excess] += by_excess
-    gradient[parameters.decay] -= decay * by_size
-    for j in range(parameters.basis.shape[0]):
-        gradient[parameters.coefficients + j] += dot(parameters.basis[j], by_variance)
+        by_size += through_excess * problem.size[i]
+    excess, decay = problem.parameters.excess, problem.parameters.decay
+    density.by_theta[excess] += by_excess
+    density.by_theta[decay] -= math.exp(process.theta[decay]) * by_size
 
 
-@inner_kernel
-def add_process_gradient(
-    gradient: Floats,
-    by_mean: Floats,
-    by_variance: Floats,
-    process: Process,
-    parameters: Parameters,
-    columns: Floats,
+@Step
+def _add_linear_gradient(
+    density: Density, parameters: Parameters, design: Design, process: Process
 ) -> None:
-    """The chain rule, from each site's mean and variance back to θ. Overwrites those two inputs."""
     if parameters.nugget != ABSENT:
-        gradient[parameters.nugget] += exp(process.theta[parameters.nugget]) * total(by_variance)
-    if parameters.excess != ABSENT:
-        _unbend_gradient(gradient, by_mean, by_variance, process, parameters)
-    for j in range(parameters.coefficients):
-        gradient[j] += dot(columns[j], by_mean)
+        nugget = math.exp(process.theta[parameters.nugget])
+        density.by_theta[parameters.nugget] += nugget * total(density.by_variance)
+    for j in range(design.columns.shape[0]):
+        density.by_theta[j] += dot(design.columns[j], density.by_mean)
 
 
-@inner_kernel
-def log_prior(gradient: Floats, parameters: Parameters, theta: Floats) -> float:
-    """The log prior of θ; sets `gradient` to its gradient."""
-    result = 0.0
-    for j in range(theta.size):
+def chain_rule(density: Density, problem: Problem, design: Design, process: Process) -> Program:
+    """Passes the gradient by each site's mean and variance back to θ and the group effects."""
+    groups = problem.groups
+    program = [
+        gather_effect_gradient(density, groups, process, grouping)
+        for grouping in range(len(groups.levels))
+    ]
+    if groups.kinds > SPREAD:
+        program.append(_unstretch_gradient(density, process))
+    if problem.parameters.excess != ABSENT:
+        program.append(_add_excess_gradient(density, problem, process))
+    return [*program, _add_linear_gradient(density, problem.parameters, design, process)]
+
+
+@Step
+def start_with_prior(density: Density, parameters: Parameters, process: Process) -> None:
+    """Set `density` to the log prior of θ."""
+    theta, result = process.theta, 0.0
+    for j in span(0, theta.size):
         result += (parameters.linear[j] - 0.5 * parameters.quadratic[j] * theta[j]) * theta[j]
-        gradient[j] = parameters.linear[j] - parameters.quadratic[j] * theta[j]
-        if j >= parameters.first_log:
-            rising = parameters.rate[j] * math.exp(theta[j])
-            falling = parameters.scale[j] * math.exp(-theta[j])
-            result -= rising + falling
-            gradient[j] += falling - rising
-    return result
+        density.by_theta[j] = parameters.linear[j] - parameters.quadratic[j] * theta[j]
+    for j in span(parameters.first_log, theta.size):
+        rising = parameters.rate[j] * exp(theta[j])
+        falling = parameters.scale[j] * exp(-theta[j])
+        result -= rising + falling
+        density.by_theta[j] += falling - rising
+    density.value[0] = result

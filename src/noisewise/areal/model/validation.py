@@ -7,9 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from noisewise._types import Bools, Floats
-from noisewise.areal.model.description import ArealModel, Latent, Process
+from noisewise.areal.model.description import ArealModel, Latent, Process, Totals
 from noisewise.areal.model.priors import intercept_column
-from noisewise.areal.model.structures import ABSENT
 from noisewise.errors import InputError
 from noisewise.noise import get_mechanism
 
@@ -44,21 +43,23 @@ def _check_scale(scale: Floats, needed: Bools, what: str) -> Floats:
 
 def _check_outcome(model: ArealModel) -> None:
     observed = model.observed
-    if observed.ndim != 1 or np.isnan(observed).all():
-        raise InputError("the outcome must be one column with at least one value")
     missing = np.isnan(observed)
+    withheld = missing & (model.withheld_below is not None and ~np.isnan(model.withheld_below))
+    if observed.ndim != 1 or (missing.all() and not withheld.any() and model.totals is None):
+        raise InputError("the outcome must be one column with at least one value")
     within = np.abs(observed) <= LARGEST_VALUE
     _require(within | missing, observed, "the outcome must lie between -1e15 and 1e15")
-    scale = _check_scale(model.scale, ~missing, "the outcome")
+    scale = _check_scale(model.scale, ~missing | withheld, "the outcome")
     resolved = scale >= SMALLEST_RELATIVE_SCALE * np.maximum(np.abs(observed), 1)
     _require(resolved | missing, scale, "the noise scale must be at least 1e-12 of the outcome")
-    if get_mechanism(model.mechanism).discrete and model.latent == "count":
+    mechanism = get_mechanism(model.mechanism)
+    if mechanism.discrete and model.latent == "count":
         whole = (observed == np.round(observed)) | missing
         if not whole.all():
             row = int(whole.argmin())
             raise InputError(
                 f"row {row + 1}: {observed[row]:g} is not a whole number, as a count plus"
-                f" {model.mechanism} noise must be; for a continuous value use --latent lognormal"
+                f" {mechanism.name} noise must be; for a continuous value use --latent lognormal"
             )
 
 
@@ -88,22 +89,75 @@ def _check_map(model: ArealModel) -> None:
         raise InputError(f"no two areas are neighbours, so the {model.process} process has no map")
     if linked.diagonal().any() or (linked != linked.T).nnz:
         raise InputError("the adjacency matrix must be symmetric, with zeros on its diagonal")
-    if model.process == "car" and not 0 <= model.car_rho < 1:
+    if model.process == "car" and model.car_rho is not None and not 0 <= model.car_rho < 1:
         raise InputError(f"the CAR ρ must be at least 0 and below 1, not {model.car_rho:g}")
-    if model.process == "icar" and intercept_column(model) == ABSENT:
+    if model.process == "icar" and intercept_column(model) is None:
         raise InputError("the icar process needs an intercept, since its field sums to zero")
+
+
+def _check_rows(model: ArealModel) -> None:
+    rows = model.observed.shape
+    columns: dict[str, np.ndarray | None]
+    columns = {"exposure": model.exposure, "size": model.size, "threshold": model.withheld_below}
+    columns |= {f"grouping {each.name!r}": each.levels for each in model.groupings}
+    for name, column in columns.items():
+        if column is not None and column.shape != rows:
+            raise InputError(f"the {name} needs one entry for each of {rows[0]} rows")
+    if (exposure := model.exposure) is not None:
+        usable = (exposure >= 0) & (exposure < np.inf)
+        _require(usable, exposure, "the exposure must be finite and at least 0")
+        has_value = ~np.isnan(model.observed) | (model.withheld_below is not None)
+        if not (exposure[has_value | (model.totals is not None)] > 0).any():
+            raise InputError("every row with a value has an exposure of 0")
+
+
+def _check_totals(model: ArealModel, totals: Totals) -> None:
+    count, observed = totals.observed.size, totals.observed
+    if totals.members.shape != (count, model.observed.size):
+        raise InputError(f"the members of the totals must be {count} by {model.observed.size}")
+    mechanism = get_mechanism(model.mechanism)
+    if mechanism.bounded:
+        raise InputError("totals and noise of bounded range together can reveal exact counts")
+    scale, missing = np.broadcast_to(totals.scale, count), np.isnan(observed)
+    unused = missing & (totals.withheld_below is None or np.isnan(totals.withheld_below))
+    _require(
+        (scale >= 0) & (scale <= LARGEST_VALUE) | unused, scale, "a total's scale must be 0 or more"
+    )
+    _require(
+        missing | (np.abs(observed) <= LARGEST_VALUE), observed, "a total must lie within ±1e15"
+    )
+    is_count = (observed == np.round(observed)) & (observed >= 0)
+    _require(is_count | missing | (scale > 0), observed, "an exact total must be a count")
+
+
+def _check_needs_counts(model: ArealModel) -> None:
+    if model.withheld_below is not None and not np.isnan(model.withheld_below).all():
+        need = "withheld values need"
+    elif model.totals is not None:
+        need = "totals need"
+    elif get_mechanism(model.mechanism).tail_power is None:
+        need = "this noise needs"
+    else:
+        return
+    if model.latent != "count" or model.approximate:
+        raise InputError(f"{need} --latent count, without --approximate")
 
 
 def check_model(model: ArealModel) -> None:
     """Raise `InputError` unless `model` can be fitted."""
     _check_choice("the process", model.process, get_args(Process))
     _check_choice("the latent model", model.latent, get_args(Latent))
-    _require_positive("the coefficients' prior SD", model.beta_sd)
+    if model.beta_sd is not None:
+        _require_positive("the coefficients' prior SD", model.beta_sd)
     if prior := model.variance_prior:
         _check_choice("the variance prior", prior.family, ("gamma", "invgamma"))
         _require_positive("the variance prior's shape", prior.shape)
         _require_positive("the variance prior's second parameter", prior.second)
+    _check_rows(model)
     _check_outcome(model)
+    _check_needs_counts(model)
+    if model.totals is not None:
+        _check_totals(model, model.totals)
     _check_design(model)
     if model.process in ("car", "icar"):
         _check_map(model)

@@ -1,75 +1,41 @@
-"""Exact draws of β and the variances given the latent values (Irimata et al., Appendix A)."""
+"""Exact draws of β and a constant nugget, given the latent values (Irimata et al., Appendix A)."""
 
 import math
 
-import numpy as np
-
-from noisewise._jit import inlined, inner_kernel
+from noisewise._jit import inner_kernel
 from noisewise._types import Floats
-from noisewise.areal.model.linear import add_multiple, apply_precision, copy, dot
-from noisewise.areal.model.process import refresh_process
-from noisewise.areal.model.structures import ABSENT, Design, Parameters, Problem, State
-
-_MOST_ATTEMPTS = 1000
-
-
-@inlined
-def _log_kernel(offset: float, rising: float, falling: float) -> float:
-    return rising * (offset - math.expm1(offset)) - falling * (offset + math.expm1(-offset))
-
-
-@inlined
-def _kernel_slope(offset: float, rising: float, falling: float) -> float:
-    return falling * math.expm1(-offset) - rising * math.expm1(offset)
-
-
-@inner_kernel
-def draw_log_variance(rng: np.random.Generator, power: float, rate: float, scale: float) -> float:
-    """Draw t with density ∝ exp(power·t - rate·eᵗ - scale·e⁻ᵗ), or NaN if there is none.
-
-    eᵗ is generalised inverse Gaussian: σ² given the data, under a gamma or inverse gamma prior.
-    The density is log-concave, so a flat top and a tangent on either side enclose it.
-    """
-    root = math.sqrt(power * power + 4.0 * rate * scale)
-    mode = 2.0 * scale / (root - power) if power < 0.0 else (root + power) / (2.0 * rate)
-    rising, falling = rate * mode, scale / mode
-    reach = min(math.sqrt(2.0 / (rising + falling)), math.log1p(2.0 / (rising + falling)) + 1.0)
-    left_slope = _kernel_slope(-reach, rising, falling)
-    right_slope = _kernel_slope(reach, rising, falling)
-    left = -reach - _log_kernel(-reach, rising, falling) / left_slope
-    right = reach - _log_kernel(reach, rising, falling) / right_slope
-    for _ in range(_MOST_ATTEMPTS):
-        offset = left - 1.0 / left_slope
-        offset += rng.random() * (right - 1.0 / right_slope - offset)
-        drop = 0.0
-        if not left <= offset <= right:
-            drop = math.log1p(-rng.random())
-            offset = left + drop / left_slope if offset < left else right + drop / right_slope
-        if math.log1p(-rng.random()) < _log_kernel(offset, rising, falling) - drop:
-            return math.log(mode) + offset
-    return math.nan
+from noisewise._vectormath import new_key, normal
+from noisewise.areal.model.linear import (
+    add_multiple,
+    apply_precision,
+    copy,
+    dot,
+    factorise,
+    rho_at,
+    solve_lower,
+    solve_upper,
+    span,
+)
+from noisewise.areal.model.process import moments
+from noisewise.areal.model.structures import ABSENT, SPREAD, Problem
+from noisewise.areal.moves.state import State
+from noisewise.areal.moves.variances import draw_variance
+from noisewise.areal.steps.programs import Step
+from noisewise.areal.steps.records import Program
 
 
-@inner_kernel
-def _draw_variance(
-    theta: Floats,
-    index: int,
-    parameters: Parameters,
-    terms: float,
-    squares: float,
-    rng: np.random.Generator,
-) -> None:
-    power = parameters.linear[index] - 0.5 * terms
-    scale = parameters.scale[index] + 0.5 * squares
-    theta[index] = draw_log_variance(rng, power, parameters.rate[index], scale)
+def is_conjugate(problem: Problem) -> bool:
+    """Whether every site has the same nugget."""
+    return problem.parameters.excess == ABSENT and problem.groups.kinds <= SPREAD
 
 
-@inner_kernel
-def refresh_design(design: Design, problem: Problem) -> None:
+@Step
+def refresh_design(state: State, problem: Problem) -> None:
     """Recompute X'W and X'WX."""
-    for j in range(problem.parameters.coefficients):
+    design, rho = state.design, rho_at(problem, state.process.theta)
+    for j in range(design.columns.shape[0]):
         if problem.parameters.nugget == ABSENT:
-            apply_precision(design.weighted[j], problem.graph, design.columns[j])
+            apply_precision(design.weighted[j], problem.graph, rho, design.columns[j])
         else:
             copy(design.weighted[j], design.columns[j])
         for k in range(j + 1):
@@ -77,59 +43,45 @@ def refresh_design(design: Design, problem: Problem) -> None:
 
 
 @inner_kernel
-def _factorise(factor: Floats, gram: Floats, precision: float, prior: Floats) -> None:
-    """The lower Cholesky factor of precision·gram + diag(prior)."""
-    for j in range(gram.shape[0]):
+def _draw_coefficients(state: State, prior: Floats, response: Floats, precision: float) -> None:
+    design, key = state.design, new_key(state.rng)
+    beta = state.process.theta[: design.columns.shape[0]]
+    for j in range(beta.size):
         for k in range(j + 1):
-            entry = precision * gram[j, k] + (prior[j] if j == k else 0.0)
-            for m in range(k):
-                entry -= factor[j, m] * factor[k, m]
-            factor[j, k] = math.sqrt(entry) if j == k else entry / factor[k, k]
+            design.factor[j, k] = precision * design.gram[j, k]
+        design.factor[j, j] += prior[j]
+        beta[j] = precision * dot(design.weighted[j], response)
+    factorise(design.factor)
+    solve_lower(beta, design.factor)
+    for j in range(beta.size):
+        beta[j] += normal(key, j)
+    solve_upper(beta, design.factor)
 
 
-@inner_kernel
-def _draw_coefficients(
-    state: State,
-    parameters: Parameters,
-    response: Floats,
-    precision: float,
-    rng: np.random.Generator,
-) -> None:
-    beta, factor, count = state.process.theta, state.scratch.factor, parameters.coefficients
-    _factorise(factor, state.design.gram, precision, parameters.quadratic)
-    for j in range(count):
-        beta[j] = precision * dot(state.design.weighted[j], response)
-        for k in range(j):
-            beta[j] -= factor[j, k] * beta[k]
-        beta[j] /= factor[j, j]
-    for j in range(count - 1, -1, -1):
-        beta[j] += rng.standard_normal()
-        for k in range(j + 1, count):
-            beta[j] -= factor[k, j] * beta[k]
-        beta[j] /= factor[j, j]
+@Step
+def _draw_regression(state: State, problem: Problem) -> None:
+    parameters, process, columns = problem.parameters, state.process, state.design.columns
+    has_nugget, theta = parameters.nugget != ABSENT, process.theta
+    residual = state.scratch.residual if has_nugget else process.field
+    for i in span(0, residual.size):
+        beneath = process.field[i] if has_nugget else 0.0
+        residual[i] = state.sites.log_value[i] - process.mean[i] - beneath
+    for j in range(columns.shape[0]):
+        add_multiple(residual, theta[j], columns[j])
+    precision = math.exp(-theta[parameters.nugget if has_nugget else parameters.field])
+    _draw_coefficients(state, parameters.quadratic, residual, precision)
+    for j in range(columns.shape[0]):
+        add_multiple(residual, -theta[j], columns[j])
+    if has_nugget:
+        squares = dot(residual, residual)
+        draw_variance(state, parameters, parameters.nugget, float(residual.size), squares)
 
 
-@inner_kernel
-def draw_conjugate(state: State, problem: Problem, rng: np.random.Generator) -> None:
-    """Draw each parameter that has a closed-form conditional: all but a size-dependent nugget's."""
-    parameters, process = problem.parameters, state.process
-    theta, residual = process.theta, state.scratch.site_residual
-    if parameters.excess == ABSENT:
-        has_nugget = parameters.nugget != ABSENT
-        copy(residual, state.sites.log_value)
-        if has_nugget:
-            add_multiple(residual, -1.0, process.field)
-        precision = math.exp(-theta[parameters.nugget if has_nugget else parameters.field])
-        _draw_coefficients(state, parameters, residual, precision, rng)
-        for j in range(parameters.coefficients):
-            add_multiple(residual, -theta[j], state.design.columns[j])
-        if has_nugget:
-            squares = dot(residual, residual)
-            _draw_variance(theta, parameters.nugget, parameters, float(residual.size), squares, rng)
-        else:
-            copy(process.field, residual)
-        refresh_process(process, parameters, state.design.columns)
-    if parameters.field != ABSENT:
-        apply_precision(residual, problem.graph, process.field)
-        squares = dot(residual, process.field)
-        _draw_variance(theta, parameters.field, parameters, problem.graph.rank, squares, rng)
+def conjugate_draws(state: State, problem: Problem) -> Program:
+    """Needs `refresh_design` to have run once."""
+    changes = problem.covariates.columns.size or problem.parameters.dependence != ABSENT
+    return [
+        *([refresh_design(state, problem)] if changes else []),
+        _draw_regression(state, problem),
+        *moments(problem, state.design, state.process),
+    ]

@@ -1,14 +1,22 @@
-"""A short Hamiltonian trajectory in θ, under the density of `transport`."""
+"""A short Hamiltonian trajectory in θ that drags the group effects, the field and the sites."""
 
-import math
-
-import numpy as np
+from dataclasses import dataclass
+from typing import NamedTuple
 
 from noisewise._jit import inner_kernel
 from noisewise._types import Floats
+from noisewise.areal.model.determinant import LogDeterminant
 from noisewise.areal.model.linear import add_multiple, copy, dot
-from noisewise.areal.model.structures import Move, Problem, State, Surrogate
-from noisewise.areal.moves.transport import fix_residuals, transport
+from noisewise.areal.model.process import chain_rule, moments, start_with_prior
+from noisewise.areal.model.structures import Problem, Process
+from noisewise.areal.moves import field_frame, group_frame
+from noisewise.areal.moves.carry import Carry
+from noisewise.areal.moves.dependence import dependence_terms
+from noisewise.areal.moves.field_frame import FieldFrame
+from noisewise.areal.moves.group_frame import GroupFrame
+from noisewise.areal.moves.state import ROW, State, accept_and_tune, adopt_proposal, draw_normals
+from noisewise.areal.steps.programs import Step, run
+from noisewise.areal.steps.records import FloatRows, Program
 
 # A quarter turn, π/2, would forget the start. Going further lands on the far side of the
 # conditional mean, which offsets the memory that the fixed residuals keep.
@@ -17,60 +25,94 @@ _MOST_STEPS = 8
 _TARGET_ACCEPTANCE = 0.75
 
 
+class Dynamics(NamedTuple):
+    """`root` root' is the inverse mass matrix. `gradients` keeps each iteration's first."""
+
+    root: FloatRows
+    step: Floats
+    momentum: Floats
+    gradients: FloatRows
+
+
+@dataclass(frozen=True)
+class Hamiltonian:
+    """One such move, with all that warm-up tunes."""
+
+    dynamics: Dynamics
+    carry: Carry
+    field: FieldFrame | None
+    groups: GroupFrame | None
+
+
 @inner_kernel
-def _kick(momentum: Floats, root: Floats, gradient: Floats, step: float) -> None:
+def _kick(dynamics: Dynamics, gradient: Floats, step: float) -> None:
     for j in range(gradient.size):
-        add_multiple(momentum, step * gradient[j], root[j])
+        add_multiple(dynamics.momentum, step * gradient[j], dynamics.root[j])
 
 
-@inner_kernel
-def adopt_scratch(state: State, with_sites: bool) -> None:
-    """Make the proposal in the scratch space the chain's state."""
-    for index in range(len(state.process)):
-        copy(state.process[index], state.scratch.process[index])
-    if with_sites:
-        for index in range(len(state.sites)):
-            copy(state.sites[index], state.scratch.sites[index])
-
-
-@inner_kernel
-def accept_and_tune(
-    gain: float, step: Floats, target: float, rng: np.random.Generator, window_row: int
-) -> bool:
-    """Metropolis's test of a log ratio. In warm-up, tunes `step[0]` to accept `target`."""
-    acceptance = math.exp(min(gain, 0.0)) if abs(gain) < math.inf else 0.0  # 0 for NaN too
-    if window_row >= 0:
-        step[0] *= math.exp((acceptance - target) / math.sqrt(window_row + 3.0))
-    return rng.random() < acceptance
-
-
-@inner_kernel
-def hamiltonian_move(
-    state: State,
-    problem: Problem,
-    move: Move,
-    fitted: Surrogate,
-    rng: np.random.Generator,
-    window_row: int,
-) -> None:
-    """One move. In warm-up, where `window_row` is not negative, it also tunes its step size."""
-    scratch = state.scratch
-    theta, momentum, gradient = scratch.process.theta, scratch.momentum, scratch.gradient
-    for j in range(momentum.size):
-        momentum[j] = rng.standard_normal()
-    start = fix_residuals(state, problem, move, fitted) - 0.5 * dot(momentum, momentum)
-    if window_row >= 0:
-        copy(move.gradients[window_row], gradient)
+@Step
+def _trajectory(state: State, dynamics: Dynamics, path: Carry) -> None:
+    density, momentum, theta = state.density, dynamics.momentum, state.proposed_process.theta
+    draw_normals(momentum, state)
+    run(path.here)
+    start = density.value[0] - 0.5 * dot(momentum, momentum)
+    copy(dynamics.gradients[state.clock[ROW]], density.by_theta)
 
     copy(theta, state.process.theta)
-    step = move.step[0] * (0.6 + 0.6 * rng.random())
-    end = start
-    for _ in range(min(int(_PATH_LENGTH / move.step[0] + 0.75), _MOST_STEPS) or 1):
-        _kick(momentum, move.root, gradient, 0.5 * step)
+    step = dynamics.step[0] * (0.6 + 0.6 * state.rng.random())
+    for _ in range(int(min(_PATH_LENGTH / dynamics.step[0] + 0.75, _MOST_STEPS)) or 1):
+        _kick(dynamics, density.by_theta, 0.5 * step)
         for j in range(theta.size):
-            theta[j] += step * dot(move.root[j], momentum)
-        end = transport(state, problem, move, fitted)
-        _kick(momentum, move.root, gradient, 0.5 * step)
-    gain = end - 0.5 * dot(momentum, momentum) - start
-    if accept_and_tune(gain, move.step, _TARGET_ACCEPTANCE, rng, window_row):
-        adopt_scratch(state, move.carries_sites)
+            theta[j] += step * dot(dynamics.root[j], momentum)
+        run(path.there)
+        _kick(dynamics, density.by_theta, 0.5 * step)
+    run(path.arrive)
+    gain = density.value[0] - 0.5 * dot(momentum, momentum) - start
+    if accept_and_tune(gain, dynamics.step, _TARGET_ACCEPTANCE, state):
+        adopt_proposal(state, path.moves_sites)
+
+
+def _place_latents(state: State, problem: Problem, move: Hamiltonian, process: Process) -> Program:
+    """From θ to the effects, moments and field; or for the current state, back to residuals."""
+    proposed = process is state.proposed_process
+    program = [start_with_prior(state.density, problem.parameters, process)]
+    if move.groups:
+        follow = group_frame.place_effects if proposed else group_frame.find_effect_residuals
+        program.append(group_frame.set_group_frame(state, problem, move.groups, process))
+        program.append(follow(move.groups, process))
+    if proposed:
+        program += moments(problem, state.design, process)
+    if move.field:
+        drag = field_frame.place_field if proposed else field_frame.find_field_residuals
+        program.append(field_frame.set_frame(state.density, problem, move.field, process))
+        program.append(drag(state, problem.graph, move.field))
+    return program
+
+
+def density_path(
+    state: State, problem: Problem, move: Hamiltonian, determinant: LogDeterminant | None
+) -> Carry:
+    """`move.carry`, extended to the whole posterior as a function of θ alone."""
+    density = state.density
+
+    def evaluate(process: Process, sites: Program) -> Program:
+        program = [*_place_latents(state, problem, move, process), *sites]
+        if move.field:
+            program.append(field_frame.field_terms(density, problem, move.field, process))
+        if determinant:
+            program.append(dependence_terms(density, problem, determinant, process))
+        program += chain_rule(density, problem, state.design, process)
+        if move.groups:
+            program.append(group_frame.effect_terms(density, state, problem, move.groups, process))
+        return program
+
+    return move.carry._replace(
+        here=evaluate(state.process, move.carry.here),
+        there=evaluate(state.proposed_process, move.carry.there),
+    )
+
+
+def hamiltonian_move(
+    state: State, problem: Problem, move: Hamiltonian, determinant: LogDeterminant | None
+) -> Program:
+    return [_trajectory(state, move.dynamics, density_path(state, problem, move, determinant))]

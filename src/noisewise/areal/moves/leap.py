@@ -6,67 +6,77 @@ prior needs none. Every latent value moves rigidly with its regression mean.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from noisewise._jit import inner_kernel
 from noisewise._types import Floats
-from noisewise.areal.model.likelihood import evaluate_sites
-from noisewise.areal.model.linear import add_multiple, copy, total
-from noisewise.areal.model.process import refresh_process
-from noisewise.areal.model.structures import ABSENT, Problem, State
-from noisewise.areal.moves.hamiltonian import adopt_scratch
+from noisewise.areal.model.likelihood import evaluation
+from noisewise.areal.model.linear import copy, span, total
+from noisewise.areal.model.process import moments
+from noisewise.areal.model.structures import Parameters, Problem
+from noisewise.areal.moves.state import WINDOW_ROW, State, adopt_proposal, draw_normals
+from noisewise.areal.steps.programs import Step, run
+from noisewise.areal.steps.records import Program
 
+_LEAPS = 2
 _MOST_TRIES = 5
 _LEAST_FREQUENCY = 0.01
 
 
-@inner_kernel
-def _log_likelihood_at(state: State, problem: Problem) -> float:
-    """Carry the sites to the scratch θ, keeping the field and each standardised nugget."""
-    old, new, sites = state.process, state.scratch.process, state.scratch.sites
-    refresh_process(new, problem.parameters, state.design.columns)
-    copy(sites.position, state.sites.position)
-    add_multiple(sites.position, 1.0, new.mean)
-    add_multiple(sites.position, -1.0, old.mean)
-    if problem.parameters.excess != ABSENT:
-        for i in range(sites.position.size):
-            nugget = state.sites.position[i] - old.mean[i] - old.field[i]
-            sites.position[i] += nugget * (math.sqrt(new.variance[i] / old.variance[i]) - 1.0)
-    evaluate_sites(problem.data, sites, 0, sites.position.size)
-    return total(sites.log_likelihood)
+class _Leap(NamedTuple):
+    """`frequency[0]` is the chance of trying, which in warm-up follows the rate of success."""
+
+    frequency: Floats
+    direction: Floats
+    land: Program
+
+
+@Step
+def _follow_means(state: State) -> None:
+    old, new = state.process, state.proposed_process
+    for i in span(0, old.mean.size):
+        state.proposed_sites.position[i] = state.sites.position[i] + (new.mean[i] - old.mean[i])
 
 
 @inner_kernel
-def _slice(state: State, problem: Problem, rng: np.random.Generator) -> bool:
-    parameters, scratch, beta = problem.parameters, state.scratch, state.process.theta
-    for j in range(parameters.coefficients):
-        scratch.momentum[j] = rng.standard_normal() / math.sqrt(parameters.quadratic[j])
+def _slice(state: State, parameters: Parameters, leap: _Leap) -> bool:
+    beta, rng = state.process.theta, state.rng
+    draw_normals(leap.direction, state)
     height = total(state.sites.log_likelihood) + math.log1p(-rng.random())
-    copy(scratch.process.theta, beta)
+    copy(state.proposed_process.whole, state.process.whole)
     high = angle = 2.0 * math.pi * rng.random()
     low = high - 2.0 * math.pi
     for _ in range(_MOST_TRIES):
         along, across = math.cos(angle), math.sin(angle)
-        for j in range(parameters.coefficients):
-            scratch.process.theta[j] = along * beta[j] + across * scratch.momentum[j]
-        if _log_likelihood_at(state, problem) > height:
+        for j in range(leap.direction.size):
+            from_prior = leap.direction[j] / math.sqrt(parameters.quadratic[j])
+            state.proposed_process.theta[j] = along * beta[j] + across * from_prior
+        run(leap.land)
+        if total(state.proposed_sites.log_likelihood) > height:
             return True
         low, high = (angle, high) if angle < 0.0 else (low, angle)
         angle = low + (high - low) * rng.random()
     return False
 
 
-@inner_kernel
-def leap(
-    state: State, problem: Problem, frequency: Floats, rng: np.random.Generator, tuning: bool
-) -> None:
-    """Try a jump with probability `frequency[0]`, which in warm-up follows the rate of success."""
-    if not rng.random() < frequency[0]:
+@Step
+def _leap(state: State, parameters: Parameters, leap: _Leap) -> None:
+    if not state.rng.random() < leap.frequency[0]:
         return
-    landed = _slice(state, problem, rng)
+    landed = _slice(state, parameters, leap)
     if landed:
-        copy(state.scratch.process.field, state.process.field)
-        adopt_scratch(state, True)
-    if tuning:
-        frequency[0] = 1.0 if landed else max(0.8 * frequency[0], _LEAST_FREQUENCY)
+        adopt_proposal(state, True)
+    if state.clock[WINDOW_ROW] >= 0:
+        leap.frequency[0] = 1.0 if landed else max(0.8 * leap.frequency[0], _LEAST_FREQUENCY)
+
+
+def leaps(state: State, problem: Problem) -> Program:
+    land = [
+        *moments(problem, state.design, state.proposed_process),
+        _follow_means(state),
+        *evaluation(problem, state.proposed_sites),
+    ]
+    leap = _Leap(np.array([0.5]), np.zeros(problem.parameters.first_log), land)
+    return [_leap(state, problem.parameters, leap)] * _LEAPS

@@ -5,51 +5,59 @@ other. This is one Langevin step on the amplitudes of a few such waves, dragging
 """
 
 import math
+from typing import NamedTuple
 
-import numpy as np
-
-from noisewise._jit import inner_kernel
+from noisewise._types import Floats
 from noisewise.areal.model.linear import add_multiple, copy, dot
-from noisewise.areal.model.structures import Move, Problem, State, Surrogate, Waves
-from noisewise.areal.moves.hamiltonian import accept_and_tune, adopt_scratch
-from noisewise.areal.moves.transport import find_site_residuals, place_sites, site_terms
+from noisewise.areal.model.structures import Parameters
+from noisewise.areal.moves.carry import Carry
+from noisewise.areal.moves.state import State, accept_and_tune, adopt_proposal, draw_normals
+from noisewise.areal.steps.programs import Step, run
+from noisewise.areal.steps.records import FloatRows
 
 _TARGET_ACCEPTANCE = 0.6
 
 
-@inner_kernel
-def wave_move(
-    state: State,
-    problem: Problem,
-    waves: Waves,
-    move: Move,
-    fitted: Surrogate,
-    rng: np.random.Generator,
-    window_row: int,
-) -> None:
-    """The sites follow the field as they do in `move`."""
-    scratch, process = state.scratch, state.process
-    precision, step = math.exp(-process.theta[problem.parameters.field]), waves.step[0]
-    find_site_residuals(state, problem, move, fitted)
-    gain = -site_terms(state, problem, move, fitted, state.sites, process)
-    for index in range(len(process)):
-        copy(scratch.process[index], process[index])
+class Waves(NamedTuple):
+    """Smooth patterns, one a row, with (D - ρA) applied to them as `forces`.
 
-    for k in range(waves.stiffness.size):
-        sd, noise = 1.0 / math.sqrt(precision + waves.stiffness[k]), rng.standard_normal()
-        restoring = precision * dot(waves.forces[k], process.field)
-        slope = dot(waves.shapes[k], scratch.mean_gradient) - restoring
-        momentum = noise + 0.5 * step * sd * slope
-        change = step * sd * momentum
-        add_multiple(scratch.process.field, change, waves.shapes[k])
-        gain += 0.5 * noise * noise - change * (restoring + 0.5 * precision * change)
-        waves.momentum[k] = momentum - 0.5 * step * sd * (restoring + precision * change)
+    They are orthonormal under D - ρA, and the data's precision along them is diag(`stiffness`).
+    A `step` of zero switches the move off.
+    """
 
-    place_sites(state, problem, move, fitted)
-    gain += site_terms(state, problem, move, fitted, scratch.sites, scratch.process)
-    for k in range(waves.stiffness.size):
+    shapes: FloatRows
+    forces: FloatRows
+    stiffness: Floats
+    momentum: Floats
+    step: Floats
+
+
+@Step
+def wave_move(state: State, parameters: Parameters, waves: Waves, carry: Carry) -> None:
+    density, process, momentum = state.density, state.process, waves.momentum
+    precision, step = math.exp(-process.theta[parameters.field]), waves.step[0]
+    if step == 0.0:
+        return
+    density.value[0] = 0.0
+    run(carry.here)
+    copy(state.proposed_process.whole, process.whole)
+    draw_normals(momentum, state)
+    gain = 0.5 * dot(momentum, momentum) - density.value[0]
+    for k in range(momentum.size):
         sd = 1.0 / math.sqrt(precision + waves.stiffness[k])
-        momentum = waves.momentum[k] + 0.5 * step * sd * dot(waves.shapes[k], scratch.mean_gradient)
-        gain -= 0.5 * momentum * momentum
-    if accept_and_tune(gain, waves.step, _TARGET_ACCEPTANCE, rng, window_row):
-        adopt_scratch(state, move.carries_sites)
+        restoring = precision * dot(waves.forces[k], process.field)
+        momentum[k] += 0.5 * step * sd * (dot(waves.shapes[k], density.by_mean) - restoring)
+        change = step * sd * momentum[k]
+        add_multiple(state.proposed_process.field, change, waves.shapes[k])
+        gain -= change * (restoring + 0.5 * precision * change)
+        momentum[k] -= 0.5 * step * sd * (restoring + precision * change)
+
+    density.value[0] = 0.0
+    run(carry.there)
+    run(carry.arrive)
+    for k in range(momentum.size):
+        sd = 1.0 / math.sqrt(precision + waves.stiffness[k])
+        momentum[k] += 0.5 * step * sd * dot(waves.shapes[k], density.by_mean)
+    gain += density.value[0] - 0.5 * dot(momentum, momentum)
+    if accept_and_tune(gain, waves.step, _TARGET_ACCEPTANCE, state):
+        adopt_proposal(state, carry.moves_sites)
