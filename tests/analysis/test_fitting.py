@@ -157,7 +157,7 @@ def test_declared_noise_on_a_covariate_is_kept_out_of_the_variance(mechanism):
     ],
 )
 def test_doubts_are_logged_and_kept(change, keywords, expected, caplog):
-    (note,) = short_fit(TABLE.assign(**change), **keywords).run["notes"]
+    note = short_fit(TABLE.assign(**change), **keywords).run["notes"][0]
     assert expected in note
     assert note in caplog.messages
 

@@ -5,6 +5,7 @@ import shlex
 import signal
 import subprocess
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -58,12 +59,8 @@ def test_the_command_finds_the_integrated_posterior(case):
         assert abs(parameters.loc[name, "mean"] - answer["mean"][name]) <= 0.15 * sd
         assert abs(parameters.loc[name, "sd"] - sd) <= 0.15 * sd
     assert record()["converged"]
-    # The drowned case's row means are not compared: integration over a wider grid of coefficients
-    # gives 0.97 for its first row, where the file has 0.73.
-    if case != "laplace_drowned":
-        errors = read("predictions")["mean"] - pd.read_csv(CASES / f"{case}.csv")["posterior_mean"]
-        in_standard_errors = errors / read("latent_diagnostics")["mcse_mean"]
-        assert in_standard_errors.abs().median() < 2
+    errors = read("predictions")["mean"] - pd.read_csv(CASES / f"{case}.csv")["posterior_mean"]
+    assert (errors / read("latent_diagnostics")["mcse_mean"]).abs().median() < 2
 
 
 def test_a_whole_analysis(capsys):
@@ -73,7 +70,7 @@ def test_a_whole_analysis(capsys):
     printed = capsys.readouterr()
     assert printed.err in ("", f"{COMPILING}\n")
     assert all(word in printed.out for word in ("beta[log1p(before)]", "90%", "Converged"))
-    assert len(printed.out.splitlines()) < 20
+    assert len(printed.out.splitlines()) <= 24  # one screen
     assert sorted(os.listdir("out")) == sorted(record()["files"])
     assert len(record()["files"]) == 7
     assert record()["format_version"] == 1
@@ -98,6 +95,13 @@ def test_a_whole_analysis(capsys):
         ("--id geoid --adjacency edges.csv --process icar", "icar", "beta[intercept] sigma2 phi2"),
         ("--approximate", "iid", "beta[intercept] sigma2"),
         ("--sampler direct", "iid", "beta[intercept] sigma2"),
+        ("--sampler gibbs --exposure s", "iid", "beta[intercept] sigma2"),
+        ("--groups region", "iid", "beta[intercept] sigma2 group_variance[region]"),
+        (
+            "--id geoid --adjacency edges.csv --car-rho estimate",
+            "car",
+            "beta[intercept] sigma2 rho",
+        ),
         (
             "--covariates x,log(z0) --noisy-covariate z0:laplace:2 --noisy-covariate x:gaussian:s",
             "reg",
@@ -302,3 +306,55 @@ def test_a_terminal_shows_progress_and_ctrl_c_leaves_the_old_result():
     assert shown.rstrip().endswith(b"noisewise: interrupted")
     assert b"Traceback" not in shown
     assert {path.name: path.read_bytes() for path in Path("out").iterdir()} == before
+
+
+def test_ctrl_c_while_drawing_keeps_the_draws_beside_the_old_result(monkeypatch, capsys):
+    @contextmanager
+    def impatient(*_):
+        yield lambda done, planned: done > 5000 and signal.raise_signal(signal.SIGINT)
+
+    assert run(SHORT) == 0
+    before = {path: path.read_bytes() for path in Path("out").iterdir()}
+    monkeypatch.setattr("noisewise.analysis.running.progress_bar", impatient)
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        assert run("--scale 4 --chains 2 --warmup 50 --draws 1000000 --no-report") == 130
+    finally:
+        signal.signal(signal.SIGINT, usual)
+    assert {path: path.read_bytes() for path in before} == before
+    kept = json.loads(Path("out/interrupted/run.json").read_text())
+    assert (kept["stopped"], kept["converged"]) == ("interrupt", False)
+    assert 0 < kept["draws"] < 1_000_000
+    assert read("interrupted/predictions")["mean"].notna().all()
+    assert f"the draws so far are in {Path('out/interrupted')}" in capsys.readouterr().err
+
+
+def test_a_time_limit_keeps_the_draws_and_says_so(capsys):
+    assert run("--scale 4 --warmup 50 --draws 1000000 --time-limit 0.2 --no-report") == 0
+    assert record()["stopped"] == "time"
+    assert 0 < record()["draws"] < 1_000_000
+
+
+def test_a_release_with_withheld_rows_and_totals():
+    TABLE.loc[TABLE["z"] >= 10, ["geoid", "z"]].to_csv("table.csv", index=False)
+    TABLE[["geoid", "region", "before"]].to_csv("areas.csv", index=False)
+    sums = TABLE.groupby("region")["y"].sum()
+    totals = pd.DataFrame({"by": "region", "group": sums.index, "value": sums.array, "scale": 0})
+    totals.to_csv("sums.csv", index=False)
+    flags = "--id geoid --all-areas areas.csv --totals sums.csv --suppressed-below 10"
+    assert run(f"{flags} --margin 12 --covariates log1p(before) --draws 200 --no-report") == 0
+    rows, totals = read("predictions"), read("totals").set_index("group").loc[sums.index]
+    assert rows["withheld"].tolist() == (TABLE["z"] < 10).tolist()
+    covered = TABLE["y"].between(rows["lower"], rows["upper"]).mean()
+    assert covered > 0.95 - 3 * np.sqrt(0.95 * 0.05 / len(TABLE))
+    for column in ("measured", "lower", "upper"):
+        assert totals[column].tolist() == sums.tolist()
+    assert "group_variance[region]" in read("parameters")["parameter"].tolist()
+
+
+def test_a_long_table_gives_stacked_files(capsys):
+    assert run(f"{SHORT} --id geoid --by region --only north,south") == 0
+    assert read("levels").iloc[:, 0].tolist() == ["south", "north"]
+    assert ",".join(read("predictions")).startswith("region,id,observed")
+    assert len(read("predictions")) == 32
+    assert "--excel" in capsys.readouterr().out

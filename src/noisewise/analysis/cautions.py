@@ -63,5 +63,5 @@ def note_cautions(prepared: Prepared, posterior: Posterior) -> None:
     """Log each reason not to trust `posterior` that its diagnostics would not show."""
     if prepared.model.beta_sd is not None:
         _note_prior_conflicts(posterior, prepared.model.beta_sd)
-    _note_prior_share(getattr(posterior, "prior_share", 0.0))
+    _note_prior_share(posterior.prior_share)
     _note_absurd_predictions(prepared, posterior)

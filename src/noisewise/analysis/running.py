@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, cast
 
 from noisewise._streams import stream
@@ -47,17 +47,19 @@ class Job:
         sampling, started = prepared.settings.sampling, time.perf_counter()
         identity = () if level is None else (level,)
         posterior = sample_posterior(
-            replace(prepared.model, beta_sd=prepared.model.beta_sd or 5.0),
+            prepared.model,
             stream(sampling.seed, "fit", *identity),
             sampler=cast(Any, sampling.sampler),
             chains=sampling.chains,
             warmup=sampling.warmup,
             draws=sampling.draws,
             max_draws=sampling.max_draws,
+            time_limit=sampling.time_limit,
             threads=threads,
             progress=progress,
+            keep_on_interrupt=True,
         )
-        if getattr(posterior, "stopped", None) == "interrupt":
+        if posterior.stopped == "interrupt":
             self.interruption.requested.set()
         wall_seconds = time.perf_counter() - started
         note_cautions(prepared, posterior)
