@@ -1,5 +1,6 @@
 import re
 import shlex
+from pathlib import Path
 
 import pandas as pd
 
@@ -25,11 +26,24 @@ def test_the_tutorial_runs_and_its_claims_hold(repository, tmp_path, monkeypatch
     assert abs(names["coverage"] - 0.95) < 3 * (0.95 * 0.05 / 299) ** 0.5
     assert names["rmse"]["mean"] < names["rmse"]["observed"]
 
+    counties = pd.read_csv("census/predictions.csv", dtype={"id": str}).set_index("id")
+    truth = names["people"][counties.index]
+    assert len(counties) == 200
+    withheld = counties["observed"].isna()
+    covered = truth.between(counties["lower"], counties["upper"])[withheld]
+    assert covered.mean() > 0.95 - 3 * (0.95 * 0.05 / withheld.sum()) ** 0.5
+    errors = (counties["mean"] - truth)[withheld]
+    assert abs(errors.mean()) < 3 * errors.sem()
+    assert "The counts are simulated" in Path("census/report.html").read_text(encoding="utf-8")
+
 
 def test_the_reference_has_every_flag(repository, capsys):
-    page = (repository / "docs" / "fit.md").read_text(encoding="utf-8")
+    documented, for_files = (
+        set(re.findall(r"--[a-z][a-z-]+", (repository / "docs" / name).read_text(encoding="utf-8")))
+        for name in ("fit.md", "files.md")
+    )
     try:
         main(["fit", "--help"])
     except SystemExit:
         flags = set(re.findall(r"--[a-z][a-z-]+", capsys.readouterr().out))
-    assert flags - {"--help"} == set(re.findall(r"--[a-z][a-z-]+", page))
+    assert flags - {"--help"} == documented | (flags & for_files)
