@@ -157,7 +157,8 @@ def test_declared_noise_on_a_covariate_is_kept_out_of_the_variance(mechanism):
     ],
 )
 def test_doubts_are_logged_and_kept(change, keywords, expected, caplog):
-    note = short_fit(TABLE.assign(**change), **keywords).run["notes"][0]
+    notes = short_fit(TABLE.assign(**change), **keywords).run["notes"]
+    (note,) = [each for each in notes if "predictive check" not in each]
     assert expected in note
     assert note in caplog.messages
 

@@ -6,14 +6,17 @@ import numpy as np
 
 from noisewise.analysis.inputs.preparation import Prepared
 from noisewise.areal.chains.posterior import Posterior
+from noisewise.areal.model.description import ArealModel
 from noisewise.io.ids import name_some
 
 _log = logging.getLogger(__name__)
 
 # A coefficient this many prior SDs from zero is one that the prior holds back.
 _PRIOR_CONFLICT = 3
-# Above this ratio of posterior to prior SD, the data have hardly narrowed the prior.
-_MOSTLY_PRIOR = 0.4
+# Above this ratio of posterior to prior SD, the data have done little to narrow the prior.
+_MOSTLY_PRIOR = 0.3
+# With this SD of its log, a row's expected value is unknown to a factor of 10 either way.
+_UNKNOWN_LOG_SD = 1.2
 _OUT_OF_SCALE = 100
 
 
@@ -30,15 +33,19 @@ def _note_prior_conflicts(posterior: Posterior, beta_sd: float) -> None:
             )
 
 
-def _note_prior_share(share: float) -> None:
-    if share > _MOSTLY_PRIOR:
-        _log.warning(
-            "the data say so little that the answer is largely the prior's: the regression is "
-            "still %.0f%% as uncertain as before seeing them, in its least informed direction. "
-            "The noise may drown the true values; check its scale, or fit larger areas or fewer "
-            "covariates",
-            100 * share,
-        )
+def _is_mostly_prior(model: ArealModel, posterior: Posterior) -> bool:
+    """Whether the typical row is left to the prior. One rare level of a factor is not enough."""
+    if posterior.prior_share <= _MOSTLY_PRIOR:
+        return False
+    columns = len(model.coefficient_names)
+    draws = posterior.parameters[:, :, :columns].reshape(-1, columns)
+    root = np.linalg.qr(draws - draws.mean(axis=0), mode="r") / np.sqrt(len(draws))
+    spread = np.linalg.norm(model.design @ root.T, axis=1)
+    limit = _UNKNOWN_LOG_SD
+    if model.beta_sd is not None:
+        prior_spread = model.beta_sd * np.linalg.norm(model.design, axis=1)
+        limit = min(limit, float(np.median(prior_spread)) / 2)
+    return bool(np.median(spread) > limit)
 
 
 def _note_absurd_predictions(prepared: Prepared, posterior: Posterior) -> None:
@@ -63,5 +70,11 @@ def note_cautions(prepared: Prepared, posterior: Posterior) -> None:
     """Log each reason not to trust `posterior` that its diagnostics would not show."""
     if prepared.model.beta_sd is not None:
         _note_prior_conflicts(posterior, prepared.model.beta_sd)
-    _note_prior_share(posterior.prior_share)
+    if _is_mostly_prior(prepared.model, posterior):
+        _log.warning(
+            "the data say so little that the answer is largely the prior's: the regression keeps "
+            "up to %.0f%% of its prior SD. The noise may drown the true values; check its scale, "
+            "or fit larger areas or fewer covariates",
+            100 * posterior.prior_share,
+        )
     _note_absurd_predictions(prepared, posterior)
