@@ -4,12 +4,15 @@ import grid_fits
 import numpy as np
 import pandas as pd
 import pytest
+from fit_tables import grid_pairs, noisy_table
 from scipy import stats
 
+import noisewise
 from noisewise import InputError
 from noisewise.analysis.checks import leave_one_out, verdicts
 from noisewise.analysis.comparison import compare, describe_comparison
 from noisewise.areal.model.description import ArealModel
+from noisewise.diagnostics import diagnose
 from noisewise.noise import get_mechanism
 
 
@@ -158,3 +161,20 @@ def test_what_cannot_be_compared_is_explained(rivals, tmp_path):
             compare([right, other])
     with pytest.raises(InputError, match="two or more"):
         compare([right])
+
+
+@pytest.mark.filterwarnings("ignore::noisewise.ConvergenceWarning")
+@pytest.mark.parametrize(
+    "model", [{"process": "car", "groups": "region"}, {"process": "icar", "latent": "lognormal"}]
+)
+def test_scores_of_a_spatial_fit_are_those_of_real_refits(model):
+    table = noisy_table()
+    shared = {"id": "geoid", "covariates": "log1p(before)", "draws": 1500, "chains": 2, "seed": 1}
+    shared |= {"mechanism": "laplace", "scale": 4, "adjacency": grid_pairs(table["geoid"]), **model}
+    checks = noisewise.fit(table, "z", **shared).checks
+    for row in (table["before"].idxmin(), (table["before"] - 25).abs().idxmin()):
+        refit = noisewise.fit(table.assign(z=table["z"].mask(table.index == row)), "z", **shared)
+        densities = stats.laplace.pdf(table["z"][row], refit.latent_draws[:, :, [row]], 4)
+        # The score's own error is that of 300 or more draws of weights that vary by under 50%.
+        error = np.hypot(diagnose(densities).mcse_mean[0] / densities.mean(), 0.5 / np.sqrt(300))
+        assert checks["score"][row] == pytest.approx(np.log(densities.mean()), abs=4 * error)

@@ -28,7 +28,7 @@ def page(fitted, tmp_path_factory):
 def test_the_report_needs_no_other_file_and_keeps_text_as_text(page, fitted):
     text = page.read_text(encoding="utf-8")
     sources = re.findall(r'<\w+[^>]* (?:src|href)="?([^"]{0,14})', text)
-    assert sources == ["data:image/svg"] * (3 + (fitted.checks is not None))
+    assert sources == ["data:image/svg"] * 4
     assert html.unescape(text).count(MARKUP) == 3
     assert fitted.convergence in html.unescape(text)
 
@@ -41,7 +41,7 @@ def test_the_report_works_in_a_browser(page):
     seen = inspect(page, script)
     assert seen["notesAt"] < 667, "the warnings are not on a phone's first screen"
     assert seen["title"].startswith("True values behind z")
-    assert seen["drawn"] == [True] * len(seen["drawn"]) >= [True] * 3
+    assert seen["drawn"] == [True] * 4
     assert seen["ids"][:3] == ["08001", MARKUP, "08005"]
     assert seen["found"] == ["08011", "08013", "08015", "08017", "08019"]
     assert seen["fits"], "the page scrolls sideways on a phone"

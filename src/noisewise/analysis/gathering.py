@@ -84,7 +84,7 @@ def _checked(
     posterior: Posterior, facts: Facts, rng: np.random.Generator
 ) -> tuple[pd.DataFrame | None, dict[str, Any]]:
     """The table `checks`, and its entries in run.json."""
-    cavities = getattr(posterior, "cavities", None)
+    cavities = posterior.cavities
     if cavities is None or not len(cavities[0]):
         return None, {}
     checks = leave_one_out.check_rows(facts.model, facts.ids, cavities, rng)
@@ -101,7 +101,7 @@ def _checked(
 def _record(
     posterior: Posterior, facts: Facts, predictions: pd.DataFrame, checked: dict[str, Any]
 ) -> dict[str, Any]:
-    settings, stopped = facts.settings, getattr(posterior, "stopped", None)
+    settings, stopped = facts.settings, posterior.stopped
     noise = get_mechanism(facts.model.mechanism)
     return {
         "format_version": FORMAT_VERSION,
@@ -114,7 +114,7 @@ def _record(
         "measured_totals": len(facts.total_names),
         "converged": bool(posterior.converged) and stopped != "interrupt",
         "stopped": stopped,
-        "split_parameters": list(getattr(posterior, "split_parameters", ())),
+        "split_parameters": list(posterior.split_parameters),
         "target": {"rhat": posterior.target.rhat, "ess": posterior.target.ess},
         "warmup": int(posterior.warmup),
         "draws": posterior.parameters.shape[1],
