@@ -6,7 +6,7 @@ import weakref
 import numpy as np
 import pandas as pd
 import pytest
-from fit_tables import SCALE, noisy_table
+from fit_tables import SCALE, grid_pairs, noisy_table
 
 import noisewise
 from noisewise import InputError
@@ -52,6 +52,13 @@ def test_a_level_that_fails_is_listed_and_a_note_names_its_level(caplog):
     assert not any("-9000" in note for note in stacked["2000"].run["notes"])
 
 
+def test_a_note_on_the_map_belongs_to_all_levels_and_is_made_once(caplog):
+    stacked = by_year(adjacency=[*grid_pairs(LONG["geoid"][:64]), ("08001", "56999")])
+    (note,) = stacked.run["notes"]
+    assert note.endswith("56999")
+    assert caplog.messages.count(note) == 1
+
+
 def test_the_list_of_areas_and_the_totals_are_joined_by_level():
     areas = LONG[["year", "geoid", "before"]]
     totals = {"year": ["2010"], "by": [""], "group": [""], "value": [LONG["y"][64:128].sum()]}
@@ -64,6 +71,7 @@ def test_the_list_of_areas_and_the_totals_are_joined_by_level():
     )
     assert stacked.predictions["withheld"].tolist() == (LONG["z"] < 10).tolist()
     assert stacked.totals["year"].tolist() == ["2010"]
+    assert means(stacked, "2010").sum() == pytest.approx(totals["value"][0])
     assert stacked.totals["measured"].tolist() == totals["value"]
 
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from noisewise.analysis.inputs.arrays import Columns
 from noisewise.analysis.inputs.noise_options import NoiseOptions
-from noisewise.analysis.inputs.preparation import Geography
+from noisewise.analysis.inputs.places import Places
 from noisewise.analysis.inputs.published import PublishedRelease
 from noisewise.analysis.inputs.rows import UserTable
 from noisewise.analysis.inputs.settings import (
@@ -38,7 +38,7 @@ def _run(
 ) -> FitResult | StackedResult:
     with collected_notes() as notebook, watching_for_ctrl_c() as interruption:
         source = (PublishedRelease if settings.table.release else UserTable)(inputs, settings)
-        places = Geography(inputs, source)
+        places = Places(inputs, source, lambda: notebook.page("", notebook.notes))
         job = Job(inputs, source, places, notebook, interruption, progress)
         is_long = source.settings.table.by is not None
         result = fit_levels(job, keep_draws=keep_draws) if is_long else fit_whole(job)

@@ -8,7 +8,8 @@ from typing import Any, cast
 from noisewise._streams import stream
 from noisewise.analysis.cautions import note_cautions
 from noisewise.analysis.gathering import Facts, gather_result
-from noisewise.analysis.inputs.preparation import Geography, Prepared, prepare
+from noisewise.analysis.inputs.places import Places
+from noisewise.analysis.inputs.preparation import Prepared, prepare
 from noisewise.analysis.inputs.rows import Source
 from noisewise.analysis.inputs.settings import Inputs
 from noisewise.analysis.interface import FitResult
@@ -23,7 +24,7 @@ class Job:
 
     inputs: Inputs
     source: Source
-    places: Geography
+    places: Places
     notebook: Notebook
     interruption: Interruption
     show_progress: bool | None

@@ -2,21 +2,21 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import cache, lru_cache, partial
+from functools import cache, partial
 from typing import Any, cast
 
 import numpy as np
-from scipy import sparse
 
 from noisewise._types import Floats
-from noisewise.analysis.inputs import geography, limits, options
+from noisewise.analysis.inputs import limits, options
 from noisewise.analysis.inputs.consistency import check_totals
 from noisewise.analysis.inputs.design import Design, build_design
 from noisewise.analysis.inputs.exposure import read_exposure
 from noisewise.analysis.inputs.extrapolation import note_extrapolation
 from noisewise.analysis.inputs.groupings import Partition, choose_groupings, read_partition
-from noisewise.analysis.inputs.rows import Rows, Source
-from noisewise.analysis.inputs.settings import Inputs, Settings
+from noisewise.analysis.inputs.places import Places
+from noisewise.analysis.inputs.rows import Rows
+from noisewise.analysis.inputs.settings import Settings
 from noisewise.analysis.inputs.terms import parse_terms
 from noisewise.analysis.inputs.totals import Total, locate_totals
 from noisewise.areal.model.description import ArealModel, Grouping, Latent, Process, Totals
@@ -36,28 +36,6 @@ class Prepared:
     totals: list[Total]
     outlines: list[Outline] | None
     extra: dict[str, Any]
-
-
-class Geography:
-    """The neighbours and outlines of a list of areas, kept while fit after fit has the same one."""
-
-    def __init__(self, inputs: Inputs, source: Source) -> None:
-        self._inputs, self._field = inputs, source.settings.reading.boundaries_id
-        is_long = source.settings.table.by is not None
-        self._order = source.order() if is_long and inputs.adjacency is not None else None
-        self.of = lru_cache(maxsize=1)(self._read)
-
-    def _read(
-        self, ids: tuple[str, ...], has_ids: bool
-    ) -> tuple[sparse.csr_array | None, list[Outline] | None]:
-        adjacency, outlines = self._inputs.adjacency, self._inputs.boundaries
-        if adjacency is not None:
-            adjacency = geography.adjacency_matrix(
-                adjacency, ids, has_ids=has_ids, order=self._order
-            )
-        if outlines is not None:
-            outlines = geography.read_outlines(outlines, ids, self._field, has_ids=has_ids)
-        return adjacency, outlines
 
 
 def _require_complete(rows: Rows, columns: Iterable[object]) -> None:
@@ -124,7 +102,7 @@ def _groupings(
     return choose_groupings(candidates, asked_for=asked is not None)
 
 
-def prepare(rows: Rows, settings: Settings, places: Geography) -> Prepared:
+def prepare(rows: Rows, settings: Settings, places: Places) -> Prepared:
     """Check `rows` against `settings`, log what is doubtful, and build their model."""
     found, chosen, aggregate = rows.measurements, settings.model, settings.table.aggregate
     summed = [column for column in (aggregate, *{each.by: 0 for each in rows.totals}) if column]
