@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import cast
 
 from noisewise._streams import stream
 from noisewise.analysis.cautions import note_cautions
@@ -16,6 +16,8 @@ from noisewise.analysis.interface import FitResult
 from noisewise.analysis.interruption import Interruption
 from noisewise.analysis.notes import Notebook
 from noisewise.analysis.progress import progress_bar
+from noisewise.areal.chains.samplers import Sampler
+from noisewise.areal.chains.sampling import sample_posterior
 
 
 @dataclass(frozen=True)
@@ -42,15 +44,12 @@ class Job:
         progress: Callable[[int, int], None],
     ) -> FitResult:
         """Sample and summarise. The draws depend on the seed and `level` alone."""
-        # Imported last, so that a mistake is reported without waiting for the compiler to load.
-        from noisewise.areal.chains.sampling import sample_posterior
-
         sampling, started = prepared.settings.sampling, time.perf_counter()
         identity = () if level is None else (level,)
         posterior = sample_posterior(
             prepared.model,
             stream(sampling.seed, "fit", *identity),
-            sampler=cast(Any, sampling.sampler),
+            sampler=cast(Sampler, sampling.sampler),
             chains=sampling.chains,
             warmup=sampling.warmup,
             draws=sampling.draws,

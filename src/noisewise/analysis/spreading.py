@@ -4,19 +4,19 @@ The fits are threads, since the kernels release the GIL, and so share one compil
 are in hand at a time, which keeps memory flat however many levels there are.
 """
 
-import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Generator, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any
 
 from noisewise.analysis.inputs.levels import choose_levels
 from noisewise.analysis.inputs.preparation import Prepared
 from noisewise.analysis.interface import FitResult, StackedResult
-from noisewise.analysis.progress import progress_bar
+from noisewise.analysis.progress import Show, progress_bar
 from noisewise.analysis.running import Job
 from noisewise.analysis.stacking import stack_results
+from noisewise.areal.chains.running import available_cores
 from noisewise.errors import InputError
 
 # A level's result, or why it has none.
@@ -25,10 +25,6 @@ Outcome = FitResult | str
 _WAITING_FOR_EACH_WORKER = 8
 _POLL_SECONDS = 0.1
 _NOT_REACHED = "interrupted before it had any draws"
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _cause(error: Exception) -> str:
@@ -41,14 +37,14 @@ class _Spread:
     def __init__(self, job: Job, levels: list[str], keep_draws: bool) -> None:
         self._job, self._levels, self._keep_draws = job, levels, keep_draws
         self._by = job.source.settings.table.by
-        cores = job.source.settings.sampling.threads or _cores()
+        cores = job.source.settings.sampling.threads or available_cores()
         self._workers = min(cores, len(levels))
         self._threads_each = -(-cores // self._workers)
         self._sampling, self._abandoned = threading.Event(), threading.Event()
         self._shares: dict[str, float] = {}  # How far each level in hand has got, from 0 to 1.
         self._collected = 0
 
-    def outcomes(self, show: Callable[[float, int], None]) -> Iterator[tuple[str, Outcome]]:
+    def outcomes(self, show: Show) -> Generator[tuple[str, Outcome], None, None]:
         """Each level with its outcome, in order."""
         pool = ThreadPoolExecutor(self._workers)
         in_hand: deque[tuple[str, Future[Outcome] | str]] = deque()
@@ -100,14 +96,12 @@ class _Spread:
         finally:
             self._shares[level] = 1.0
 
-    def _watch(self, show: Callable[[float, int], None]) -> None:
+    def _watch(self, show: Show) -> None:
         if self._sampling.is_set():
             self._job.interruption.defer()
             show(self._collected + sum(list(self._shares.values())), len(self._levels))
 
-    def _collect(
-        self, level: str, begun: Future[Outcome] | str, show: Callable[[float, int], None]
-    ) -> tuple[str, Outcome]:
+    def _collect(self, level: str, begun: Future[Outcome] | str, show: Show) -> tuple[str, Outcome]:
         while isinstance(begun, Future) and not wait([begun], _POLL_SECONDS).done:
             self._watch(show)
         self._shares.pop(level, None)
@@ -143,7 +137,7 @@ def fit_levels(job: Job, *, keep_draws: bool) -> StackedResult:
     levels = choose_levels(list(labels), settings.table.only, by)
     extra: dict[str, Any] = {"stopped": None}
     with progress_bar(job.show_progress, levels=len(levels)) as show:
-        outcomes: Any = _Spread(job, levels, keep_draws).outcomes(show)
+        outcomes = _Spread(job, levels, keep_draws).outcomes(show)
         try:
             return stack_results(
                 by,
