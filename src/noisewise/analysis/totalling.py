@@ -87,12 +87,14 @@ def total_table(
     def sums(column: str) -> Floats:
         return listed.members @ predictions[column].to_numpy(float)
 
+    spread = summaries.spread(draws, level)
     columns = {
         "group": listed.names["group"],
         "rows": listed.members.sum(axis=1).astype(np.int64),
         "observed": sums("observed"),
-        "mean": sums("mean"),
-        **summaries.spread(draws, level),
+        # An exact total is spared the rounding error of the sum.
+        "mean": np.where(spread["sd"] == 0, spread["lower"], sums("mean")),
+        **spread,
         **summaries.diagnostic_columns(diagnose(draws)),
         **listed.names.drop(columns="group"),
     }

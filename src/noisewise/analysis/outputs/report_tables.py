@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from noisewise.analysis.outputs import verdict, wording
@@ -129,7 +130,11 @@ def predictive_check(check: dict[str, Any]) -> Table:
 
 def surprises(checks: pd.DataFrame, most: int = 5) -> Table:
     """The least probable of the released values that lie outside their 99% ranges."""
-    extreme = checks[((checks["pit"] - 0.5).abs() > 0.495)].nsmallest(most, "score")
+    # A withheld row's percentile is drawn at random, up to the probability of its being withheld.
+    tail = (0.5 - (checks["pit"] - 0.5).abs()).where(
+        checks["observed"].notna(), np.exp(checks["score"])
+    )
+    extreme = checks[tail < 0.005].nsmallest(most, "score")
     rows = [
         [
             row.id,
