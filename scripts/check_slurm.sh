@@ -80,6 +80,7 @@ compare_runs() {
     run_tiny slurm --profile "$checkout/profiles/slurm" --retries 0 \
         --slurm-init-seconds-before-status-checks 5 "$@"
     "$python" "$checkout/scripts/compare_runs.py" tiny "$scratch/local" "$scratch/slurm"
+    if grep -s ,failed, "$scratch/slurm/results/tiny/release/levels.csv"; then return 1; fi
     completed=$(grep -c JobState=COMPLETED "$scratch/completed.log")
     echo "Slurm completed $completed jobs."
 }

@@ -1,4 +1,5 @@
 import re
+from pathlib import Path
 
 import pytest
 
@@ -36,6 +37,11 @@ def test_every_size_plans_all_the_papers_tables_and_figures(config, repository, 
         for number in range(count)
     }
     assert expected <= {path for job in run.builds for path in job.outputs}
+
+
+def test_every_key_of_the_released_config_is_still_taken(config, repository):
+    released = (Path(__file__).parent / "released_config.yaml").read_text()
+    assert len(Run(config(changes=released), repository).papers) == 4
 
 
 @pytest.mark.parametrize(

@@ -24,6 +24,15 @@ def test_the_time_left_follows_the_pace_and_the_cores():
     assert progress.seconds_left(90 * 25) == pytest.approx(90 * 25, rel=0.01)
 
 
+def test_no_time_is_promised_until_a_checkpoint_has_added_its_jobs():
+    progress = Progress()
+    progress.expect({0: Job("", "", "", {}, {}, [], adds_jobs=True)})
+    assert progress.seconds_left(0) is None
+    progress.finish(0, 0)
+    progress.expect({1: Job("", "", "", {}, {}, [], seconds=300)})
+    assert progress.seconds_left(0) == pytest.approx(300, rel=0.15)
+
+
 def test_a_job_that_is_retried_fails_and_finishes_once():
     progress = expecting("a", "b")
     progress.start(0, 0)

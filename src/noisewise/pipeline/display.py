@@ -147,7 +147,7 @@ class Display(logging.Handler):
             self._say(f"Jobs to run: {self._progress.whole().total:,}")
 
     def _started(self, number: int) -> None:
-        if number not in self._progress:  # A checkpoint has added jobs.
+        if not self._progress.knows_all(number):  # A checkpoint may have added jobs.
             self._progress.expect(self._pending())
         if number in self._progress:
             self._progress.start(number, time.monotonic())
@@ -182,11 +182,10 @@ class Display(logging.Handler):
             self._say(message)
 
     def _time(self) -> str:
-        now, whole = time.monotonic(), self._progress.whole()
+        now = time.monotonic()
         spent = tqdm.format_interval(now - (self._began or now))
-        if whole.done + whole.failed == whole.total or self._ended.is_set():
-            return spent
-        return f"{spent}, about {_duration(self._progress.seconds_left(now))} left"
+        left = None if self._ended.is_set() else self._progress.seconds_left(now)
+        return f"{spent}, about {_duration(left)} left" if left else spent
 
     def _draw(self) -> None:
         self._bars.draw(self._progress.whole(), self._time())

@@ -20,7 +20,8 @@ class Job:
     """A call of `action` ("module:function") with `arguments`, which writes `outputs`.
 
     `key` is a hash of all that the outputs depend on. `code` has the fingerprint that each
-    module had when `key` was made. `stage` and `seconds`, a guess, are for the progress display.
+    module had when `key` was made. The progress display uses `stage`, `seconds`, which is a guess,
+    and `adds_jobs`, which says that the rest of the run is unknown until this is done.
     """
 
     name: str
@@ -34,6 +35,7 @@ class Job:
     paper: str = ""
     stage: str = ""
     seconds: float = 2.0
+    adds_jobs: bool = False
 
     def is_done(self) -> bool:
         """Whether the outputs on disk, if any, came from a job with this key."""

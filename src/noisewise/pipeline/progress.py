@@ -47,13 +47,18 @@ class Progress:
     def __init__(self) -> None:
         self._tasks: dict[int, _Task] = {}
         self._stages: dict[str, list[_Task]] = defaultdict(list)
-        self._most_at_once = 1
+        self._most_at_once, self._is_incomplete = 1, False
+
+    def knows_all(self, number: int) -> bool:
+        """Whether this job, and all that will follow it, are expected."""
+        return number in self and not self._is_incomplete
 
     def __contains__(self, number: int) -> bool:
         return number in self._tasks
 
     def expect(self, jobs: Mapping[int, Job]) -> None:
-        """Add those of `jobs` that are new."""
+        """Add those of the jobs yet to run that are new."""
+        self._is_incomplete = any(job.adds_jobs for job in jobs.values())
         for number, job in jobs.items():
             if number not in self:
                 self._tasks[number] = _Task(job.stage, job.seconds)
@@ -95,8 +100,10 @@ class Progress:
         running = sum(task.is_running for task in tasks)
         return Stage(name, done, running, sum(task.failed for task in tasks), len(tasks))
 
-    def seconds_left(self, now: float) -> float:
+    def seconds_left(self, now: float) -> float | None:
         """The planned time of the jobs that remain, at the pace of those that have finished."""
+        if self._is_incomplete:
+            return None
         overall, left = _pace(list(self._tasks.values()), 1.0), []
         for tasks in self._stages.values():
             pace = _pace(tasks, overall)

@@ -145,6 +145,7 @@ class ReleaseData:
         output = f"{self.work}/index-{key}.json"
         return Job(
             name="split_release",
+            adds_jobs=True,
             stage="release data",
             key=key,
             action=action,
