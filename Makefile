@@ -29,7 +29,7 @@ release: $(VENV)/installed
 
 # The picture in docs/pipeline.md. Needs Graphviz.
 rulegraph: $(VENV)/installed
-	$(BIN)/snakemake --rulegraph | dot -Grankdir=LR -Tsvg -o docs/rulegraph.svg
+	$(BIN)/snakemake --rulegraph | tred | dot -Grankdir=LR -Tsvg -o docs/rulegraph.svg
 
 test: $(VENV)/installed-dev
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
