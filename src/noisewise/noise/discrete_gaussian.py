@@ -24,14 +24,16 @@ class DiscreteGaussian(Mechanism):
 
     def variance(self, scale: ArrayLike) -> Floats:
         scale = positive("scale", scale)
-        terms = self._terms(scale)
-        summed = 2 * (terms @ self._SQUARES) / (1 + 2 * terms.sum(axis=-1))
-        return np.where(scale < self._SMOOTH_SCALE, summed, scale**2)[()]
+        found, rough = np.array(scale**2), scale < self._SMOOTH_SCALE
+        terms = self._terms(scale[rough])
+        found[rough] = 2 * (terms @ self._SQUARES) / (1 + 2 * terms.sum(axis=-1))
+        return found[()]
 
     def log_normaliser(self, scale: ArrayLike) -> Floats:
         scale = positive("scale", scale)
-        summed = np.log1p(2 * self._terms(scale).sum(axis=-1))
-        return np.where(scale < self._SMOOTH_SCALE, summed, np.log(scale) + LOG_ROOT_TWO_PI)[()]
+        found, rough = np.array(np.log(scale) + LOG_ROOT_TWO_PI), scale < self._SMOOTH_SCALE
+        found[rough] = np.log1p(2 * self._terms(scale[rough]).sum(axis=-1))
+        return found[()]
 
     def _terms(self, scale: Floats) -> Floats:
         return np.exp(-0.5 * self._SQUARES / scale[..., None] ** 2)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from noisewise._types import Bools, Floats
 from noisewise.noise._checks import broadcast, finite, numbers, positive
-from noisewise.noise.base import CountMechanism
+from noisewise.noise.base import NEGLIGIBLE_LOG_PROBABILITY, CountMechanism
 from noisewise.noise.discrete_gaussian import DiscreteGaussian
 from noisewise.releases.ddhca.rules import CELLS, NOISE_RULES, Rule
 
@@ -34,9 +34,10 @@ def _first_count_log_cdf(rule: Rule) -> Floats:
 
 
 def _components(true: Floats, scale: Floats) -> tuple[Floats, Floats]:
-    """The log weights and scales of the noise below and above the nearest size limit.
+    """The log weights and scales of the noise on each side of the nearest size limit.
 
-    Each has a first axis of two. Any other limit is at least 50 SDs of the first count away.
+    Each has a first axis of two, with the count's own side first. Any other limit is at least 50
+    SDs of the first count away.
     """
     log_weights = np.stack([np.zeros(true.shape), np.full(true.shape, -np.inf)])
     scales = np.stack([scale, scale])
@@ -45,10 +46,12 @@ def _components(true: Floats, scale: Floats) -> tuple[Floats, Floats]:
         count = np.rint(np.nan_to_num(true[selected]))
         nearest = np.searchsorted((limits[:-1] + limits[1:]) / 2, count)
         excess = count - limits[nearest]
-        for side, distance in enumerate((-1 - excess, excess)):
+        above = excess >= 0
+        inside = np.where(above, excess, -1 - excess)
+        for side, (distance, passed) in enumerate([(inside, above), (-1 - inside, ~above)]):
             place = np.clip(distance + len(table) // 2, 0, len(table) - 1).astype(np.int64)
             log_weights[side, ...][selected] = table[place]
-            scales[side, ...][selected] *= np.sqrt(CELLS[nearest + side])
+            scales[side, ...][selected] *= np.sqrt(CELLS)[nearest + passed]
     return log_weights, scales
 
 
@@ -80,8 +83,12 @@ class SizeMixture(CountMechanism):
             scale=positive("scale", scale),
         )
         log_weights, scales = _components(true, scale)
+        found = np.array(log_weights[0] + log_probability(value, true, scales[0]))
+        near = log_weights[1] > 2 * NEGLIGIBLE_LOG_PROBABILITY
+        other = log_weights[1][near] + log_probability(value[near], true[near], scales[1][near])
         with np.errstate(invalid="ignore"):  # NaN in, NaN out.
-            return np.logaddexp(*(log_weights + log_probability(value, true, scales)))
+            found[near] = np.logaddexp(found[near], other)
+        return found[()]
 
     def log_likelihood(self, released: ArrayLike, true: ArrayLike, scale: ArrayLike) -> Floats:
         return self._mix(_NOISE.log_likelihood, released, true, scale)
