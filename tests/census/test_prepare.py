@@ -111,3 +111,11 @@ def test_a_credit_labels_the_data(own_files):
     own_files["files"]["credit"] = "A statistical office"
     assert choose_source(own_files).name != name
     assert prepare(own_files).provenance["label"] == "A statistical office"
+
+
+def test_a_state_s_row_is_left_out_and_noted_once(own_files):
+    path = Path(own_files["files"]["counts"])
+    path.write_text(path.read_text() + "40000,210,231,252\n")
+    region = prepare(own_files)
+    assert len(region.areas) == 6
+    assert sum("40000" in note for note in region.provenance["notes"]) == 1

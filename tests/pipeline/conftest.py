@@ -9,7 +9,7 @@ import pytest
 import warm_python
 import yaml
 
-AREAS = [f"4000{digit}" for digit in range(6)]
+AREAS = [f"4000{digit}" for digit in range(1, 7)]
 TOY = {
     "run": "toy",
     "papers": ["toy"],

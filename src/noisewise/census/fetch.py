@@ -4,9 +4,13 @@ Each part ends in a JSON record, with the `name` that messages give it and its `
 """
 
 import json
+import logging
 import shutil
+import sys
 import zipfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from logging.handlers import BufferingHandler
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +38,20 @@ def _own(path: str) -> dict[str, Any]:
 
 def _stand_in(settings: Settings) -> dict[str, Any]:
     return {"name": "the stand-in", "inputs": [{"seed": settings["seed"]}]}
+
+
+@contextmanager
+def _warnings_about(path: str) -> Iterator[list[str]]:
+    """What the readers log, such as rows left out, which a job's log alone would hide."""
+    notes: list[str] = []
+    handler, logger = BufferingHandler(sys.maxsize), logging.getLogger("noisewise")
+    handler.setLevel(logging.WARNING)
+    logger.addHandler(handler)
+    try:
+        yield notes
+    finally:
+        logger.removeHandler(handler)
+    notes += [record.getMessage().replace(path, Path(path).name) for record in handler.buffer]
 
 
 def _own_counts(part: str, settings: Settings) -> tuple[pd.DataFrame, dict[str, Any]]:
@@ -90,7 +108,9 @@ def _simulated_counts(part: str, settings: Settings) -> tuple[pd.DataFrame, dict
 def fetch_counts(kind: str, part: str, settings: Settings, output: str) -> None:
     """Record one year's `counts` by group and area, with null where one is missing."""
     sources = {"files": _own_counts, "api": _api_counts, "simulated": _simulated_counts}
-    frame, record = sources[kind](part, settings)
+    with _warnings_about(settings.get("file", "")) as warned:
+        frame, record = sources[kind](part, settings)
+    record["notes"] = [*record.get("notes", []), *warned]
     counts = frame.astype(object).where(frame.notna(), None).to_dict()
     write_text(output, json.dumps({**record, "counts": counts}) + "\n")
 

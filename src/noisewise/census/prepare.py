@@ -135,7 +135,7 @@ def build_region(
         source, "boundaries", fetched["boundaries"], lambda path: read_boundaries(path, areas)
     )
     notes = [*graph["notes"], *notes]
-    notes += [note for record in records.values() for note in record.get("notes", [])]
+    notes += dict.fromkeys(note for each in records.values() for note in each.get("notes", []))
     counts = {}
     for group in first["counts"]:
         years = {column: records[column]["counts"][group] for column in COUNT_COLUMNS}
