@@ -91,5 +91,5 @@ def match_areas(
     rows = locate(ids, released_ids)
     left = np.setdiff1d(np.arange(len(released_ids)), rows).tolist()
     unmatched = [released_ids[row] for row in left]
-    report_unmatched(unmatched, np.count_nonzero(rows >= 0), release.source, areas, ids)
+    report_unmatched(unmatched, len(released_ids) - len(left), release.source, areas, ids)
     return rows
