@@ -1,4 +1,4 @@
-"""CPU time of the chain behind Raim's Figure 4b: 200 rows, 2,000 iterations, the direct sampler.
+"""CPU time of the chain behind Raim's Figure 4b: 200 rows, 2,000 iterations, the paper's algorithm.
 
 Target: at most 0.5 s. Run `python benchmarks/raim_chain.py`; it exits 1 if that is missed.
 """
@@ -25,7 +25,7 @@ def chain_seconds(replicate: int) -> float:
     model = simulate_data(SETTINGS, 0, replicate, sigma=0.25, rho=0.01).released
     rng, start = stream(0, "benchmark", replicate), np.array([0.0, 0.0, 1.0])
     began = time.process_time()
-    sample_posterior(model, rng, sampler="direct", chains=1, warmup=1000, draws=1000, start=start)
+    sample_posterior(model, rng, sampler="gibbs", chains=1, warmup=1000, draws=1000, start=start)
     return time.process_time() - began
 
 

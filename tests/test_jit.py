@@ -1,6 +1,7 @@
 """A seed gives the same draws whether a process compiles its kernels or loads them."""
 
 import os
+import platform
 import re
 import subprocess
 import sys
@@ -9,6 +10,11 @@ import numba
 import pytest
 
 from noisewise import _jit
+
+compiles_for_minutes = pytest.mark.skipif(
+    "NOISEWISE_TEST_EMPTY_CACHE" not in os.environ,
+    reason="compiles for minutes; set NOISEWISE_TEST_EMPTY_CACHE=1",
+)
 
 # Two kernels share a callee whose sums may be reordered. The loader is then asked whether either
 # exports a copy of it, since whether two copies round differently is a matter of luck.
@@ -118,10 +124,7 @@ def test_a_kernel_runs_only_its_own_copies_and_says_once_that_it_compiles(tmp_pa
     assert run(script, "second", "first") == [cold, "0"]
 
 
-@pytest.mark.skipif(
-    "NOISEWISE_TEST_EMPTY_CACHE" not in os.environ,
-    reason="compiles every sampler, which takes minutes; set NOISEWISE_TEST_EMPTY_CACHE=1",
-)
+@compiles_for_minutes
 def test_every_sampler_draws_the_same_on_an_empty_cache_and_a_full_one(tmp_path):
     script = tmp_path / "samplers.py"
     script.write_text(SAMPLERS)
@@ -143,3 +146,14 @@ def test_code_for_another_processor_is_cached_apart(setting, monkeypatch):
     here = folder("noisewise.direct.sweep")
     monkeypatch.setattr(numba.config, setting, "another")
     assert folder("noisewise.direct.sweep") != here
+
+
+@compiles_for_minutes
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="names x86 processors")
+@pytest.mark.parametrize(("cpu", "features"), [("haswell", "+avx2,+fma"), ("x86-64", "")])
+def test_the_sweep_is_exact_without_avx_512(cpu, features, repository, tmp_path):
+    settings = {"NUMBA_CPU_NAME": cpu, "NUMBA_CPU_FEATURES": features}
+    environment = os.environ | settings | {"NOISEWISE_CACHE_DIR": str(tmp_path)}
+    command = [sys.executable, "-m", "pytest", "-q", repository / "tests/direct/test_sweep.py"]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout

@@ -23,7 +23,7 @@ from noisewise.areal.moves.state import WINDOW_ROW, State, draw_normals
 from noisewise.areal.steps.programs import Step, run
 from noisewise.areal.steps.records import FloatRows, Program
 
-_LEAST_EASE = 0.35  # the share of slices about the prior that must land
+_LEAST_EASE = 0.15  # the share of slices about the prior that must land
 _PRIOR_TRIES, _FITTED_TRIES = 3, 6
 _SELDOM = 1 / 20  # how often the usual moves run where roaming is easy, or it is tried where not
 _ROUNDS, _SLICES = 3, 2  # Each round redraws the residuals, then makes so many slices.
