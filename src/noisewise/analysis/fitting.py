@@ -172,7 +172,7 @@ def fit(
                 outcome=columns.outcome,
                 id=columns.name(id, "id"),
                 aggregate=columns.name(aggregate, "aggregate"),
-                by=columns.name(by, "by_level"),
+                by=columns.name(by, str(getattr(by, "name", None) or "part")),
                 only=only,
                 release=release,
             ),

@@ -20,6 +20,7 @@ TABLE = noisy_table().assign(stripe=np.arange(64) % 4, nation="all", pop=np.aran
         ({"aggregate": "geoid", "id": "geoid"}, []),
         ({"groups": "region, stripe"}, ["region", "stripe"]),
         ({"groups": {"half": np.arange(64) // 32}}, ["half"]),
+        ({"groups": list("ab" * 32)}, ["groups"]),
     ],
 )
 def test_which_groups_are_in_the_model(keywords, expected, caplog):

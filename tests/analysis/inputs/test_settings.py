@@ -37,7 +37,9 @@ def test_a_base_is_the_scale_of_rounding():
 @pytest.mark.parametrize("form", [dict, pd.Series])
 def test_any_integer_noise_is_a_table_of_probabilities(form):
     table = form({-1: 0.2, 0: 0.5, 2: 0.3})
-    mechanism = prepared(TABLE.assign(z=TABLE["y"]), mechanism=table, scale=None).model.mechanism
+    found = prepared(TABLE.assign(z=TABLE["y"]), mechanism=table, scale=None)
+    assert found.settings.record()["noise_probabilities"] == {"-1": 0.2, "0": 0.5, "2": 0.3}
+    mechanism = found.model.mechanism
     np.testing.assert_allclose(
         np.exp(mechanism.log_likelihood(7, [8, 7, 6, 5], 1)), [0.2, 0.5, 0, 0.3]
     )

@@ -103,3 +103,16 @@ def test_honest_totals_over_withheld_and_missing_rows_raise_no_doubt(name, caplo
     rows = [("g", group, value, SCALE) for group, value in enumerate(sums)]
     with_totals(*rows, table=table, mechanism=name, suppressed_below=10, missing="X")
     assert "further from their rows" not in caplog.text
+
+
+@pytest.mark.parametrize("name", ["double-geometric", "discrete-gaussian"])
+@pytest.mark.parametrize(("total", "is_doubted"), [(0, False), (-15_000, True)])
+def test_zeros_that_noise_lifted_over_the_threshold_are_allowed_for(
+    name, total, is_doubted, caplog
+):
+    z = get_mechanism(name).release(np.random.default_rng(2), np.zeros(3000), 25)
+    table = pd.DataFrame(
+        {"geoid": [f"a{row}" for row in range(3000)], "z": np.where(z < 22, np.nan, z)}
+    )
+    with_totals(("", "", total, 1), table=table, mechanism=name, scale=25, suppressed_below=22)
+    assert ("further from their rows" in caplog.text) == is_doubted

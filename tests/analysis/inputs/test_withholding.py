@@ -63,6 +63,11 @@ def test_marks_that_cannot_be_taken(mark, keywords, expected):
         prepared(marked(mark), **keywords)
 
 
+def test_a_code_given_as_the_threshold_is_refused():
+    with pytest.raises(InputError, match="would not take even 0 below -999"):
+        prepared(marked(""), suppressed_below=-999)
+
+
 def test_withheld_rows_borrow_a_scale_that_is_left_out(caplog):
     table = marked("*").assign(s=np.where(SMALL, "*", "4"))
     assert set(prepared(table, scale="s", suppressed_below=10).model.scale) == {4}

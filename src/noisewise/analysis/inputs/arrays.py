@@ -73,8 +73,13 @@ class Columns:
         }
 
     def groups(self, given: Any) -> Any:
-        """Names as they are; a Series, DataFrame or mapping of arrays becomes columns."""
-        if isinstance(given, pd.Series | np.ndarray):
+        """Names as they are; a label for each row, or a mapping of such, becomes columns."""
+        is_column = (
+            isinstance(given, list | tuple)
+            and isinstance(self.data, pd.DataFrame)
+            and len(given) == len(self.data) > len(set(map(str, given)))
+        )
+        if is_column or isinstance(given, pd.Series | np.ndarray | pd.Categorical):
             given = {getattr(given, "name", None) or "groups": given}
         if isinstance(given, Mapping | pd.DataFrame):
             return [self.name(values, str(name)) for name, values in given.items()]

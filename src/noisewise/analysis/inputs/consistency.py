@@ -4,6 +4,7 @@ import logging
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import special
 
 from noisewise._types import Bools, Floats, Ints
 from noisewise.analysis.inputs.measurements import Measurements
@@ -17,7 +18,7 @@ _log = logging.getLogger(__name__)
 _MANY_SDS = 5
 # A few draws of noise with exponential tails pass 5 SDs often, and this many scales hardly ever.
 _MANY_SCALES = 14
-_LOW, _HIGH, _VARIANCE = range(3)
+_LOW, _HIGH, _VARIANCE, _HIDDEN = range(4)
 
 
 class _Tree:
@@ -49,10 +50,26 @@ class _Tree:
         return sums[:-1]
 
 
+def _hidden_noise(below: Floats, variance: Floats) -> Floats:
+    """How far below 0 a withheld value of a true 0 lies on average, under either shape of tail.
+
+    Withholding hides the noise that went down and shows what went up, so published values add up
+    to too much by as much as this for each withheld one.
+    """
+    sd = np.sqrt(variance)
+    with np.errstate(all="ignore"):
+        t = below / sd
+        gaussian = np.exp(-t * t / 2 - special.log_ndtr(t)) / np.sqrt(2 * np.pi)
+        tail = np.exp(-np.sqrt(2) * np.maximum(t, 0)) / 2
+        laplace = (np.abs(t) + np.sqrt(0.5)) * tail / (1 - tail)
+        return np.nan_to_num(sd * np.maximum(gaussian, laplace))
+
+
 def _ranges(values: Floats, below: Floats, variance: Floats) -> Floats:
-    """The least and most that a release says of each true value, before noise, and the noise."""
-    high = np.nan_to_num(np.fmin(values, below), nan=np.inf)
-    return np.column_stack([np.nan_to_num(values), high, np.where(high < np.inf, variance, 0)])
+    """The least and most that a release says of each true value, and how noise blurs that."""
+    high = np.nan_to_num(np.fmin(values, below), nan=np.inf, posinf=np.inf)
+    noise = np.where(high < np.inf, variance, 0)
+    return np.column_stack([np.nan_to_num(values), high, noise, _hidden_noise(below, noise)])
 
 
 def _span(low: float, high: float) -> str:
@@ -95,7 +112,8 @@ def _note_conflicts(
     faults: dict[int, tuple[float, str]] = {}
     for usable, parts in ((False, "rows"), (True, "parts")):
         sums = tree.beneath(rows, own, np.full(len(names), usable))
-        gap = np.maximum(own[:, _LOW] - sums[:, _HIGH], sums[:, _LOW] - own[:, _HIGH])
+        least = sums[:, _LOW] - sums[:, _HIDDEN]
+        gap = np.maximum(own[:, _LOW] - sums[:, _HIGH], least - own[:, _HIGH])
         sd = np.sqrt(own[:, _VARIANCE] + sums[:, _VARIANCE])
         for at in np.flatnonzero(gap > np.maximum(_MANY_SDS * sd, slack)).tolist():
             distance = gap[at] / max(sd[at], 1e-9)

@@ -125,6 +125,18 @@ def _require_possible(table: InputTable, column: str, found: Measurements, size:
     )
 
 
+def _require_reachable(table: InputTable, found: Measurements) -> None:
+    rows = np.flatnonzero(found.withheld)
+    below = found.withheld_below[rows]
+    unreachable = found.mechanism.log_below(below, 0.0, found.scale[rows]) < -_IMPLAUSIBLE_SCALES
+    if unreachable.any():
+        at = int(unreachable.argmax())
+        raise InputError(
+            f"{table.place(rows[at])}: has no value, but this noise would not take even 0 below "
+            f"{below[at]:g}; --suppressed-below is the least value that may be published"
+        )
+
+
 def read_measurements(
     table: InputTable, column: str, noise: NoiseOptions, *, counts: bool
 ) -> Measurements:
@@ -146,6 +158,8 @@ def read_measurements(
     found = Measurements(noise.mechanism, observed, scale, below)
     if counts:
         _require_possible(table, column, found, noise.scale)
+    if found.withheld.any():
+        _require_reachable(table, found)
     return found
 
 

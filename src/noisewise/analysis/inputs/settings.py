@@ -16,7 +16,7 @@ from noisewise.analysis.inputs.terms import split_terms
 from noisewise.areal.model.description import VariancePrior
 from noisewise.areal.model.priors import DEFAULT_VARIANCE_PRIORS
 from noisewise.errors import InputError
-from noisewise.noise import Mechanism
+from noisewise.noise import IntegerNoise, Mechanism
 from noisewise.releases import RELEASE_NAMES
 
 
@@ -186,6 +186,8 @@ class Settings:
             "variance_prior": f"{prior.family}:{prior.shape!r},{prior.second!r}",
             "level": self.level,
         }
+        if isinstance(mechanism, IntegerNoise):
+            flat["noise_probabilities"] = dict(mechanism.probabilities)
         return json.loads(json.dumps(flat))  # Tuples become lists, as they are once saved.
 
     def _refuse_what_a_release_sets(self, inputs: Inputs) -> None:
