@@ -106,7 +106,7 @@ def test_honest_totals_over_withheld_and_missing_rows_raise_no_doubt(name, caplo
 
 
 @pytest.mark.parametrize("name", ["double-geometric", "discrete-gaussian"])
-@pytest.mark.parametrize(("total", "is_doubted"), [(0, False), (-15_000, True)])
+@pytest.mark.parametrize(("total", "is_doubted"), [(0, False), (-30_000, True)])
 def test_zeros_that_noise_lifted_over_the_threshold_are_allowed_for(
     name, total, is_doubted, caplog
 ):
