@@ -88,12 +88,11 @@ def _draw_groups(names, kinds, log_size, measured, truth, rng):
     sums = np.zeros((3, AREAS))
     for name in names:
         levels = GROUPINGS[name]
-        weights = rng.chisquare(4, levels.max() + 1) / 4
         priors = [("group_variance", 2), ("group_spread", 2), ("group_slope", 10)]
         for total, (kind, rate) in zip(sums, priors[:kinds], strict=False):
             variance = truth[f"{kind}[{name}]"] = rng.exponential(1 / rate)
-            total += np.where(levels < 0, 0, rng.normal(0, np.sqrt(variance / weights))[levels])
-    return sums[0] + sums[2] * tilt, sums[1]
+            total += np.where(levels < 0, 0, rng.normal(0, variance**0.5, AREAS)[levels])
+    return sums[0] + sums[2] * tilt, sums[1] / np.sqrt(1 + sums[1] ** 2 / 4)
 
 
 def _withhold(observed, threshold):

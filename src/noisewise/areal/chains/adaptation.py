@@ -11,7 +11,7 @@ from noisewise.areal.chains.tuning import Tuning
 from noisewise.areal.model.problem import Prepared
 from noisewise.areal.model.structures import LATTICE, Parameters
 from noisewise.areal.moves.carry import Carry
-from noisewise.areal.moves.exchange import issue_tickets
+from noisewise.areal.moves.exchange import rank_partners
 from noisewise.areal.moves.hamiltonian import Dynamics
 from noisewise.areal.moves.state import State
 
@@ -68,7 +68,7 @@ class Adaptation:
         value = state.sites.value
         sd = np.minimum(self._prepared.evidence.sd, value) if value.size else value
         effects = state.process.effects
-        self._aim(Anchor(state.process.theta, effects, state.weights, 0 * effects, value, sd))
+        self._aim(Anchor(state.process.theta, effects, 0 * effects, value, sd))
 
     def clear(self) -> None:
         """Start a window."""
@@ -92,7 +92,7 @@ class Adaptation:
             np.maximum(tally.squared_value / length - value**2, np.minimum(value, 1) ** 2 / 4)
         )
         pull = tuning.levels.pull / length
-        self._aim(Anchor(theta.mean(axis=0), effects, np.ones_like(state.weights), pull, value, sd))
+        self._aim(Anchor(theta.mean(axis=0), effects, pull, value, sd))
 
     def _aim(self, anchor: Anchor) -> None:
         prepared, tuning = self._prepared, self._tuning
@@ -101,11 +101,7 @@ class Adaptation:
             squared_width = np.exp(-2 * np.maximum(fitted.centre, 0))
             tuning.proposals.blur[:] = 0.1 * squared_width * (problem.data.inverse_scale > 0)
         if prepared.tree and tuning.market and tuning.pins:
-            issue_tickets(
-                tuning.market,
-                prepared.tree,
-                np.hypot(anchor.value_sd, np.minimum(anchor.value, 0.25) ** 0.5),
-            )
+            rank_partners(tuning.market, prepared.tree, problem.graph.blocks, anchor.value_sd)
             tuning.pins.direction[:] = anchor.value_sd[tuning.pins.members] + 1e-12
         if any(move.field or move.groups for move in tuning.hamiltonians):
             self._aim_frames(anchor)

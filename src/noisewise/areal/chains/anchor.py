@@ -17,14 +17,13 @@ _KNOWN = 1e30  # the curvature that stands for a site held fixed
 
 @dataclass(frozen=True)
 class Anchor:
-    """Typical values of θ, the group effects and their weights, and of each site's value.
+    """Typical values of θ, of the group effects, and of each site's value.
 
     The sites' are known under totals only. `pull` is the data's mean gradient by each effect.
     """
 
     theta: Floats
     effects: Floats
-    weights: Floats
     pull: Floats
     value: Floats
     value_sd: Floats

@@ -12,7 +12,7 @@ from noisewise.areal.chains.anchor import Anchor
 from noisewise.areal.model.structures import ABSENT, SHIFT, SPREAD, TILT, Groups, Problem
 from noisewise.areal.moves.group_frame import GroupFrame
 from noisewise.areal.moves.levels import Levels
-from noisewise.areal.moves.pinned import Pins
+from noisewise.areal.moves.roundings import Pins
 
 _MOST_STEPS = 60
 
@@ -94,19 +94,29 @@ def aim_group_frame(
     groups, first_group = problem.groups, problem.parameters.first_group
     logs = anchor.theta[first_group:][: len(groups.levels) * groups.kinds].reshape(-1, groups.kinds)
     hold = np.ones_like(frame.information)
-    hold[:, :-1] = np.repeat(np.exp(-logs.T), np.diff(groups.starts), axis=1) * anchor.weights[:-1]
+    hold[:, :-1] = np.repeat(np.exp(-logs.T), np.diff(groups.starts), axis=1)
     moved = seen @ _loadings(groups, variance)
     information = sparse.csr_array(moved.T @ moved)
     by_theta = seen @ np.concatenate(slopes[:, :first_group], axis=1).T
     response = _solve(information + sparse.diags_array(hold.ravel()), -(moved.T @ by_theta))
     response = response.T.reshape(first_group, *hold.shape)
 
-    frame.anchor[:], frame.information[:] = anchor.theta, information.diagonal().reshape(hold.shape)
-    frame.force[:] = (
-        anchor.pull[: groups.kinds] + frame.information * anchor.effects[: groups.kinds]
+    own, levels = information.diagonal().reshape(hold.shape), hold.shape[1]
+    for kind in range(1, groups.kinds):
+        frame.overlap[kind] = information.diagonal(kind * levels)[:levels]
+    frame.anchor[:] = anchor.theta
+    frame.information[:] = np.maximum(own - frame.overlap**2 / (own[SHIFT] + hold[SHIFT]), 0)
+
+    def force_for(effects: Floats, stiffness: Floats) -> Floats:
+        force = stiffness * effects
+        force[..., SHIFT, :] += (frame.overlap * effects).sum(axis=-2)
+        return force
+
+    frame.force[:] = anchor.pull[: groups.kinds] + force_for(
+        anchor.effects[: groups.kinds], frame.information
     )
     frame.force[:, -1] = 0
-    frame.shift[:] = (response * (frame.information + hold)).reshape(frame.shift.shape)
+    frame.shift[:] = force_for(response, frame.information + hold).reshape(frame.shift.shape)
     following = np.zeros((anchor.theta.size, *anchor.effects.shape))
     following[:first_group, : groups.kinds] = response
     return following

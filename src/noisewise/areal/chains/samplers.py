@@ -24,6 +24,7 @@ from noisewise.areal.moves.leap import leaps
 from noisewise.areal.moves.levels import level_move
 from noisewise.areal.moves.metropolis import metropolis_sweep
 from noisewise.areal.moves.pinned import with_pins
+from noisewise.areal.moves.roam import with_roaming
 from noisewise.areal.moves.state import State
 from noisewise.areal.moves.variances import draw_field_variance
 from noisewise.areal.moves.waves import wave_move
@@ -91,13 +92,17 @@ def iteration(
 ) -> Program:
     """One iteration. With no `tuning` it is the papers' Gibbs sampler."""
     sites, covariates = _true_values(sampler, state, prepared, tuning)
+    moves = _conditional_draws(state, prepared)
+    if tuning:
+        moves += _joint_moves(state, prepared, tuning)
+        if not covariates:
+            sites, moves = with_roaming(state, prepared.problem, sites, moves, sampler == "auto")
     return [
         *sites,
         record_cavities(state, trace.cavities),
         *([tally_sites(state, tuning.tally)] if tuning else []),
         *covariates,
-        *_conditional_draws(state, prepared),
-        *(_joint_moves(state, prepared, tuning) if tuning else []),
+        *moves,
         record_values(state, prepared.problem, trace.values),
         end_iteration(state, prepared.problem, trace),
     ]

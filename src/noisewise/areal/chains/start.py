@@ -26,7 +26,7 @@ def _empty_process(problem: Problem) -> Process:
     size, groups = problem.offset.size, problem.groups
     effects = (TILT + 1) * (groups.starts[-1] + 1)
     lengths = [problem.parameters.linear.size, effects, size, size, size, problem.size.size]
-    ends = np.cumsum([*lengths, size if groups.kinds else 0])
+    ends = np.cumsum([*lengths, *[size if groups.kinds else 0] * 2])
     whole = np.zeros(ends[-1])
     theta, effects, *rest = np.split(whole, ends[:-1])
     return Process(whole, theta, effects.reshape(TILT + 1, -1), *rest)
@@ -42,7 +42,6 @@ def _empty_state(prepared: Prepared, rng: np.random.Generator) -> State:
         process=process,
         proposed_sites=_empty_sites(prepared),
         proposed_process=_empty_process(prepared.problem),
-        weights=np.ones(process.effects.shape[1]),
         counts=np.zeros(size if prepared.tree else 0),
         design=Design(columns.copy(), np.zeros_like(columns), *np.zeros((2, count, count))),
         density=Density(np.zeros(1), of_site, by_theta, by_mean, by_variance, by_effect),

@@ -17,7 +17,8 @@ from noisewise.areal.moves.group_frame import GroupFrame
 from noisewise.areal.moves.hamiltonian import Dynamics, Hamiltonian
 from noisewise.areal.moves.levels import Levels
 from noisewise.areal.moves.metropolis import Proposals
-from noisewise.areal.moves.pinned import Pins, new_pins, pinned
+from noisewise.areal.moves.pinned import pinned
+from noisewise.areal.moves.roundings import Pins, new_pins
 from noisewise.areal.moves.state import State, Surrogate
 from noisewise.areal.moves.waves import Waves
 
@@ -65,10 +66,10 @@ def _hamiltonian(prepared: Prepared, theta: Floats, carry: Carry, rows: int) -> 
         field = FieldFrame(theta.copy(), centres, shift, *np.zeros((5, size)))
     if groups.kinds:
         shape = (groups.kinds, groups.starts[-1] + 1)
-        information, force, centre, residual = np.zeros((4, *shape))
+        information, overlap, force, centre, residual = np.zeros((5, *shape))
         shift = np.zeros((parameters.first_group * shape[0], shape[1]))
         effects = GroupFrame(
-            theta.copy(), information, force, shift, centre, np.ones(shape), residual
+            theta.copy(), information, overlap, force, shift, centre, np.ones(shape), residual
         )
     return Hamiltonian(_dynamics(prepared, theta, rows), carry, field, effects)
 
@@ -82,6 +83,7 @@ def _levels(problem: Problem) -> Levels:
         factor=np.zeros((count * kinds, kinds)),
         momentum=np.zeros((count, kinds)),
         stride=np.zeros(count),
+        heed=np.zeros(count),
         gain=np.zeros(count),
         precision=np.zeros(kinds),
         vector=np.zeros(kinds),

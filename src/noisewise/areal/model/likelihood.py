@@ -58,11 +58,12 @@ def lattice_point(observed: float, value: float) -> tuple[float, float]:
 
 @Step
 def _evaluate_continuous(data: Data, sites: Sites, start: int, stop: int) -> None:
+    slope = sites.slope  # Read within a branch, a field would stop the loop from vectorising.
     for i in span(start, stop):
         position = sites.position[i]
         value = capped_exp(position)
         error = (data.observed[i] - value) * data.inverse_scale[i]
-        sites.slope[i] = _noise_slope(data.power, error) * value * data.inverse_scale[i]
+        slope[i] = _noise_slope(data.power, error) * value * data.inverse_scale[i]
         sites.log_likelihood[i] = log_noise(data.power, error)
         sites.log_value[i] = position
 

@@ -21,13 +21,12 @@ LEVEL_SD, SLOPE_SD = 5.0, 2.5
 _EXCESS_PRIOR = (10.0, 1.0)
 _DECAY_PRIOR = (0.8, 0.2)
 _DEPARTURE_RMS = 0.5  # of x'δ over the areas, a priori
-# The squared scale of each kind of group effect. Effects are Student t: one group can be far out.
+# The variance of each kind of group effect.
 _GROUP_PRIORS = {
     "group_variance": VariancePrior("gamma", 1.0, 2.0),
     "group_spread": VariancePrior("gamma", 1.0, 2.0),
     "group_slope": VariancePrior("gamma", 1.0, 10.0),
 }
-GROUP_FREEDOM = 4
 # The log odds of an estimated ρ are normal, and cut off at four SDs.
 ODDS_CENTRE, ODDS_SD, ODDS_REACH = 2.0, 2.0, 8.0
 

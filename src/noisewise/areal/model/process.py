@@ -25,6 +25,9 @@ from noisewise.areal.model.structures import (
 from noisewise.areal.steps.programs import Step
 from noisewise.areal.steps.records import FloatRows, Program
 
+# Groups change a variance by a factor of less than e², or a count's mean would be all tail.
+_MOST_SPREAD = 2.0
+
 
 class Design(NamedTuple):
     """X', and for the conjugate step X'W, X'WX and room for a factor.
@@ -78,8 +81,10 @@ def _add_effects(groups: Groups, process: Process) -> None:
             process.mean[i] += effects[SHIFT, level] + effects[TILT, level] * groups.tilt[i]
             process.stretch[i] += effects[SPREAD, level]
     for i in span(0, process.mean.size):
-        stretch = capped_exp(process.stretch[i])
-        process.stretch[i] = stretch
+        spread = process.stretch[i]
+        easing = 1.0 / math.sqrt(1.0 + (spread / _MOST_SPREAD) ** 2)
+        stretch = exp(spread * easing)
+        process.stretch[i], process.stretch_slope[i] = stretch, easing * easing * easing
         process.variance[i] *= stretch
 
 
@@ -104,7 +109,9 @@ def gather_effect_gradient(
     for i in span(0, process.mean.size):
         level = unsigned(groups.levels[grouping, i])
         gradient[SHIFT, level] += density.by_mean[i]
-        gradient[SPREAD, level] += density.by_variance[i] * process.variance[i]
+        gradient[SPREAD, level] += (
+            density.by_variance[i] * process.variance[i] * process.stretch_slope[i]
+        )
         gradient[TILT, level] += density.by_mean[i] * groups.tilt[i]
 
 

@@ -140,7 +140,7 @@ class Process(NamedTuple):
     """θ, the field and the group effects, and what follows from them. All lie in `whole`.
 
     `excess_slope` is the variance's derivative by log τ², and `stretch` the factor by which the
-    site's groups multiply its variance.
+    site's groups multiply its variance, with its log's derivative by their effects.
     """
 
     whole: Floats
@@ -151,3 +151,4 @@ class Process(NamedTuple):
     variance: Floats
     excess_slope: Floats
     stretch: Floats
+    stretch_slope: Floats

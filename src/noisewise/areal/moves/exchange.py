@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisewise._jit import inlined, inner_kernel
+from noisewise._jit import inlined
 from noisewise._types import Floats, Ints
 from noisewise._vectormath import log, new_key, uniform
 from noisewise.areal.model.likelihood import capped_exp, count_likelihood, evaluation
@@ -20,51 +20,54 @@ from noisewise.areal.moves.field import sweep
 from noisewise.areal.moves.metropolis import PROPOSERS, Proposals
 from noisewise.areal.moves.state import State
 from noisewise.areal.steps.programs import Step
-from noisewise.areal.steps.records import Program
+from noisewise.areal.steps.records import IntRows, Program
 
-_TICKETS_PER_SITE = 4
+_RARELY = 0.1
+_NARROWER_PARTNERS = 4
 
 
 class Market(NamedTuple):
     """The totals, their current `sums`, and who may trade with whom.
 
-    A site picks from the first `choices` of its leaf, that leaf's parent, and so on, the last
-    being perhaps no total. A total's partners hold the `tickets` from `first` to `last`.
+    `slack` is the variance of a total's noise, and `variance` that of a site's count.
+
+    Row d of `ranked` lists the sites of each total of that `depth`, from its `first` to its `last`,
+    the least certain first; `rank` is each site's place there. Sites take `turns` in that order.
     """
 
     data: Data
     parent: Ints
+    depth: Ints
+    slack: Floats
     leaf: Ints
-    choices: Ints
-    tickets: Ints
+    variance: Floats
+    turns: Ints
+    ranked: IntRows
+    rank: IntRows
     first: Ints
     last: Ints
     sums: Floats
 
 
 def open_market(tree: Tree, counts: Floats) -> Market:
-    choices = np.ones(tree.parent.size + 1, np.int64)  # The last is for sites in no total.
-    for total, (parent, exact) in enumerate(zip(tree.parent, tree.evidence.exact, strict=True)):
-        choices[total] = 1 if exact else 1 + choices[parent]
-    tickets = np.zeros(_TICKETS_PER_SITE * counts.size, np.int64)
+    ranked, rank = np.zeros((2, tree.depth.max() + 1, counts.size), np.int64)
     first, last = np.zeros((2, tree.parent.size), np.int64)
-    sums = tree.members @ counts
-    return Market(tree.data, tree.parent, tree.leaf, choices[tree.leaf], tickets, first, last, sums)
+    slack = np.where(tree.evidence.exact, 0, tree.evidence.sd**2 + 1e-6)
+    shape = (tree.parent, tree.depth, slack, tree.leaf, np.ones(counts.size))
+    turns = np.arange(counts.size)
+    return Market(tree.data, *shape, turns, ranked, rank, first, last, tree.members @ counts)
 
 
-def issue_tickets(market: Market, tree: Tree, sd: Floats) -> None:
-    """A site whose count is less certain makes a better partner, so it gets more tickets."""
-    lineage = tree.lineage()
-    root = lineage[0] + 1
-    share = sd * np.bincount(root)[root] / np.bincount(root, sd)[root]
-    order = np.lexsort(lineage[::-1])
-    held = 1 + np.floor((_TICKETS_PER_SITE - 1.001) * share[order]).astype(np.int64)
-    ends = np.cumsum(held)
-    market.tickets[: ends[-1]] = np.repeat(order, held)
-    for totals in lineage[:, order]:
-        inside = totals != NONE
-        market.last[totals[inside]] = ends[inside]
-        market.first[totals[inside][::-1]] = (ends - held)[inside][::-1]
+def rank_partners(market: Market, tree: Tree, colours: Ints, sd: Floats) -> None:
+    """Only a site whose count is about as uncertain, or more, can absorb another's change."""
+    market.variance[:] = sd**2 + 0.5
+    market.turns[:] = np.lexsort((-sd, np.repeat(colours[1:], np.diff(colours))))
+    for totals, ranked, rank in zip(tree.lineage(), market.ranked, market.rank, strict=True):
+        ranked[:] = np.lexsort((-sd, totals))
+        rank[ranked] = np.arange(sd.size)
+        present = np.unique(totals[totals != NONE])
+        market.first[present] = np.searchsorted(totals[ranked], present, "left")
+        market.last[present] = np.searchsorted(totals[ranked], present, "right")
 
 
 @Step
@@ -83,13 +86,26 @@ def _round_proposals(state: State, start: int, stop: int) -> None:
 @inlined
 def _pick_partner(market: Market, site: int, chance: float) -> tuple[int, float]:
     """A partner or `NONE`, and what is left of the uniform `chance`."""
-    total, place = market.leaf[site], chance * market.choices[site]
-    for _ in range(int(place)):
-        total = market.parent[total]
+    total, variance = market.leaf[site], market.variance[site]
+    while total != NONE:
+        # A total that is tight beside the site's usual change has to be kept. Others may give.
+        slack = market.slack[total]
+        stay = min(max(variance / (variance + slack), _RARELY), 1.0 - _RARELY) if slack else 1.0
+        if chance < stay:
+            chance /= stay
+            break
+        total, chance = market.parent[total], (chance - stay) / (1.0 - stay)
     if total == NONE:
         return NONE, 0.0
-    place = (place - int(place)) * (market.last[total] - market.first[total])
-    return market.tickets[market.first[total] + int(place)], place - int(place)
+    depth, first = unsigned(market.depth[total]), market.first[total]
+    rank = market.rank[depth, site]
+    others = min(rank + _NARROWER_PARTNERS, market.last[total] - 1) - first
+    # The widest are favoured: it takes many small trades to move one across its range.
+    place = others * min(chance * chance, 0.999999)
+    chosen = first + int(place)
+    return market.ranked[depth, unsigned(chosen + (chosen >= rank and others > 0))], place - int(
+        place
+    )
 
 
 @inlined
@@ -144,7 +160,7 @@ def _place(state: State, site: int, position: float, value: float, count: float)
     state.sites.value[site], state.counts[site] = value, count
 
 
-@inner_kernel
+@inlined
 def _try_site(
     state: State, data: Data, market: Market, site: int, chance: float, start: int, stop: int
 ) -> None:
@@ -183,8 +199,10 @@ def _try_site(
 @Step
 def _trade(state: State, data: Data, market: Market, start: int, stop: int) -> None:
     key = new_key(state.rng)
-    for site in span(start, stop):
-        _try_site(state, data, market, site, uniform(key, site), start, stop)
+    for turn in span(start, stop):
+        _try_site(
+            state, data, market, unsigned(market.turns[turn]), uniform(key, turn), start, stop
+        )
 
 
 def exchange_sweep(state: State, problem: Problem, proposals: Proposals, market: Market) -> Program:

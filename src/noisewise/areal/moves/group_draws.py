@@ -14,14 +14,13 @@ from noisewise._types import Floats, Ints
 from noisewise._vectormath import new_key, normal
 from noisewise.areal.model.graph import links
 from noisewise.areal.model.linear import (
-    fill,
+    dot,
     intrinsic_level,
     neighbour_sum,
     rho_at,
     span,
     unsigned,
 )
-from noisewise.areal.model.priors import GROUP_FREEDOM
 from noisewise.areal.model.structures import ABSENT, SHIFT, Groups, Problem
 from noisewise.areal.moves.state import State
 from noisewise.areal.moves.variances import draw_variance
@@ -46,39 +45,17 @@ class _Outlines(NamedTuple):
 
 
 @Step
-def _draw_scales(state: State, problem: Problem, grouping: int) -> None:
-    """Each level's weight, then each kind's variance."""
-    groups, process, key = problem.groups, state.process, new_key(state.rng)
-    first, last = groups.starts[grouping], groups.starts[grouping + 1]
-    index, freedom = (
-        problem.parameters.first_group + grouping * groups.kinds,
-        GROUP_FREEDOM + groups.kinds,
-    )
-    weights, squares = state.weights[first:last], state.density.by_effect[SHIFT, first:last]
-    fill(weights, 0.0)
-    fill(squares, float(GROUP_FREEDOM))
-    for term in range(freedom):
-        for level in span(0, weights.size):
-            weights[level] += normal(key, unsigned(term * weights.size) + level) ** 2
+def _draw_variances(state: State, problem: Problem, grouping: int) -> None:
+    groups, parameters = problem.groups, problem.parameters
     for kind in range(groups.kinds):
-        precision, effects = (
-            math.exp(-process.theta[index + kind]),
-            process.effects[kind, first:last],
-        )
-        for level in span(0, weights.size):
-            squares[level] += precision * effects[level] ** 2
-    for level in span(0, weights.size):
-        weights[level] /= squares[level]
-    for kind in range(groups.kinds):
-        effects, weighted = process.effects[kind, first:last], 0.0
-        for level in span(0, weights.size):
-            weighted += weights[level] * effects[level] ** 2
-        draw_variance(state, problem.parameters, index + kind, float(weights.size), weighted)
+        effects = state.process.effects[kind, groups.starts[grouping] : groups.starts[grouping + 1]]
+        index = parameters.first_group + grouping * groups.kinds + kind
+        draw_variance(state, parameters, index, float(effects.size), dot(effects, effects))
 
 
 @Step
 def _trade_with_finer(state: State, problem: Problem, parts: _Parts, finer: int) -> None:
-    groups, process, weights = problem.groups, state.process, state.weights
+    groups, process = problem.groups, state.process
     first, index = groups.starts[parts.grouping], problem.parameters.first_group
     for kind in range(groups.kinds):
         effects, key = process.effects[kind], new_key(state.rng)
@@ -86,11 +63,9 @@ def _trade_with_finer(state: State, problem: Problem, parts: _Parts, finer: int)
         inner = math.exp(-process.theta[index + finer * groups.kinds + kind])
         for row in range(parts.starts.size - 1):
             within = parts.members[parts.starts[row] : parts.starts[row + 1]]
-            precision = outer * weights[first + row]
-            force = -precision * effects[first + row]
+            precision, force = outer + inner * within.size, -outer * effects[first + row]
             for level in within:
-                precision += inner * weights[level]
-                force += inner * weights[level] * effects[level]
+                force += inner * effects[level]
             change = force / precision + normal(key, row) / math.sqrt(precision)
             if within.size:
                 effects[first + row] += change
@@ -107,7 +82,7 @@ def _trade_with_field(state: State, problem: Problem, parts: _Parts, outlines: _
     level = intrinsic_level(graph, field)
     for row in range(parts.starts.size - 1):
         start, stop, share = parts.starts[row], parts.starts[row + 1], outlines.share[row]
-        precision = outer * state.weights[first + row]
+        precision = outer
         force = (
             graph.level_precision * share * level - precision * process.effects[SHIFT, first + row]
         )
@@ -160,5 +135,5 @@ def group_draws(state: State, problem: Problem) -> Program:
             share = outer @ graph.intrinsic / max(graph.intrinsic_size, 1)
             outlines = _Outlines(outer @ graph.diagonal, np.ravel(inner_links), share)
             program.append(_trade_with_field(state, problem, _parts(grouping, outer), outlines))
-        program.append(_draw_scales(state, problem, grouping))
+        program.append(_draw_variances(state, problem, grouping))
     return program

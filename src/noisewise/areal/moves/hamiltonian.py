@@ -77,9 +77,7 @@ def _place_latents(state: State, problem: Problem, move: Hamiltonian, process: P
     proposed = process is state.proposed_process
     program = [start_with_prior(state.density, problem.parameters, process)]
     if move.groups:
-        follow = group_frame.place_effects if proposed else group_frame.find_effect_residuals
-        program.append(group_frame.set_group_frame(state, problem, move.groups, process))
-        program.append(follow(move.groups, process))
+        program += group_frame.follow_frame(problem, move.groups, process, proposed)
     if proposed:
         program += moments(problem, state.design, process)
     if move.field:
@@ -103,7 +101,7 @@ def density_path(
             program.append(dependence_terms(density, problem, determinant, process))
         program += chain_rule(density, problem, state.design, process)
         if move.groups:
-            program.append(group_frame.effect_terms(density, state, problem, move.groups, process))
+            program.append(group_frame.effect_terms(density, problem, move.groups, process))
         return program
 
     return move.carry._replace(

@@ -20,6 +20,7 @@ from noisewise.areal.steps.records import FloatRows, Program
 
 _TARGET_ACCEPTANCE = 0.65
 _LONGEST_STEP = 1.6
+_BOLD_SHARE, _LOOSE = 0.4, 30.0  # of steps, and the data's precision over the prior's at half that
 
 
 class Levels(NamedTuple):
@@ -34,6 +35,7 @@ class Levels(NamedTuple):
     factor: FloatRows
     momentum: FloatRows
     stride: Floats
+    heed: Floats
     gain: Floats
     precision: Floats
     vector: Floats
@@ -50,9 +52,9 @@ def _kick(levels: Levels, state: State, process: Process, level: int) -> float:
     """Half a step of the level's momentum. Returns the log prior of its effects."""
     kinds, log_prior = levels.vector.size, 0.0
     for kind in range(kinds):
-        restoring = levels.precision[kind] * state.weights[level] * process.effects[kind, level]
-        levels.vector[kind] = state.density.by_effect[kind, level] - restoring
+        restoring = levels.precision[kind] * process.effects[kind, level]
         log_prior -= 0.5 * restoring * process.effects[kind, level]
+        levels.vector[kind] = levels.heed[level] * state.density.by_effect[kind, level] - restoring
     solve_lower(levels.vector, levels.factor[level * kinds : (level + 1) * kinds])
     for kind in range(kinds):
         levels.momentum[level, kind] += 0.5 * levels.stride[level] * levels.vector[kind]
@@ -60,13 +62,21 @@ def _kick(levels: Levels, state: State, process: Process, level: int) -> float:
 
 
 @inner_kernel
-def _set_metric(levels: Levels, weight: float, level: int) -> None:
-    kinds = levels.vector.size
-    factor = levels.factor[level * kinds : (level + 1) * kinds]
+def _set_metric(levels: Levels, level: int, chance: float) -> None:
+    """Where data only bound a level, its posterior has the prior's long tail beside a steep wall.
+
+    So a level that the data hold loosely sometimes pays them little heed, and takes a long step.
+    """
+    kinds, first = levels.vector.size, level * levels.vector.size
+    firmness = levels.information[first, 0] / levels.precision[0]
+    bold = chance * (_LOOSE + firmness) < _BOLD_SHARE * _LOOSE
+    heed = levels.heed[level] = 0.3 / (1.0 + firmness) if bold else 1.0
+    levels.stride[level] = 1.2 if bold else levels.step[level]
+    factor = levels.factor[first : first + kinds]
     for j in range(kinds):
         for k in range(j + 1):
-            factor[j, k] = levels.information[level * kinds + j, k]
-        factor[j, j] += weight * levels.precision[j]
+            factor[j, k] = heed * levels.information[first + j, k]
+        factor[j, j] += levels.precision[j]
     factorise(factor)
 
 
@@ -78,15 +88,15 @@ def _propose(state: State, problem: Problem, levels: Levels, grouping: int) -> N
     for kind in range(kinds):
         index = problem.parameters.first_group + grouping * kinds + kind
         levels.precision[kind] = math.exp(-process.theta[index])
-    shortening = 0.4 + 0.8 * state.rng.random()
+    shortening, boldness = 0.4 + 0.8 * state.rng.random(), new_key(state.rng)
     for level in range(first, last):
-        levels.stride[level], energy = shortening * levels.step[level], 0.0
+        _set_metric(levels, level, uniform(boldness, level))
+        levels.stride[level], energy = shortening * levels.stride[level], 0.0
         for kind in range(kinds):
             noise = normal(key, level * kinds + kind)
             levels.momentum[level, kind] = noise
             levels.pull[kind, level] += state.density.by_effect[kind, level]
             energy += 0.5 * noise * noise
-        _set_metric(levels, state.weights[level], level)
         levels.gain[level] = energy - _kick(levels, state, process, level)
         copy(levels.vector, levels.momentum[level])
         solve_upper(levels.vector, levels.factor[level * kinds : (level + 1) * kinds])
@@ -107,7 +117,7 @@ def _settle(state: State, groups: Groups, levels: Levels, grouping: int) -> None
         for kind in range(groups.kinds):
             gain -= 0.5 * levels.momentum[level, kind] ** 2
         acceptance = math.exp(min(gain, 0.0)) if abs(gain) < math.inf else 0.0
-        if window_row >= 0:
+        if window_row >= 0 and levels.heed[level] == 1.0:
             growth = math.exp((acceptance - _TARGET_ACCEPTANCE) / math.sqrt(window_row + 3.0))
             levels.step[level] = min(growth * levels.step[level], _LONGEST_STEP)
         levels.gain[level] = acceptance - uniform(key, level)

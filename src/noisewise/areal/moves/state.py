@@ -41,16 +41,14 @@ class Scratch(NamedTuple):
 class State(NamedTuple):
     """Where a chain is, and where a move proposes that it go.
 
-    `weights` scales the precision of each level's effects, which makes them Student t. `counts`
-    holds the true values where totals need them. `clock` has the iteration within this run of the
-    program, then the iteration within the window of warm-up, which after warm-up is negative.
+    `counts` holds the true values where totals need them. `clock` has the iteration within this
+    run of the program, then that within the window of warm-up, which after warm-up is negative.
     """
 
     sites: Sites
     process: Process
     proposed_sites: Sites
     proposed_process: Process
-    weights: Floats
     counts: Floats
     design: Design
     density: Density
