@@ -22,7 +22,7 @@ from noisewise.releases.ddhca.layouts import GROUP, LABEL
 
 
 def _archive_of(paths: Sequence[str]) -> dict[str, str]:
-    places = {}
+    places: dict[str, str] = {}
     for path in paths:
         with ZipFile(path) as archive:
             places |= dict.fromkeys(keys_in(archive), path)
