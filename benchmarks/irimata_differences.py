@@ -1,7 +1,9 @@
 """Independent checks on the groups of cells that differ from Irimata et al.'s tables.
 
-Run `python benchmarks/irimata_differences.py`. docs/replication.md discusses what it prints.
+Run `python benchmarks/irimata_differences.py [PART ...]`. docs/replication.md discusses it.
 """
+
+import sys
 
 import numpy as np
 from scipy import sparse, special, stats
@@ -11,6 +13,7 @@ from noisewise._types import Floats
 from noisewise.areal.chains.sampling import Posterior, sample_posterior
 from noisewise.areal.model.description import ArealModel, VariancePrior
 from noisewise.noise import get_mechanism
+from noisewise.studies.irimata.metrics import quantile_interval
 
 PRIORS = {
     "laplace": VariancePrior("gamma", 10, 10),
@@ -32,7 +35,7 @@ def _fit(
         observed, np.full(truth.size, scale), mechanism, design, ("0", "1")[: design.shape[1]],
         process="reg" if adjacency is None else "car", latent="lognormal",
         adjacency=None if adjacency is None else sparse.csr_array(adjacency),
-        variance_prior=PRIORS[mechanism],
+        beta_sd=5.0, variance_prior=PRIORS[mechanism],
     )  # fmt: skip
     return observed, sample_posterior(model, rng, chains=1, draws=draws)
 
@@ -114,8 +117,30 @@ def lattice_summation() -> None:
         print(f"μ by summation {summed:.3f}, by sampling {sampled:.3f} ± {error:.3f}")
 
 
+def papers_chain() -> None:
+    """Tables 7 and 8, S1, ε = 0.01, exact: the paper's sampler, start and chain length."""
+    rows, noise = [], "discrete-gaussian"
+    for replicate in range(30):
+        rng = stream(1, "paper's chain", replicate)
+        z = rng.lognormal(1, 1, 1000) + get_mechanism(noise).draw(rng, 100.0, 1000)
+        model = ArealModel(
+            z, np.full(1000, 100.0), noise, np.ones((1000, 1)), ("0",), process="iid",
+            latent="lognormal", beta_sd=5.0, variance_prior=PRIORS[noise],
+        )  # fmt: skip
+        logs = np.log(np.maximum(z, 1))
+        start = np.array([logs.mean(), logs.var(ddof=1)])
+        fit = sample_posterior(
+            model, rng, sampler="gibbs", chains=1, warmup=2000, draws=1000, start=start
+        )
+        lower, upper = quantile_interval(fit.latent)
+        rows.append([fit.parameters[..., 0].mean(), np.mean(upper - lower)])
+    print(f"μ and length by the paper's procedure: {_mean_and_error(rows)}")
+
+
 if __name__ == "__main__":
-    interval_definition()
-    covariate_draw()
-    neighbours()
-    lattice_summation()
+    parts = (interval_definition, covariate_draw, neighbours, lattice_summation, papers_chain)
+    by_name = {part.__name__: part for part in parts}
+    if unknown := set(sys.argv[1:]) - set(by_name):
+        sys.exit(f"unknown part {min(unknown)}; choose from {', '.join(by_name)}")
+    for name in sys.argv[1:] or by_name:
+        by_name[name]()

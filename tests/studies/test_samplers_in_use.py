@@ -5,8 +5,7 @@ import pkgutil
 import pytest
 
 from noisewise.areal.chains.sampling import sample_posterior
-from noisewise.census.region import write_region
-from noisewise.census.stand_in import simulate_region
+from noisewise.census.prepare import prepare_region
 from noisewise.pipeline.config import read_config
 from noisewise.studies.irimata import plan as irimata
 from noisewise.studies.kazan import plan as kazan
@@ -19,7 +18,7 @@ SIZES = ["config", "quick", "tiny", "paper"]
 @pytest.fixture(scope="module")
 def region(tmp_path_factory):
     folder = tmp_path_factory.mktemp("region")
-    write_region(*simulate_region(1), folder)
+    prepare_region("simulated", {"seed": 1}, folder)
     return folder
 
 
@@ -54,7 +53,7 @@ def test_irimatas_models_draw_directly(repository, monkeypatch, region, size):
             not model.approximate or (study, model.process) == ("empirical", "car")
         )
         if model.latent == "count":
-            assert sampler == "auto"
+            assert (sampler, model.beta_sd) == ("auto", None)
         else:
             assert sampler == ("gibbs" if size == "paper" and papers_gibbs else "direct")
             assert model.beta_sd == 5

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
 
@@ -41,7 +41,7 @@ _LATEX = {
         }.items()
     },
 }
-_MOST_ROWS = 34
+_MOST_ROWS = 32
 _GREEK = re.compile("[αβγδζηθικμνξπρστυφχψωΓΔΘΞΠΣΦΨΩ]")
 _SCRIPTS = {"<super>": "^", "<sub>": "_"}
 
@@ -129,11 +129,19 @@ def _latex_header(grid: Grid, level: int) -> str:
     return " & ".join(cells) + r" \\" + rules
 
 
+def _row_groups(rows: list[list[str]], level: int = 0) -> Iterator[list[list[str]]]:
+    """The largest runs of rows that share their headings and fit a page."""
+    if len(rows) <= _MOST_ROWS or level == len(rows[0]):
+        yield rows
+        return
+    for _, run in groupby(rows, key=lambda row: row[level]):
+        yield from _row_groups(list(run), level + 1)
+
+
 def _in_pieces(grid: Grid) -> list[Grid]:
     """`grid` cut between groups of rows into pieces that fit a page without shrinking."""
     pieces: list[list[list[str]]] = [[]]
-    for _, run in groupby(grid.body, key=lambda row: row[: max(grid.stubs - 1, 1)]):
-        group = list(run)
+    for group in _row_groups(grid.body):
         if pieces[-1] and len(pieces[-1]) + len(group) > _MOST_ROWS:
             pieces.append([])
         pieces[-1] += group

@@ -111,7 +111,7 @@ class DataSet:
             latent="count" if is_ours else "lognormal",
             adjacency=self.adjacency if process in ("car", "icar") else None,
             car_rho=design.CAR_RHO,
-            beta_sd=design.BETA_SD,
+            beta_sd=None if is_ours else design.BETA_SD,
             variance_prior=None if is_ours else papers_prior,
             approximate=method.startswith("gaussian"),
         )

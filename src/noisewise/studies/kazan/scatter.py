@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.patheffects import withStroke
 
 from noisewise._types import Bools, Floats
 from noisewise.bounded.moments import MomentPosterior
@@ -17,7 +18,7 @@ REGION_COLOUR = "#E8E8E8"
 _MARKS = {
     "Released": ("X", 9.5, style.ORANGE),
     "Confidential": ("D", 6.0, style.GREEN),
-    "Posterior modes": ("o", 4.5, "white"),
+    "Posterior modes": ("o", 13.0, "none"),  # A ring, which hides no mark that it falls on.
 }
 
 
@@ -33,7 +34,9 @@ def draw_points(axes: Axes, x: Floats, y: Floats, feasible: Bools) -> None:
 
 def mark(axes: Axes, name: str, x: float, y: float) -> None:
     marker, size, colour = _MARKS[name]
-    axes.plot(x, y, marker, ms=size, mfc=colour, mec=style.BLACK, mew=0.7, label=name)
+    (point,) = axes.plot(x, y, marker, ms=size, mfc=colour, mec=style.BLACK, mew=0.9, label=name)
+    if colour == "none":
+        point.set_path_effects([withStroke(linewidth=2.6, foreground="white")])
 
 
 def add_legend(figure: Figure, axes: Axes, *, any_infeasible: bool) -> None:
