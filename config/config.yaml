@@ -13,6 +13,7 @@ data:
     counts: null # a table with one row per area
     adjacency: null # either Census format, an edge list, or GAL
     boundaries: null # GeoJSON or a zipped shapefile
+    credit: null # the source that figures and tables name; by default the file's name
     id: geoid
     groups: [aian, asian, nhpi]
     # Each group's columns in the table of counts.
@@ -25,6 +26,7 @@ data:
   api:
     states: ["05", "08", "20", "29", "35", "40", "48"] # AR, CO, KS, MO, NM, OK, TX
     # Each variable's label in the API must name the group's label. Set a group to null to drop it.
+    # If a year's label there is wrong, accept it with, say, accept_labels: {count_2000: Arapaho}.
     groups:
       cherokee: {label: Cherokee, count_2010: PCT001008, count_2000: PCT001005, count_acs: B02005_005E}
       choctaw: {label: Choctaw, count_2010: PCT001012, count_2000: PCT001009, count_acs: B02005_009E}
@@ -52,6 +54,10 @@ irimata:
     replicates: 100
     batch_size: 4
     most_groups: null # a number keeps only the first groups of the data
+  ddhca: # Table 21 and Figure 6: the same counts under the rules of the 2020 Detailed DHC-A
+    replicates: 20
+    batch_size: 2
+    max_draws: null # null leaves it to `noisewise fit`
   side_by_side: {warmup: 500, draws: 2000} # Table 20: two such chains of each sampler
   sampling:
     # For the paper's models: direct, gibbs, auto, or published (gibbs where the paper used its Gibbs

@@ -4,6 +4,7 @@ run: quick
 irimata:
   synthetic: {replicates: 2}
   empirical: {replicates: 2}
+  ddhca: {replicates: 2, max_draws: 500}
   side_by_side: {warmup: 200, draws: 400}
   sampling: {max_draws: 1000}
 

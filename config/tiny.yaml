@@ -8,6 +8,7 @@ irimata:
   epsilons: [0.1]
   synthetic: {replicates: 2, scenarios: [S2], areas: 50, lattice_side: 4}
   empirical: {replicates: 2, most_groups: 1}
+  ddhca: {replicates: 2, max_draws: 50}
   side_by_side: {warmup: 50, draws: 50}
   sampling: {warmup: 50, max_draws: 100}
 

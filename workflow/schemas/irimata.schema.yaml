@@ -2,7 +2,7 @@ $schema: https://json-schema.org/draft/2020-12/schema
 description: The synthetic and empirical studies of Irimata et al. (2022).
 type: object
 additionalProperties: false
-required: [epsilons, synthetic, empirical, side_by_side, sampling]
+required: [epsilons, synthetic, empirical, ddhca, side_by_side, sampling]
 properties:
   epsilons:
     type: array
@@ -31,6 +31,14 @@ properties:
       replicates: *count
       batch_size: *count
       most_groups: {type: [integer, "null"], minimum: 1}
+  ddhca:
+    type: object
+    additionalProperties: false
+    required: [replicates, batch_size, max_draws]
+    properties:
+      replicates: *count
+      batch_size: *count
+      max_draws: {type: [integer, "null"], minimum: 20}
   side_by_side:
     type: object
     additionalProperties: false

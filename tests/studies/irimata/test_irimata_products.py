@@ -28,6 +28,7 @@ def products(repository, tmp_path_factory):
     settings = config["irimata"]
     settings["synthetic"].update(areas=20, lattice_side=3)
     settings["side_by_side"].update(warmup=20, draws=20)
+    settings["ddhca"].update(max_draws=50)
     settings["sampling"].update(warmup=20, max_draws=20)
     work, batches = plan(settings), {}
     for cell in work.cells:
@@ -85,6 +86,12 @@ def test_the_samplers_stand_side_by_side_for_each_noise_and_model(products):
     (grid,) = products["table_20"].grids()
     assert len(grid.body) == 16
     assert grid.header[1][2:] == ["gibbs", "auto", "gibbs", "auto", "direct", "gibbs", "auto"]
+
+
+def test_the_release_study_has_every_baseline_and_a_figure(products):
+    errors = products["table_21"].frame.query("counties == 'all' and quantity == 'rmse'")
+    assert list(errors["method"]) == ["count", "zero", "midpoint", "shared"] * 3
+    assert products["figure_06"].axes[4].containers
 
 
 def test_each_fault_is_committed(products):

@@ -13,6 +13,7 @@ _STUDIES = ("synthetic", "empirical")
 _SIZE_KEYS = ("replicates", "batch_size")
 _SIDE_BY_SIDE_EPSILON = 0.1
 _SIDE_BY_SIDE_IN_A_JOB = 16
+_BARS = "Coverage is of 95% intervals, and bars span two Monte Carlo standard errors each way."
 
 
 def _cells(settings: Mapping[str, Any]) -> list[Cell]:
@@ -49,6 +50,37 @@ def _side_by_side_cells(settings: Mapping[str, Any]) -> list[Cell]:
         )
         for mechanism in MECHANISM_LABELS
         for process in ("iid", "reg", "car", "icar")
+    ]
+
+
+def _ddhca_cell(settings: Mapping[str, Any]) -> Cell:
+    own = settings["ddhca"]
+    return Cell(
+        study="ddhca",
+        labels={"release": "ddhca"},
+        settings={
+            "max_draws": own["max_draws"],
+            "most_groups": settings["empirical"]["most_groups"],
+        },
+        simulate=f"{_PACKAGE}.withholding:simulate",
+        replicates=own["replicates"],
+        batch_size=own["batch_size"],
+        uses_region=True,
+    )
+
+
+def _ddhca_products() -> list[Product]:
+    subject = (
+        "Not in the paper: the 2010 counts with simulated noise and withholding by the rules of "
+        "the 2020 Detailed DHC-A, as estimated by noisewise fit --release ddhca (count model, "
+        "sampler auto) and from the published counts."
+    )
+    module = f"{_PACKAGE}.withholding_products"
+    return [
+        Product("table", "21", subject, f"{module}:table", ["ddhca"], uses_region=True),
+        Product(
+            "figure", "06", f"{subject} {_BARS}", f"{module}:figure", ["ddhca"], uses_region=True
+        ),
     ]
 
 
@@ -97,12 +129,11 @@ def _beyond_the_paper(settings: Mapping[str, Any]) -> list[Product]:
         "Not in the paper: the count model against the paper's exact model on all areas. "
         + _sampler_note(settings, "empirical")
     )
-    legend = "Coverage is of 95% intervals, and bars span two Monte Carlo standard errors each way."
     on_counties: dict[str, Any] = {"studies": ["empirical"], "uses_region": True}
     return [
         Product("table", "19", subject, f"{_PACKAGE}.tables:count_table", **on_counties),
         Product(
-            "figure", "05", f"{subject} {legend}", f"{_PACKAGE}.count_figure:build", **on_counties
+            "figure", "05", f"{subject} {_BARS}", f"{_PACKAGE}.count_figure:build", **on_counties
         ),
         Product(
             "table",
@@ -132,6 +163,12 @@ def _comparisons() -> list[Product]:
 def plan(settings: Mapping[str, Any]) -> Plan:
     """The cells and products for the config's `irimata` section."""
     return Plan(
-        [*_cells(settings), *_side_by_side_cells(settings)],
-        [*_tables(settings), *_figures(), *_beyond_the_paper(settings), *_comparisons()],
+        [*_cells(settings), *_side_by_side_cells(settings), _ddhca_cell(settings)],
+        [
+            *_tables(settings),
+            *_figures(),
+            *_beyond_the_paper(settings),
+            *_ddhca_products(),
+            *_comparisons(),
+        ],
     )
