@@ -11,7 +11,7 @@ from noisewise.errors import InputError
 from noisewise.studies.kazan import comparison
 from noisewise.studies.kazan.plan import plan
 from noisewise.studies.kazan.simulate import simulate_release
-from noisewise.studies.kazan.summary import summarise_rows
+from noisewise.studies.kazan.summary import STUDIES, summarise_rows
 from noisewise.studies.plan import Inputs, Task
 from noisewise.studies.style import styled
 
@@ -130,6 +130,19 @@ def test_omitting_the_constant_explains_a_coverage_of_zero(tmp_path):
     found = compared(run(plan(SETTINGS | sizes | procedure).cells), path)
     assert list(found["verdict"]) == ["explained"] * 2
     assert list(found["kind"]) == ["", "repeat"]
+
+
+def test_short_windows_explain_only_the_shortening_that_they_cause(tmp_path):
+    ours = pd.DataFrame({"replicate": range(50), "upper": np.linspace(0.999, 1.001, 50)})
+    ours = ours.assign(eps=0.2, mu=0.5, method="constrained", n=10, lower=0.0, mode=0.5)
+    rows = dict.fromkeys(STUDIES, ours.assign(sampler="auto", converged=True))
+    rows["published_procedure"] = pd.concat(
+        [ours.assign(upper=0.98 * ours["upper"]), ours.assign(method="constrained_likelihood")]
+    )
+    path = tmp_path / "invented.csv"
+    line = "2,0.2,Avg. Interval Length,0.5,constrained,10,{}\n"
+    path.write_text(HEADER + "".join(map(line.format, [1, 0.98, 0.96])))
+    assert list(compared(rows, path)["verdict"]) == ["agrees", "explained", "differs"]
 
 
 def test_coverage_and_rmse_agree_with_the_published_curves(shared):

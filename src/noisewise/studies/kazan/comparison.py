@@ -46,29 +46,39 @@ def _causes(cells: pd.DataFrame) -> np.ndarray:
     )
 
 
-def _shortened_lengths(ours: pd.DataFrame, inputs: Inputs) -> pd.DataFrame:
-    """Our lengths, scaled by how the paper's procedure compares with ours on the same releases.
+def _length_ratios(inputs: Inputs) -> pd.DataFrame:
+    """The length by the paper's procedure over ours, on the same releases, and its variance.
 
-    Few releases get that slow procedure, so the ratio is pooled over neighbouring sample sizes. Its
-    error does not widen the tolerance.
+    Few releases get that slow procedure, so each ratio is pooled over neighbouring sample sizes.
     """
     keys = [*POINT, "replicate"]
     own = pd.concat(inputs.rows[study] for study in STUDIES).drop_duplicates(keys)
     pairs = inputs.rows["published_procedure"].merge(own, on=keys, suffixes=("_theirs", ""))
-    pairs = pairs[pairs["method"] != "constrained_likelihood"]
-    lengths = pairs[POINT].assign(
-        theirs=pairs["upper_theirs"] - pairs["lower_theirs"], ours=pairs["upper"] - pairs["lower"]
+    pairs = pairs[pairs["method"] != "constrained_likelihood"].set_index(POINT)
+    ours, theirs = pairs["upper"] - pairs["lower"], pairs["upper_theirs"] - pairs["lower_theirs"]
+    changes = ((theirs - ours) / ours.groupby(POINT).transform("mean")).groupby(POINT)
+    points = pd.DataFrame({"ratio": 1 + changes.mean(), "variance": changes.sem() ** 2, "count": 1})
+    sums = points.groupby(POINT[:-1]).transform(
+        lambda curve: curve.rolling(_POOLED_SAMPLE_SIZES, min_periods=1, center=True).sum()
     )
-    sums = lengths.groupby(POINT).sum()
-    ratios = (
-        (sums["theirs"] / sums["ours"])
-        .groupby(POINT[:-1])
-        .transform(
-            lambda curve: curve.rolling(_POOLED_SAMPLE_SIZES, min_periods=1, center=True).mean()
-        )
+    return pd.DataFrame(
+        {
+            "ratio": sums["ratio"] / sums["count"],
+            "ratio_variance": sums["variance"] / sums["count"] ** 2,
+            "pairs": changes.size(),
+        }
     )
-    cells = ours[ours["quantity"] == "length"].join(ratios.rename("ratio"), on=POINT, how="inner")
-    return cells.assign(value=cells["value"] * cells["ratio"])
+
+
+def _shortened_lengths(ours: pd.DataFrame, inputs: Inputs) -> pd.DataFrame:
+    cells = ours[ours["quantity"] == "length"].join(_length_ratios(inputs), on=POINT, how="inner")
+    # The rule takes the paper's error from ours, which it cannot do once the ratio's is mixed in.
+    both_sides = cells["mcse"] ** 2 * (1 + cells["replicates"] / PUBLISHED_REPLICATES)
+    return cells.assign(
+        value=cells["value"] * cells["ratio"],
+        mcse=np.sqrt(both_sides + cells["value"] ** 2 * cells["ratio_variance"]),
+        replicates=cells["pairs"],
+    )
 
 
 def _with_faults(ours: pd.DataFrame, inputs: Inputs) -> pd.DataFrame:
