@@ -11,7 +11,6 @@ import logging
 import warnings
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 import noisewise
@@ -27,7 +26,9 @@ REPEATS = {"tracts": 1, "counties": 4}
 
 def tables(folder, development):
     """The kind of row, the group, and a table of `true`, `covariate` and `parent`."""
-    tracts = pd.read_csv(folder / "tracts2010_race_8states.csv", dtype={"state": str})
+    tracts = pd.read_csv(
+        folder / "tracts2010_race_8states.csv", dtype={"state": str, "county": str}
+    )
     tracts = tracts[tracts["state"].isin(TRACT_DEVELOPMENT_STATES) == development]
     for group in TRACT_GROUPS:
         columns = {f"{group}_2010": "true", "total_2010": "covariate", "county": "parent"}
@@ -42,7 +43,7 @@ def tables(folder, development):
 
 def score(table, scale, identity, **options):
     noise = get_mechanism("discrete-gaussian").draw(stream(0, *identity), scale, len(table))
-    table = table.assign(noisy=table["true"] + noise, parent=table["parent"].astype(str))
+    table = table.assign(noisy=table["true"] + noise)
     result = noisewise.fit(
         table, "noisy", mechanism="discrete-gaussian", scale=scale, covariates="log1p(covariate)",
         aggregate="parent", seed=1, threads=1, **options,

@@ -88,7 +88,7 @@ def _draw_groups(names, kinds, log_size, measured, truth, rng):
     sums = np.zeros((3, AREAS))
     for name in names:
         levels = GROUPINGS[name]
-        priors = [("group_variance", 2), ("group_spread", 2), ("group_slope", 10)]
+        priors = [("group_variance", 2), ("group_spread", 10), ("group_slope", 10)]
         for total, (kind, rate) in zip(sums, priors[:kinds], strict=False):
             variance = truth[f"{kind}[{name}]"] = rng.exponential(1 / rate)
             total += np.where(levels < 0, 0, rng.normal(0, variance**0.5, AREAS)[levels])
@@ -146,7 +146,7 @@ def simulate(rng, process, latent, mechanism, covariate=None, extras=()):
         gram = design[measured].T @ design[measured] / measured.sum()
         delta = rng.multivariate_normal(0 * beta, 0.5**2 / len(names) * np.linalg.inv(gram))
         truth |= {f"delta[{name}]": value for name, value in zip(names, delta, strict=True)}
-        truth |= {"tau2": rng.lognormal(np.log(10), 1), "kappa": rng.lognormal(np.log(0.8), 0.2)}
+        truth |= {"tau2": rng.lognormal(np.log(10), 0.5), "kappa": rng.lognormal(np.log(0.8), 0.2)}
         mean = mean + design @ delta / np.sqrt(1 + typical / 100)
         nugget = nugget + np.log1p(truth["tau2"] / (1 + typical) ** truth["kappa"])
     grouped = [name for name in extras if name in GROUPINGS]

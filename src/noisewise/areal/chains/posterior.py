@@ -119,8 +119,14 @@ class Posterior:
         return tuple(self.parameter_names[j] for j in np.argsort(-rhat) if rhat[j] > _SPLIT_RHAT)
 
     @property
+    def shortfall(self) -> float:
+        """That of the parameters, or once they meet `target`, that of the true values."""
+        shortfall = self.target.shortfall(self.parameter_diagnostics)
+        if shortfall > 1 or not self.target.latent:
+            return shortfall
+        return self.target.shortfall(self.latent_diagnostics)
+
+    @property
     def converged(self) -> bool:
         """Whether the draws meet `target`."""
-        return self.target.shortfall(self.parameter_diagnostics) <= 1 and (
-            not self.target.latent or self.target.shortfall(self.latent_diagnostics) <= 1
-        )
+        return self.shortfall <= 1

@@ -146,8 +146,8 @@ def _next_round(posterior: Posterior, max_draws: int) -> tuple[int, int]:
     unsettled = diagnostics.ess_bulk.min() < _UNSETTLED_ESS * chains
     if unsettled and 4 * made <= max_draws and posterior.warmup <= made:
         return 2 * made, 2 * made  # The warm-up was too short: tune for longer and start over.
-    growth = float(np.clip(1.1 * posterior.target.shortfall(diagnostics) - 1, 0.3, 1.0))
-    return 0, min(made if posterior.target.latent else math.ceil(growth * made), max_draws - made)
+    growth = float(np.clip(1.1 * posterior.shortfall - 1, 0.3, 1.0))
+    return 0, min(math.ceil(growth * made), max_draws - made)
 
 
 def sample_posterior(

@@ -51,8 +51,8 @@ class Step(Generic[Arguments]):
     def address(self) -> int:
         dispatcher: Any = step_kernel(self.function)
         dispatcher.compile(types.void(*self.types))
-        self._compiled: Any = types.CompileResultWAP(dispatcher.overloads[self.types])
-        return int(self._compiled.address)
+        self._compiled = dispatcher.overloads[self.types]  # kept, as its code must stay loaded
+        return int(types.CompileResultWAP(self._compiled).__wrapper_address__())
 
 
 @intrinsic
