@@ -16,7 +16,7 @@ class Notebook(logging.Handler):
         super().__init__(logging.WARNING)
         self.notes: list[str] = []
         self._pages = {threading.get_ident(): ("", self.notes)}
-        self._fallback, self._of_levels = fallback, 0
+        self._fallback, self._printed, self._unprinted = fallback, set[str](), 0
 
     @contextmanager
     def page(self, heading: str, notes: list[str]) -> Iterator[None]:
@@ -33,19 +33,27 @@ class Notebook(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         heading, notes = self._pages.get(record.thread or 0, ("", []))
-        notes.append(record.getMessage())
+        notes.append(note := record.getMessage())
         if heading:
-            record.msg, record.args = f"{heading}: {notes[-1]}", None
-            self._of_levels += 1
-        if self._fallback is None:
-            return
-        if sys.stderr is not None and sys.stderr.isatty():
-            print("\r\x1b[K", end="", file=sys.stderr)  # The progress bar may be on this line.
-        if not heading or self._of_levels <= _MOST_PRINTED_FOR_LEVELS:
+            record.msg, record.args = f"{heading}: {note}", None
+            # Thousands of levels must not bury the terminal in one note, or in many.
+            if note in self._printed or len(self._printed) >= _MOST_PRINTED_FOR_LEVELS:
+                self._unprinted += 1
+                return
+            self._printed.add(note)
+        self._print(record)
+
+    def mention_the_rest(self) -> None:
+        """Say how many notes on levels were kept and not printed."""
+        if self._unprinted:
+            text = f"{self._unprinted:,} more, or the same for other levels: see the levels' notes"
+            self._print(logging.makeLogRecord({"msg": text}))
+
+    def _print(self, record: logging.LogRecord) -> None:
+        if self._fallback is not None:
+            if sys.stderr is not None and sys.stderr.isatty():
+                print("\r\x1b[K", end="", file=sys.stderr)  # The progress bar may be on this line.
             self._fallback.handle(record)
-        elif self._of_levels == _MOST_PRINTED_FOR_LEVELS + 1:
-            rest = "Further notes on single levels are kept with the results, and not shown here."
-            self._fallback.handle(logging.makeLogRecord({"msg": rest}))
 
 
 @contextmanager
@@ -57,5 +65,6 @@ def collected_notes() -> Iterator[Notebook]:
     logger.addHandler(notebook)
     try:
         yield notebook
+        notebook.mention_the_rest()
     finally:
         logger.removeHandler(notebook)
