@@ -10,7 +10,7 @@ def test_every_note_is_kept_but_the_terminal_is_spared_repeats(monkeypatch, caps
     with collected_notes() as notebook:
         for level, page in enumerate(pages):
             with notebook.page(f"year {level}", page):
-                logger.warning("100%% the same")
+                logger.warning("100% the same")
                 logger.warning("only %d", level)
         logger.warning("on the whole")
     assert pages == [["100% the same", f"only {level}"] for level in range(30)]
