@@ -109,7 +109,8 @@ class Adaptation:
     def _aim_frames(self, anchor: Anchor) -> None:
         problem, tuning, probe = self._prepared.problem, self._tuning, self._probe
         moments, fitted = probe.moments(anchor.theta, anchor.effects), tuning.proposals.fitted
-        slopes, variance = probe.slopes(anchor.theta, anchor.effects), moments[1]
+        variance, by_spread = moments[1], probe.variance_by_spread()
+        slopes = probe.slopes(anchor.theta, anchor.effects)
 
         def seen(carry: Carry, curvature: Floats) -> sparse.csr_array:
             pins = tuning.pins if carry.moves_sites else None
@@ -117,7 +118,7 @@ class Adaptation:
 
         for grouping, carry in enumerate(tuning.level_carries):
             data = seen(carry, curvature_felt(carry, fitted))
-            group_tuning.aim_levels(tuning.levels, problem.groups, grouping, data, variance)
+            group_tuning.aim_levels(tuning.levels, problem.groups, grouping, data, by_spread)
         for move in tuning.hamiltonians:
             curvature, with_effects = curvature_felt(move.carry, fitted), slopes
             if move.groups:
@@ -125,7 +126,7 @@ class Adaptation:
                     move.carry, group_tuning.with_field_slack(curvature, problem, anchor.theta)
                 )
                 following = group_tuning.aim_group_frame(
-                    move.groups, problem, anchor, data, variance, slopes
+                    move.groups, problem, anchor, data, by_spread, slopes
                 )
                 if move.field:
                     with_effects = probe.slopes(anchor.theta, anchor.effects, following)

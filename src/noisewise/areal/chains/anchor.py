@@ -43,6 +43,11 @@ class Probe:
         self._machine.run(self._moments)
         return np.array([process.mean, process.variance])
 
+    def variance_by_spread(self) -> Floats:
+        """After `moments`, each variance's derivative by the site's groups' spread effects."""
+        process = self._state.proposed_process
+        return process.variance * (process.stretch_slope if process.stretch.size else 0)
+
     def slopes(self, theta: Floats, effects: Floats, following: Floats | None = None) -> Floats:
         """Derivatives of `moments` by θ, as (2, elements, sites), with effects `following` it."""
         columns, steps = self._state.design.columns, np.full(theta.size, 1e-6)

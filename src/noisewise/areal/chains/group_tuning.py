@@ -35,14 +35,14 @@ def observations(
     return sparse.block_array(rows, format="csr")
 
 
-def _loadings(groups: Groups, variance: Floats) -> sparse.csr_array:
+def _loadings(groups: Groups, by_spread: Floats) -> sparse.csr_array:
     """How each site's mean and then variance move with each effect, one kind after another."""
-    size, levels = variance.size, groups.starts[-1] + 1
+    size, levels = by_spread.size, groups.starts[-1] + 1
     which, sites = np.nonzero(groups.levels < levels - 1)
     level = groups.levels[which, sites]
     parts = {
         SHIFT: (np.ones(sites.size), sites),
-        SPREAD: (variance[sites], size + sites),
+        SPREAD: (by_spread[sites], size + sites),
         TILT: (groups.tilt[sites], sites),
     }
     blocks = [
@@ -53,11 +53,11 @@ def _loadings(groups: Groups, variance: Floats) -> sparse.csr_array:
 
 
 def aim_levels(
-    levels: Levels, groups: Groups, grouping: int, seen: sparse.csr_array, variance: Floats
+    levels: Levels, groups: Groups, grouping: int, seen: sparse.csr_array, by_spread: Floats
 ) -> None:
     """Set the metric of one grouping's move."""
     first, last = groups.starts[grouping : grouping + 2]
-    moved = sparse.csc_array(seen @ _loadings(groups, variance))
+    moved = sparse.csc_array(seen @ _loadings(groups, by_spread))
     parts = [moved[:, kind * levels.step.size :][:, first:last] for kind in range(groups.kinds)]
     squares = levels.information.reshape(-1, groups.kinds, groups.kinds)[first:last]
     for j, k in zip(*np.tril_indices(groups.kinds), strict=True):
@@ -87,7 +87,7 @@ def aim_group_frame(
     problem: Problem,
     anchor: Anchor,
     seen: sparse.csr_array,
-    variance: Floats,
+    by_spread: Floats,
     slopes: Floats,
 ) -> Floats:
     """Fit the frame about `anchor`. Returns how the effects follow each element of θ."""
@@ -95,7 +95,7 @@ def aim_group_frame(
     logs = anchor.theta[first_group:][: len(groups.levels) * groups.kinds].reshape(-1, groups.kinds)
     hold = np.ones_like(frame.information)
     hold[:, :-1] = np.repeat(np.exp(-logs.T), np.diff(groups.starts), axis=1)
-    moved = seen @ _loadings(groups, variance)
+    moved = seen @ _loadings(groups, by_spread)
     information = sparse.csr_array(moved.T @ moved)
     by_theta = seen @ np.concatenate(slopes[:, :first_group], axis=1).T
     response = _solve(information + sparse.diags_array(hold.ravel()), -(moved.T @ by_theta))

@@ -20,7 +20,7 @@ from noisewise.errors import InputError
 from noisewise.noise import Mechanism
 
 NONE = -1
-LARGEST_BLOCK = 128  # the cost of summing out a block's roundings grows with its square
+LARGEST_BLOCK = 64  # the cost of summing out a block's roundings grows with its square
 _LEAST_MEAN_BLOCK = 6
 
 

@@ -22,90 +22,88 @@ from noisewise.areal.moves.state import State
 from noisewise.areal.steps.programs import Step
 from noisewise.areal.steps.records import IntRows, Program
 
-_RARELY = 0.1
-_NARROWER_PARTNERS = 4
+_LEAST_STAY, _MOST_STAY = 0.1, 0.8
 
 
 class Market(NamedTuple):
     """The totals, their current `sums`, and who may trade with whom.
 
-    `slack` is the variance of a total's noise, and `variance` that of a site's count.
-
-    Row d of `ranked` lists the sites of each total of that `depth`, from its `first` to its `last`,
-    the least certain first; `rank` is each site's place there. Sites take `turns` in that order.
+    `stay` is the chance of trading within a total, and not looking to the one above. Row d of
+    `ranked` lists the sites of each total of that `depth`, from its `first`, the least certain
+    first; `rank` is each site's place there. Sites take `turns` in that order too.
     """
 
     data: Data
     parent: Ints
     depth: Ints
-    slack: Floats
     leaf: Ints
-    variance: Floats
+    stay: Floats
     turns: Ints
     ranked: IntRows
     rank: IntRows
     first: Ints
-    last: Ints
     sums: Floats
 
 
 def open_market(tree: Tree, counts: Floats) -> Market:
     ranked, rank = np.zeros((2, tree.depth.max() + 1, counts.size), np.int64)
-    first, last = np.zeros((2, tree.parent.size), np.int64)
-    slack = np.where(tree.evidence.exact, 0, tree.evidence.sd**2 + 1e-6)
-    shape = (tree.parent, tree.depth, slack, tree.leaf, np.ones(counts.size))
-    turns = np.arange(counts.size)
-    return Market(tree.data, *shape, turns, ranked, rank, first, last, tree.members @ counts)
+    stay, first = np.zeros(tree.parent.size), np.zeros(tree.parent.size, np.int64)
+    shape, sums = (tree.parent, tree.depth, tree.leaf), tree.members @ counts
+    return Market(tree.data, *shape, stay, np.arange(counts.size), ranked, rank, first, sums)
 
 
 def rank_partners(market: Market, tree: Tree, colours: Ints, sd: Floats) -> None:
-    """Only a site whose count is about as uncertain, or more, can absorb another's change."""
-    market.variance[:] = sd**2 + 0.5
+    """Only a site whose count is less certain can absorb another's change.
+
+    A partner has therefore had its turn, and no proposal's odds go stale before it is judged.
+    """
     market.turns[:] = np.lexsort((-sd, np.repeat(colours[1:], np.diff(colours))))
     for totals, ranked, rank in zip(tree.lineage(), market.ranked, market.rank, strict=True):
         ranked[:] = np.lexsort((-sd, totals))
         rank[ranked] = np.arange(sd.size)
         present = np.unique(totals[totals != NONE])
-        market.first[present] = np.searchsorted(totals[ranked], present, "left")
-        market.last[present] = np.searchsorted(totals[ranked], present, "right")
+        market.first[present] = np.searchsorted(totals[ranked], present)
+    # A total that is tight beside its sites has to be kept. Others may give.
+    widest = sd[market.ranked[tree.depth, market.first]] ** 2 + 0.5
+    stay = np.clip(widest / (widest + tree.evidence.sd**2), _LEAST_STAY, _MOST_STAY)
+    market.stay[:] = np.where(tree.evidence.exact, 1 - _LEAST_STAY, stay)
 
 
 @Step
 def _round_proposals(state: State, start: int, stop: int) -> None:
-    """Draw each proposal's count into `chance`, and turn `odds` into a margin for acceptance."""
+    """Draw each proposal's count into `chance`, and turn `odds` into a margin for acceptance.
+
+    A second margin, for the part of the partner and the totals, goes in `slope`.
+    """
     proposed, scratch, key = state.proposed_sites, state.scratch, new_key(state.rng)
     for i in span(start, stop):
-        position, mean = proposed.position[i], scratch.cavity_mean[i]
-        value = capped_exp(position)
+        value = capped_exp(proposed.position[i])
         proposed.value[i], proposed.chance[i] = value, np.floor(value + uniform(key, i))
-        old, new = state.sites.position[i] - mean, position - mean
+    for i in span(start, stop):
+        mean = scratch.cavity_mean[i]
+        old, new = state.sites.position[i] - mean, proposed.position[i] - mean
         prior_gain = (old - new) * (old + new) / scratch.cavity_variance[i]
         scratch.odds[i] = 0.5 * (prior_gain + log(scratch.odds[i] / uniform(~key, i) ** 2))
+    key = new_key(state.rng)
+    for i in span(start, stop):
+        proposed.slope[i] = -log(uniform(key, i))
 
 
 @inlined
 def _pick_partner(market: Market, site: int, chance: float) -> tuple[int, float]:
     """A partner or `NONE`, and what is left of the uniform `chance`."""
-    total, variance = market.leaf[site], market.variance[site]
+    total = market.leaf[site]
     while total != NONE:
-        # A total that is tight beside the site's usual change has to be kept. Others may give.
-        slack = market.slack[total]
-        stay = min(max(variance / (variance + slack), _RARELY), 1.0 - _RARELY) if slack else 1.0
-        if chance < stay:
-            chance /= stay
-            break
-        total, chance = market.parent[total], (chance - stay) / (1.0 - stay)
-    if total == NONE:
-        return NONE, 0.0
-    depth, first = unsigned(market.depth[total]), market.first[total]
-    rank = market.rank[depth, site]
-    others = min(rank + _NARROWER_PARTNERS, market.last[total] - 1) - first
-    # The widest are favoured: it takes many small trades to move one across its range.
-    place = others * min(chance * chance, 0.999999)
-    chosen = first + int(place)
-    return market.ranked[depth, unsigned(chosen + (chosen >= rank and others > 0))], place - int(
-        place
-    )
+        index = unsigned(total)
+        depth, first, stay = unsigned(market.depth[index]), market.first[index], market.stay[index]
+        wider = market.rank[depth, site] - first
+        if wider > 0 and chance < stay:
+            # The widest are favoured: it takes many small trades to move one across its range.
+            place = wider * (chance / stay) ** 2
+            return market.ranked[depth, unsigned(first + int(place))], place - int(place)
+        chance = (chance - stay) / (1.0 - stay) if wider > 0 else chance
+        total = market.parent[index]
+    return NONE, 0.0
 
 
 @inlined
@@ -161,48 +159,49 @@ def _place(state: State, site: int, position: float, value: float, count: float)
 
 
 @inlined
-def _try_site(
-    state: State, data: Data, market: Market, site: int, chance: float, start: int, stop: int
-) -> None:
-    proposed, counts, margin = state.proposed_sites, state.counts, state.scratch.odds
-    gain, count = margin[site], proposed.chance[site]
-    if gain == -math.inf:
-        return
+def _settle_with_partner(
+    state: State, data: Data, market: Market, site: int, chance: float, block: tuple[int, int]
+) -> bool:
+    """Whether the totals and a partner take the site's change. If so, they are updated."""
+    change, gain = (
+        state.proposed_sites.chance[site] - state.counts[site],
+        state.proposed_sites.slope[site],
+    )
     partner, chance = _pick_partner(market, site, chance)
-    partner = NONE if partner == np.int64(site) else partner
-    other, change = unsigned(max(partner, 0)), count - counts[site]
+    other, losing, position, value = unsigned(max(partner, 0)), NONE, 0.0, 0.0
+    left = state.counts[other] - change
     if partner != NONE:
-        # Its own proposal's odds could go stale, so it loses its turn, whatever happens now.
-        margin[other] = -math.inf
-    if change != 0.0:
-        gain += count_likelihood(data, site, count) - count_likelihood(data, site, counts[site])
-        losing, left = NONE if partner == NONE else market.leaf[other], counts[other] - change
-        position = value = 0.0
-        if partner != NONE:
-            flips = abs(change) == 1.0 and chance < 0.5
-            in_block = start <= partner < stop
-            position, value, prior_gain = _partner_move(state, other, in_block, change, flips)
-            if prior_gain == -math.inf or left < 0.0:
-                return
-            gain += prior_gain + count_likelihood(data, other, left)
-            gain -= count_likelihood(data, other, counts[other])
-        gain += _totals_gain(market, market.leaf[site], losing, change)
-        if gain > 0.0:
-            _add_to_totals(market, market.leaf[site], change)
-            _add_to_totals(market, losing, -change)
-            if partner != NONE:
-                _place(state, other, position, value, left)
-    if gain > 0.0:
-        _place(state, site, proposed.position[site], proposed.value[site], count)
+        flips, in_block = abs(change) == 1.0 and chance < 0.5, block[0] <= partner < block[1]
+        position, value, prior_gain = _partner_move(state, other, in_block, change, flips)
+        if prior_gain == -math.inf or left < 0.0:
+            return False
+        gain += prior_gain + count_likelihood(data, other, left)
+        gain -= count_likelihood(data, other, state.counts[other])
+        losing = market.leaf[other]
+    if not gain + _totals_gain(market, market.leaf[site], losing, change) > 0.0:
+        return False
+    _add_to_totals(market, market.leaf[site], change)
+    _add_to_totals(market, losing, -change)
+    if partner != NONE:
+        _place(state, other, position, value, left)
+    return True
 
 
 @Step
 def _trade(state: State, data: Data, market: Market, start: int, stop: int) -> None:
+    """Delayed acceptance (Christen and Fox, 2005): most bad proposals never need a partner."""
+    proposed, counts, margin = state.proposed_sites, state.counts, state.scratch.odds
     key = new_key(state.rng)
+    for i in span(start, stop):
+        margin[i] += count_likelihood(data, i, proposed.chance[i])
+        margin[i] -= count_likelihood(data, i, counts[i])
     for turn in span(start, stop):
-        _try_site(
-            state, data, market, unsigned(market.turns[turn]), uniform(key, turn), start, stop
-        )
+        i = unsigned(market.turns[turn])
+        if margin[i] > 0.0 and (
+            proposed.chance[i] == counts[i]
+            or _settle_with_partner(state, data, market, i, uniform(key, i), (start, stop))
+        ):
+            _place(state, i, proposed.position[i], proposed.value[i], proposed.chance[i])
 
 
 def exchange_sweep(state: State, problem: Problem, proposals: Proposals, market: Market) -> Program:

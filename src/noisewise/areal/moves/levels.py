@@ -19,7 +19,7 @@ from noisewise.areal.steps.programs import Step
 from noisewise.areal.steps.records import FloatRows, Program
 
 _TARGET_ACCEPTANCE = 0.65
-_LONGEST_STEP = 1.6
+_LONGEST_STEP = 4.0
 _BOLD_SHARE, _LOOSE = 0.4, 30.0  # of steps, and the data's precision over the prior's at half that
 
 
