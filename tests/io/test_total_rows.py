@@ -129,3 +129,24 @@ def test_unrelated_values_are_seldom_named(caplog):
     columns = {"state": rng.integers(20, size=200), "kind": rng.integers(60, size=200)}
     tables = np.exp(rng.normal(6, 1.5, (100, 200))) + rng.normal(0, 10, (100, 200))
     assert sum(bool(warnings_for(caplog, values, ["state"], **columns)) for values in tables) <= 10
+
+
+@pytest.mark.parametrize("states", [("05", "20", "40"), ("05", "08"), ("20", "25")])
+@pytest.mark.parametrize("form", [str, int])
+def test_tracts_of_several_states_are_not_each_others_totals(states, form):
+    tracts = [f"{s}{c}{t}" for s in states for c in ("001", "003") for t in ("100000", "100100")]
+    frame = pd.DataFrame(
+        {"geoid": map(form, [states[0] + "001", *tracts]), "noisy": range(-1, len(tracts))}
+    )
+    assert list(from_frame(frame, id="geoid").numbers("noisy")) == list(range(len(tracts)))
+
+
+@pytest.mark.parametrize(
+    "name", ["tracts2010_race_8states", "counties_us_aian", "counties723_race"]
+)
+@pytest.mark.parametrize("form", [str, int])
+def test_no_real_area_passes_for_a_total(shared, name, form):
+    whole = pd.read_csv(shared / f"data/{name}.csv", dtype={"geoid": str})[["geoid"]]
+    states = whole["geoid"].str[:2]
+    for frame in (whole, whole[states < "10"], *(part for _, part in whole.groupby(states))):
+        assert len(from_frame(frame.astype(form), id="geoid")) == len(frame)

@@ -117,6 +117,13 @@ def _parents(codes: Ints, width: int, *, is_named: bool) -> Bools | None:
     return None
 
 
+def _widths(digits: int, written: int) -> list[int]:
+    """What the widest codes could be, when the largest has `digits` and the longest `written`."""
+    if written == digits == 10:  # County subdivisions, or tracts that have lost a leading zero
+        return [10, 11]
+    return [width for width in (written, digits, digits + 1) if width in _PARENT_WIDTHS][:1]
+
+
 def _by_code(cells: pa.Array, name: str) -> Bools:
     """05000 or 05 among counties, 05001 among tracts, and 00000."""
     cells = ids.as_fips(cells)
@@ -125,10 +132,10 @@ def _by_code(cells: pa.Array, name: str) -> Bools:
     if _most(is_code):
         codes = cells.filter(is_code).cast(pa.int64()).to_numpy()
         digits, is_named = len(str(codes.max())), bool(ids.FIPS_NAME.search(name))
-        # A lost leading zero leaves two widths possible.
-        for width in {digits, digits + 1} & set(_PARENT_WIDTHS):
-            if (found := _parents(codes, width, is_named=is_named)) is not None:
-                totals[is_code] |= found
+        written = pc.max(pc.binary_length(cells.filter(is_code))).as_py()
+        readings = [_parents(codes, width, is_named=is_named) for width in _widths(digits, written)]
+        if found := [reading for reading in readings if reading is not None]:
+            totals[is_code] = np.all(found, axis=0)
     return totals
 
 
