@@ -39,7 +39,8 @@ def measure(
     """The rows and totals that `published` gives for `areas`."""
     sheet = Sheet(group, published, areas)
     _require_a_published_count(sheet)
-    _set_aside_other_years(sheet)
+    if not simulated:  # A simulation has the areas of whichever year its counts came from.
+        _set_aside_other_years(sheet)
     _set_aside_other_states(sheet)
     _measure_dc_as_a_state(sheet)
     totals = find_totals(sheet)
@@ -103,7 +104,7 @@ def _set_aside_other_years(sheet: Sheet) -> None:
     """A county that had another code in 2020 is absent however large it is."""
     if sheet.level not in (COUNTY, TRACT):
         return
-    # A file that has such codes itself was simulated from another year's counts.
+    # A file that has such codes itself is not on the geography of 2020.
     if sheet.with_rows_below(COUNTY) & OTHER_YEARS_COUNTIES.keys():
         return
     counties = sheet.members(COUNTY)
