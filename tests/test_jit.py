@@ -84,7 +84,7 @@ def moments(**options):
     return bounded.fit_moments(**release, bounds=(0, 100), **SHORT, **options).posterior.parameters
 
 def regression():
-    sums, powers = (46.1, 9.6, 3.9, 18.7, -3.9, 3.6), (40.0, 6.2, 7.4, 1.0, 5.3)
+    sums, powers = (9.6, 3.9, 18.7, -3.9, 3.6), (6.2, 7.4, 1.0, 5.3)
     fit = bounded.fit_regression(n=46, sums=sums, powers=powers, scale=10, **SHORT)
     return fit.posterior.parameters
 
@@ -95,6 +95,7 @@ def imputations():
 
 RUNS = {
     "auto": areal,
+    "lognormal": lambda: areal(latent="lognormal"),
     "direct": lambda: areal(latent="lognormal", sampler="direct"),
     "moments": moments,
     "records": lambda: moments(record_wise=True),
@@ -128,7 +129,7 @@ def test_a_kernel_runs_only_its_own_copies_and_says_once_that_it_compiles(tmp_pa
 def test_every_sampler_draws_the_same_on_an_empty_cache_and_a_full_one(tmp_path):
     script = tmp_path / "samplers.py"
     script.write_text(SAMPLERS)
-    names = ["auto", "direct", "moments", "records", "regression", "imputations"]
+    names = ["auto", "lognormal", "direct", "moments", "records", "regression", "imputations"]
     cold = run(script, *names)
     assert len(cold) == len(names)
     assert run(script, *reversed(names))[::-1] == cold

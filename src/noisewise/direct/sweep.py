@@ -88,8 +88,8 @@ def _draw_batch(
     while waiting > 0 and tried < _MOST_CANDIDATES:
         # The fewer the sites and the more they have failed, the more candidates each gets at once.
         doublings = np.int64(0).item()
-        while waiting << doublings + 1 <= at.LANES and (
-            waiting << doublings + 1 <= _SMALL_ROUND or 4 << doublings <= tried
+        while 2 * (waiting << doublings) <= at.LANES and (
+            2 * (waiting << doublings) <= _SMALL_ROUND or 4 << doublings <= tried
         ):
             doublings += 1
         key = new_key(rng)
@@ -126,11 +126,11 @@ def draw_sweep(
     A priori log y_i ~ N(`mean`, `variance`). An `inverse_scale` of zero means no observation.
     An impossible target gives NaN. `log_values` may not be one of the inputs.
     """
-    code = np.int64(mechanism).item()
+    code, end = np.int64(mechanism).item(), np.int64(stop).item()
     for i in range(np.uint64(start), np.uint64(stop)):
         log_values[i] = math.nan
-    for first in range(np.int64(start), np.int64(stop), at.LANES):
-        count = min(np.int64(stop) - first, at.LANES)
+    for first in range(np.int64(start), end, at.LANES):
+        count = min(end - first, at.LANES)
         if count > _FEW_SITES:
             _load(workspace, observed, inverse_scale, mean, variance, first, count)
             _draw_batch(log_values, first, code, workspace, count, rng)
