@@ -3,11 +3,14 @@
 python benchmarks/areal.py cases              the five reference cases, on ten seeds each
 python benchmarks/areal.py icar DATA_FOLDER   exact Laplace ICAR on the 723 counties
 python benchmarks/areal.py scaling            time and memory from 1,000 to 100,000 areas
+python benchmarks/areal.py nested             the same, with withheld rows and two levels of totals
+python benchmarks/areal.py one_mode DATA_FOLDER   the national NHPI counts under heavy noise
 """
 
 import argparse
 import contextlib
 import io
+import itertools
 import json
 import logging
 import math
@@ -15,18 +18,21 @@ import resource
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 import noisewise
 from noisewise._streams import stream
 from noisewise.areal.chains.sampling import sample_posterior
-from noisewise.areal.model.description import ArealModel, Process
+from noisewise.areal.model.description import ArealModel, Grouping, Process, Totals
 from noisewise.cli import main as command
+from noisewise.noise import get_mechanism
 from noisewise.studies.irimata.synthetic import lattice_adjacency
 
 CASES = Path(__file__).resolve().parent.parent / "tests" / "cases"
@@ -88,15 +94,36 @@ def _simulated_grid(areas: int, process: Process) -> ArealModel:
     )  # fmt: skip
 
 
+def _simulated_tracts(areas: int, _: Process) -> ArealModel:
+    """Tracts in counties of 27 and states of 1,700, withheld below 22 as in the Detailed DHC-A."""
+    rng, noise = stream(1, "benchmark", "nested", areas), get_mechanism("discrete-gaussian")
+    county = np.arange(areas) // 27
+    state, covariate = county // 63, rng.normal(0, 1, areas)
+    shared = rng.normal(0, 0.5, county[-1] + 1)[county] + rng.normal(0, 0.4, state[-1] + 1)[state]
+    counts = rng.poisson(np.exp(2.6 + covariate + shared + rng.normal(0, 0.6, areas)))
+    members = sparse.vstack(
+        [sparse.csr_array((np.ones(areas), (level, np.arange(areas)))) for level in (state, county)]
+    ).tocsr()
+    scale = np.where(np.arange(members.shape[0]) <= state[-1], 1.5, 5.6)
+    noisy = noise.release(rng, counts, 5.6)
+    return ArealModel(
+        np.where(noisy < 22, np.nan, noisy), np.full(areas, 5.6), noise,
+        np.c_[np.ones(areas), covariate], ("intercept", "x"), beta_sd=None,
+        groupings=(Grouping("state", state), Grouping("county", county)),
+        withheld_below=np.where(noisy < 22, 22.0, np.nan),
+        totals=Totals(members, noise.release(rng, members @ counts, scale), scale),
+    )  # fmt: skip
+
+
 def _peak_megabytes() -> float:
     unit = 1 if sys.platform == "darwin" else 1024
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
 
 
-def _fit_grid(areas: int, process: Process) -> str:
-    sample_posterior(_simulated_grid(100, process), stream(1), draws=10)
-    model, began = _simulated_grid(areas, process), time.perf_counter()
-    posterior = sample_posterior(model, stream(1))
+def _timed_fit(simulate: Callable, areas: int, process: Process, draws: int | None) -> str:
+    sample_posterior(simulate(100, process), stream(1), draws=10)
+    model, began = simulate(areas, process), time.perf_counter()
+    posterior = sample_posterior(model, stream(1), draws=draws)
     posterior.interval()
     chains, draws, _ = posterior.parameters.shape
     each = posterior.cpu_seconds / (chains * (draws + posterior.warmup) * model.observed.size)
@@ -106,15 +133,43 @@ def _fit_grid(areas: int, process: Process) -> str:
     )
 
 
-def scaling(_: argparse.Namespace) -> None:
-    """Default fits of simulated grids, each in a new process so that its peak memory is its own."""
+def _time_apart(simulate: Callable, fits: list[tuple[int, Process]], draws: int | None) -> None:
+    """Each fit has a new process, so that its peak memory is its own."""
     print(
         f"{'process':8}{'areas':>8}{'ns/area':>9}{'draws':>7}{'wall s':>8}{'peak MB':>9}  converged"
     )
-    for process in ("reg", "car"):
-        for areas in (1024, 10_000, 100_489):
-            with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-                print(pool.submit(_fit_grid, areas, process).result(), flush=True)
+    for fit in fits:
+        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+            print(pool.submit(_timed_fit, simulate, *fit, draws).result(), flush=True)
+
+
+def scaling(arguments: argparse.Namespace) -> None:
+    """Default fits of simulated grids."""
+    fits = [(areas, process) for process in ("reg", "car") for areas in (1024, 10_000, 100_489)]
+    _time_apart(_simulated_grid, fits, arguments.draws)
+
+
+def nested(arguments: argparse.Namespace) -> None:
+    """Default fits of simulated tracts under county and state totals."""
+    fits = [(areas, "reg") for areas in (5100, 20_400, 85_000)]
+    _time_apart(_simulated_tracts, fits, arguments.draws)
+
+
+def one_mode(arguments: argparse.Namespace) -> None:
+    """Counts on which a size that follows β splits the chains between two slopes."""
+    table = pd.read_csv(arguments.data / "counties_us_nhpi.csv", dtype={"geoid": str})
+    true, noise = table["nhpi_2010"].to_numpy(), get_mechanism("discrete-gaussian")
+    print(f"{'λ':>4}{'slope':>7}{'covers':>8}{'wall s':>8}  converged")
+    for scale, seed in itertools.product((100, 300), range(4)):
+        table["noisy"] = noise.release(stream(seed, "benchmark", scale), true, scale)
+        result = noisewise.fit(
+            table, "noisy", mechanism=noise.name, scale=scale, covariates="log1p(nhpi_2000)", seed=1
+        )
+        rows, slope = result.predictions, result.parameters["mean"][1]
+        covers = np.mean((rows["lower"] <= true) & (true <= rows["upper"]))
+        print(
+            f"{scale:4}{slope:7.2f}{covers:8.3f}{result.run['wall_seconds']:8.1f}  {result.converged}"
+        )
 
 
 if __name__ == "__main__":
@@ -122,9 +177,14 @@ if __name__ == "__main__":
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     commands = parser.add_subparsers(required=True)
-    parsers = {run: commands.add_parser(run.__name__) for run in (cases, icar, scaling)}
+    parsers = {
+        run: commands.add_parser(run.__name__) for run in (cases, icar, scaling, nested, one_mode)
+    }
     parsers[cases].add_argument("--seeds", type=int, default=10)
-    parsers[icar].add_argument("data", type=Path)
+    for run in (icar, one_mode):
+        parsers[run].add_argument("data", type=Path)
+    for run in (scaling, nested):
+        parsers[run].add_argument("--draws", type=int, help="(default: until converged)")
     for run, subparser in parsers.items():
         subparser.set_defaults(run=run)
     chosen = parser.parse_args()

@@ -23,6 +23,7 @@ from noisewise.areal.steps.programs import Step
 from noisewise.areal.steps.records import IntRows, Program
 
 _LEAST_STAY, _MOST_STAY = 0.1, 0.8
+_ROUNDS = 2  # A trade needs two sites to agree, so they get twice the usual proposals.
 
 
 class Market(NamedTuple):
@@ -207,6 +208,10 @@ def _trade(state: State, data: Data, market: Market, start: int, stop: int) -> N
 def exchange_sweep(state: State, problem: Problem, proposals: Proposals, market: Market) -> Program:
     def update(*block: int) -> Program:
         trade = [_round_proposals(state, *block), _trade(state, problem.data, market, *block)]
-        return [call for each in PROPOSERS for call in (each(state, proposals, *block), *trade)]
+        return [
+            call
+            for each in PROPOSERS * _ROUNDS
+            for call in (each(state, proposals, *block), *trade)
+        ]
 
     return [*sweep(state, problem, update), *evaluation(problem, state.sites)]
