@@ -16,6 +16,7 @@ from noisewise._streams import stream
 from noisewise.noise import get_mechanism
 
 STUDY_STATES = ["05", "08", "20", "29", "35", "40", "48"]
+VARIANCE_PRIORS = {"laplace": "gamma:10,10", "discrete-gaussian": "invgamma:2,10"}  # the paper's
 
 
 def main() -> None:
@@ -35,10 +36,12 @@ def main() -> None:
                 table = counties.assign(
                     z=truth + get_mechanism(mechanism).draw(rng, scale, truth.size)
                 )
-                for latent in ("count", "lognormal"):
+                papers = {"beta_sd": 5.0, "variance_prior": VARIANCE_PRIORS[mechanism]}
+                for latent, priors in (("count", {}), ("lognormal", papers)):
                     found = noisewise.fit(
                         table, "z", mechanism=mechanism, scale=scale, latent=latent,
                         covariates="log1p(aian_2000)", chains=1, draws=1000, seed=replicate,
+                        **priors,
                     ).predictions  # fmt: skip
                     covered = (found["lower"] <= truth) & (truth <= found["upper"])
                     rmse = ((found["mean"] - truth) ** 2).mean() ** 0.5
