@@ -51,7 +51,7 @@ def fits(folder: Path) -> list[tuple[str, Path, list[str], float]]:
     national = ["--covariates", "log1p(aian_2000)"]
     national += ["--adjacency", str(folder / "county_adjacency.txt"), "--process"]
     return [
-        ("723 REG, with a map", folder / "counties723_race.csv", regional, 10),
+        ("723 REG, with a map", folder / "counties723_race.csv", regional, 2.5),
         ("3,143 CAR", folder / "counties_us_aian.csv", [*national, "car"], 60),
         ("3,143 ICAR", folder / "counties_us_aian.csv", [*national, "icar"], 60),
     ]
