@@ -167,9 +167,8 @@ def one_mode(arguments: argparse.Namespace) -> None:
         )
         rows, slope = result.predictions, result.parameters["mean"][1]
         covers = np.mean((rows["lower"] <= true) & (true <= rows["upper"]))
-        print(
-            f"{scale:4}{slope:7.2f}{covers:8.3f}{result.run['wall_seconds']:8.1f}  {result.converged}"
-        )
+        seconds = result.run["wall_seconds"]
+        print(f"{scale:4}{slope:7.2f}{covers:8.3f}{seconds:8.1f}  {result.converged}")
 
 
 if __name__ == "__main__":

@@ -146,7 +146,7 @@ def simulate(rng, process, latent, mechanism, covariate=None, extras=()):
         gram = design[measured].T @ design[measured] / measured.sum()
         delta = rng.multivariate_normal(0 * beta, 0.5**2 / len(names) * np.linalg.inv(gram))
         truth |= {f"delta[{name}]": value for name, value in zip(names, delta, strict=True)}
-        truth |= {"tau2": rng.lognormal(np.log(10), 0.5), "kappa": rng.lognormal(np.log(0.8), 0.2)}
+        truth |= {"tau2": rng.lognormal(np.log(10), 0.25), "kappa": rng.lognormal(np.log(0.8), 0.2)}
         mean = mean + design @ delta / np.sqrt(1 + typical / 100)
         nugget = nugget + np.log1p(truth["tau2"] / (1 + typical) ** truth["kappa"])
     grouped = [name for name in extras if name in GROUPINGS]

@@ -19,7 +19,7 @@ LEVEL_SD, SLOPE_SD = 5.0, 2.5
 # The count model. Median and log-scale SD of the lognormal priors on τ² and κ: counts of people,
 # who come in households, vary several times more than Poisson counts, for which both are 1.
 # The priors are firm because noise hides the long lower tail of small counts.
-_EXCESS_PRIOR = (10.0, 0.5)
+_EXCESS_PRIOR = (10.0, 0.25)
 _DECAY_PRIOR = (0.8, 0.2)
 _DEPARTURE_RMS = 0.5  # of x'δ over the areas, a priori
 # The variance of each kind of group effect.
