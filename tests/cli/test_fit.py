@@ -72,7 +72,7 @@ def test_a_whole_analysis(capsys):
     assert all(word in printed.out for word in ("beta[log1p(before)]", "90%", "Converged"))
     assert len(printed.out.splitlines()) <= 24  # one screen
     assert sorted(os.listdir("out")) == sorted(record()["files"])
-    assert len(record()["files"]) == 7
+    assert len(record()["files"]) == 8
     assert record()["format_version"] == 1
     assert record()["sampling_cpu_seconds"] > 0
     assert record()["settings"].items() >= {"process": "reg", "latent": "count"}.items()

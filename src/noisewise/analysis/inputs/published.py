@@ -89,7 +89,5 @@ class PublishedRelease:
         # The release's own codes say which total a row is in, whatever the list calls its states.
         table = table.with_columns(measured.parents | {outcome: measured.observed})
         totals = [Total(*total) for total in measured.totals.itertuples(index=False)]
-        extra = {
-            "release": {"name": self._download.title, "rules": measured.rules}
-        }
+        extra = {"release": {"name": self._download.title, "rules": measured.rules}}
         return Rows(table, measured.ids, self._areas.id_column, outcome, found, totals, extra=extra)
