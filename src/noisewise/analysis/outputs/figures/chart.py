@@ -108,14 +108,14 @@ def even_ticks(low: float, high: float, most: int) -> Floats:
     least = (high - low) / most
     unit = 10.0 ** math.floor(math.log10(least))
     step = next(unit * factor for factor in (1, 2, 5, 10, 20) if unit * factor >= least)
-    return step * np.arange(math.ceil(low / step), math.floor(high / step) + 1)
+    return step * np.arange(math.ceil(low / step), math.floor(high / step) + 1, dtype=np.float64)
 
 
 def _ticks(low: float, high: float, linear_width: float | None, most: int) -> Floats:
     """Zero and powers of ten, or 1-2-5 steps where those would be few, or else even steps."""
     for steps in ((1,), (1, 3), (1, 2, 5)) if linear_width else ():
         sizes = (linear_width or 1) * np.outer(10.0 ** np.arange(8), steps).ravel()
-        ticks = np.concatenate([-sizes[::-1], [0], sizes]).astype(np.float64)
+        ticks = np.concatenate([-sizes[::-1], [0], sizes])
         if len(ticks := ticks[(ticks >= low) & (ticks <= high)]) >= 4:
             return ticks
     return even_ticks(low, high, most)
