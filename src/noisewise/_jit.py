@@ -76,8 +76,8 @@ def on_compiling(notify: Callable[[], object]) -> Iterator[None]:
 
 def _compile(function: Function, *, cached: bool, **options: Any) -> Function:
     # An option left unset would be inherited from whichever caller was compiled first.
-    defaults = {"error_model": "numpy", "nogil": True, "fastmath": False, "forceinline": False}
-    defaults["no_cfunc_wrapper"] = True
+    defaults: dict[str, Any] = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+    defaults |= {"fastmath": False, "forceinline": False}
     if cached:
         defaults |= {"_nrt": True, "pipeline_class": SealingCompiler}
     dispatcher = numba.njit(**defaults | options)(function)

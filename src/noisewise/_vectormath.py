@@ -110,7 +110,7 @@ def new_key(rng: np.random.Generator) -> np.uint64:
 
 
 @inlined
-def uniform(key: np.uint64, index: int) -> float:
+def uniform(key: np.uint64, index: int | np.uint64) -> float:
     """Element `index` of the sequence `key`: uniform, and never 0 or 1."""
     bits = _scramble(key + np.uint64(index) * _STRIDE)
     return _float_of(np.int64(bits >> np.uint64(12)) + _ONE_BITS) - (1.0 - 2.0**-53)

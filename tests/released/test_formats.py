@@ -1,6 +1,7 @@
 """What users stored with the release opens, whole."""
 
 import json
+import pickle
 import shutil
 from pathlib import Path
 
@@ -43,6 +44,10 @@ def test_a_saved_fit_has_its_tables_draws_and_record(v1, recorded, result):
         elif key not in ("files", "format_version"):
             assert result.run[key] == value
     assert (result.converged, result.level) == (False, 0.95)
+
+
+def test_a_pickle_finds_the_class_where_the_release_had_it():
+    assert pickle.loads(b"cnoisewise.analysis.result\nFitResult\n.") is noisewise.FitResult
 
 
 def test_a_saved_fit_has_its_outlines(v1, result):

@@ -1,6 +1,7 @@
 """Warnings that only the draws can give: where the answer is the prior's, or out of all scale."""
 
 import logging
+from typing import Any
 
 import numpy as np
 
@@ -53,9 +54,9 @@ def _note_absurd_predictions(prepared: Prepared, posterior: Posterior) -> None:
     unseen = np.isnan(model.observed)
     if unseen.all() or not unseen.any():
         return
-    limit = _OUT_OF_SCALE * np.nanmax(np.abs(model.observed) + model.scale)
+    limit: Any = _OUT_OF_SCALE * np.nanmax(np.abs(model.observed) + model.scale)
     if model.exposure is not None:
-        limit *= np.maximum(model.exposure / max(model.exposure[~unseen].max(), 1e-300), 1)
+        limit = limit * np.maximum(model.exposure / max(model.exposure[~unseen].max(), 1e-300), 1)
     absurd = np.flatnonzero(unseen & ~(posterior.latent_mean < limit))
     if len(absurd):
         _log.warning(

@@ -6,11 +6,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from noisewise._lazy import on_first_use
+
 if TYPE_CHECKING:
     import numpy as np
     import pandas as pd
 
     from noisewise.io.boundaries import Outline
+
+# The first release had these here, and so its pickles look for them here.
+__getattr__ = on_first_use(__name__, {"FitResult": "noisewise", "load": "noisewise"})
 
 FORMAT_VERSION = 1
 # Each is an attribute, which may be None, and a CSV file.

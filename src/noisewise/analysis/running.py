@@ -69,7 +69,7 @@ class Job:
             ids=prepared.ids,
             settings=prepared.settings.record(),
             inputs=self.inputs.record(),
-            aggregate=aggregate and (aggregate.labels, aggregate.codes),
+            aggregate=(aggregate.labels, aggregate.codes) if aggregate else None,
             total_names=[(total.by, total.group) for total in prepared.totals],
             outlines=prepared.outlines,
             notes=notes,

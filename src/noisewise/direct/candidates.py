@@ -98,4 +98,4 @@ def collect(log_values: Floats, start: int, lanes: Floats, waiting: int, doublin
         log_values[np.uint64(start + np.int64(lane))] = result
         lanes[at.WAITING, left] = lane
         left += np.uint64(math.isnan(result))
-    return np.int64(left)
+    return np.int64(left).item()
