@@ -19,7 +19,7 @@ from noisewise.noise import get_mechanism
 
 SCALES = (5, 25, 100)
 TRACT_DEVELOPMENT_STATES = ["05", "08", "35", "40"]
-TRACT_GROUPS = ("aian", "asian", "nhpi", "black")
+TRACT_GROUPS = ("aian", "asian", "nhpi", "black", "other")
 # Noise draws. With some 25 states in a fit, one draw says little about coverage.
 REPEATS = {"tracts": 1, "counties": 4}
 

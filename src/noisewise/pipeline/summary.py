@@ -58,7 +58,7 @@ def _usage(receipts: Sequence[str]) -> dict[str, Any]:
     )
     return {
         "jobs": len(jobs),
-        "cpu_seconds": round(jobs["cpu_seconds"].sum(), 1),
+        "cpu_seconds": round(jobs["cpu_seconds"].sum(), 3),
         "longest_job_seconds": round(jobs["wall_seconds"].max(), 1),
         "peak_mb": round(jobs["peak_mb"].max(), 1),
     }

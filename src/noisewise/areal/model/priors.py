@@ -16,6 +16,9 @@ DEFAULT_VARIANCE_PRIORS = {
 # Without `beta_sd`: the prior SDs of the log value at the covariates' centre, and of the change
 # that each covariate makes to it over its own spread.
 LEVEL_SD, SLOPE_SD = 5.0, 2.5
+# For counts, the mean and SD of that log. Heavy noise only bounds small counts from above, and a
+# prior with much of its mass far below one person would then answer "none", with confidence.
+COUNT_LEVEL, COUNT_LEVEL_SD = 4.0, 3.0
 # The count model. Median and log-scale SD of the lognormal priors on τ² and κ: counts of people,
 # who come in households, vary several times more than Poisson counts, for which both are 1.
 # The priors are firm because noise hides the long lower tail of small counts.
@@ -62,7 +65,7 @@ def level_sd(model: ArealModel) -> float:
     The intercept is the sum of two independent normals, a coefficient and the field's mean. That
     is the same model as a field that sums to zero, yet lets one site change at a time.
     """
-    return min(model.observed.size**-0.5, 0.5 * (model.beta_sd or LEVEL_SD))
+    return min(model.observed.size**-0.5, 0.5 * (model.beta_sd or COUNT_LEVEL_SD))
 
 
 def lay_out_parameters(

@@ -8,7 +8,13 @@ from scipy import linalg
 from noisewise._types import Bools, Floats, Ints
 from noisewise.areal.model.description import ArealModel
 from noisewise.areal.model.measurements import Evidence
-from noisewise.areal.model.priors import LEVEL_SD, SLOPE_SD, intercept_column
+from noisewise.areal.model.priors import (
+    COUNT_LEVEL,
+    COUNT_LEVEL_SD,
+    LEVEL_SD,
+    SLOPE_SD,
+    intercept_column,
+)
 from noisewise.areal.model.scaling import as_typed, orthogonalise
 from noisewise.areal.model.size import suggested_log_counts
 from noisewise.areal.model.structures import Covariates
@@ -75,7 +81,7 @@ def arrange_regression(
         sds = np.full(len(typed), LEVEL_SD if intercept is None else SLOPE_SD)
         sds[noisy] /= np.sqrt(np.mean(beta.columns[noisy][:, measured] ** 2, axis=1)) + 1e-12
         if intercept is not None:
-            sds[intercept] = LEVEL_SD
+            sds[intercept] = COUNT_LEVEL_SD if model.latent == "count" else LEVEL_SD
     else:
         beta, sds = as_typed(typed), np.full(len(typed), float(model.beta_sd))
 
@@ -96,6 +102,8 @@ def arrange_regression(
         parts.append(unit._replace(columns=unit.columns * smallness))
     if model.beta_sd is not None:
         offset_centre = 0.0
+    elif model.latent == "count" and intercept is not None:
+        offset_centre -= COUNT_LEVEL  # so that every coefficient's prior is centred on zero
     return Regression(
         columns=np.ascontiguousarray(np.concatenate([part.columns for part in parts])),
         to_typed=linalg.block_diag(*(part.to_typed for part in parts)),
