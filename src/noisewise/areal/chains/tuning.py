@@ -105,7 +105,7 @@ def initial_tuning(prepared: Prepared, state: State, rows: int) -> Tuning:
         level_carries = [moving if each else still for each in whole]
     # Without a field, holding the sites stands in for a conjugate step that the model lacks.
     if parameters.field == ABSENT:
-        holds = not is_conjugate(problem) or (groups.kinds and not moving)
+        holds = not (is_conjugate(problem) or pins) or (groups.kinds and not moving)
     else:
         holds = not moving
     carries = [carry for carry in (still if holds else None, moving) if carry]

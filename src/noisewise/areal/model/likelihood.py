@@ -45,7 +45,11 @@ def _tabulated(data: Data, index: int, count: float) -> float:
 @inlined
 def count_likelihood(data: Data, index: int, count: float) -> float:
     """The log likelihood of one whole number."""
-    return _closed_form(data, index, count) + _tabulated(data, index, count)
+    if data.wall[index] == 0.0:
+        return _closed_form(data, index, count)
+    if data.first[index] <= count <= data.last[index]:
+        return data.table[unsigned(data.origin[index] + int(count))]
+    return _tabulated(data, index, count)
 
 
 @inlined
@@ -97,9 +101,15 @@ def _weigh_both_counts(data: Data, sites: Sites, start: int, stop: int) -> None:
 @Step
 def _add_tables(data: Data, sites: Sites, start: int, stop: int) -> None:
     for i in span(start, stop):
-        below = np.floor(sites.value[i])
-        sites.log_likelihood[i] += _tabulated(data, i, below)
-        sites.slope[i] += _tabulated(data, i, below + 1.0)
+        value = sites.value[i]
+        if data.first[i] <= value < data.last[i]:
+            place = data.origin[i] + int(value)
+            down, up = data.table[unsigned(place)], data.table[unsigned(place + 1)]
+        else:
+            below = np.floor(value)
+            down, up = _tabulated(data, i, below), _tabulated(data, i, below + 1.0)
+        sites.log_likelihood[i] += down
+        sites.slope[i] += up
 
 
 @Step

@@ -106,13 +106,22 @@ def gather_effect_gradient(
     gradient = density.by_effect
     for level in span(groups.starts[grouping], groups.starts[grouping + 1]):
         gradient[SHIFT, level] = gradient[SPREAD, level] = gradient[TILT, level] = 0.0
-    for i in span(0, process.mean.size):
-        level = unsigned(groups.levels[grouping, i])
-        gradient[SHIFT, level] += density.by_mean[i]
-        gradient[SPREAD, level] += (
-            density.by_variance[i] * process.variance[i] * process.stretch_slope[i]
-        )
-        gradient[TILT, level] += density.by_mean[i] * groups.tilt[i]
+    levels, stop = groups.levels[grouping], unsigned(0)
+    while stop < unsigned(
+        levels.size
+    ):  # Neighbouring rows often share a level: sum each run first.
+        start, level = stop, unsigned(levels[stop])
+        shift = spread = tilt = 0.0
+        for i in span(start, levels.size):
+            if unsigned(levels[i]) != level:
+                break
+            shift += density.by_mean[i]
+            spread += density.by_variance[i] * process.variance[i] * process.stretch_slope[i]
+            tilt += density.by_mean[i] * groups.tilt[i]
+            stop += unsigned(1)
+        gradient[SHIFT, level] += shift
+        gradient[SPREAD, level] += spread
+        gradient[TILT, level] += tilt
 
 
 @Step

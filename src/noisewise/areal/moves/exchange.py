@@ -108,24 +108,20 @@ def _pick_partner(market: Market, site: int, chance: float) -> tuple[int, float]
 
 
 @inlined
-def _totals_gain(market: Market, gaining: int, losing: int, change: float) -> float:
+def _shift_totals(market: Market, gaining: int, losing: int, change: float, keep: bool) -> float:
     """The change in log likelihood of the totals below those that two leaves share."""
     gain = 0.0
     while gaining != losing:
         total, step = (gaining, change) if gaining > losing else (losing, -change)
-        before, index = market.sums[total], unsigned(total)
-        gain += count_likelihood(market.data, index, before + step)
-        gain -= count_likelihood(market.data, index, before)
+        index = unsigned(total)
+        if keep:
+            market.sums[index] += step
+        else:
+            gain += count_likelihood(market.data, index, market.sums[index] + step)
+            gain -= count_likelihood(market.data, index, market.sums[index])
         above = market.parent[index]
         gaining, losing = (above, losing) if gaining > losing else (gaining, above)
     return gain
-
-
-@inlined
-def _add_to_totals(market: Market, total: int, change: float) -> None:
-    while total != NONE:
-        market.sums[total] += change
-        total = market.parent[total]
 
 
 @inlined
@@ -179,10 +175,9 @@ def _settle_with_partner(
         gain += prior_gain + count_likelihood(data, other, left)
         gain -= count_likelihood(data, other, state.counts[other])
         losing = market.leaf[other]
-    if not gain + _totals_gain(market, market.leaf[site], losing, change) > 0.0:
+    if not gain + _shift_totals(market, market.leaf[site], losing, change, False) > 0.0:
         return False
-    _add_to_totals(market, market.leaf[site], change)
-    _add_to_totals(market, losing, -change)
+    _shift_totals(market, market.leaf[site], losing, change, True)
     if partner != NONE:
         _place(state, other, position, value, left)
     return True
