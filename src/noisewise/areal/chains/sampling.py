@@ -60,7 +60,7 @@ def _first_length(target: Target, chains: int, areas: int) -> int:
     length = 10 * target.ess / chains
     if target.latent:
         # The ends of intervals gain from more draws, which small tables can afford.
-        length *= np.clip(1500 / areas, 1, 5)
+        length *= np.clip(1000 / areas, 1, 5)
     return max(math.ceil(length), 100)
 
 
