@@ -55,7 +55,7 @@ def test_variance_draws_are_generalised_inverse_gaussian(power, rate, scale):
 def test_transport_starts_where_the_chain_is_and_has_the_right_gradient(process, latent, extras):
     model, _, _ = simulate(stream(2, process, latent), process, latent, "gaussian", None, extras)
     prepared = prepare(model)
-    stores = Stores(value_store(prepared.evidence, 1, False), cavity_store(AREAS, 1))
+    stores = Stores(value_store(prepared, 1, False), cavity_store(AREAS, 1))
     chain = Chain(prepared, "auto", stream(3), None, stores, 0)
     chain.plan(200, 1)
     while chain.advance():

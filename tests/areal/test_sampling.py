@@ -122,3 +122,15 @@ def test_a_bad_model_is_refused(model, change, message):
 def test_the_direct_sampler_is_for_the_lognormal_model(model):
     with pytest.raises(InputError, match="--latent lognormal"):
         sample_posterior(model, stream(11), sampler="direct")
+
+
+def test_counts_that_noise_only_bounds_are_not_said_to_be_none():
+    rng, areas = stream(12), 2000
+    true = rng.poisson(rng.lognormal(0.5, 1, areas))
+    noise = rng.normal(0, 100, areas)
+    model = ArealModel(
+        true + noise - noise.mean() - 1, np.full(areas, 100.0), "gaussian", np.ones((areas, 1)),
+        ("intercept",), "iid", beta_sd=None,
+    )  # fmt: skip
+    lower, upper = sample_posterior(model, stream(13), chains=1, draws=400).interval()
+    assert np.mean((lower <= true) & (true <= upper)) > 0.93

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from scipy import sparse, stats
 
 from noisewise._streams import stream
+from noisewise.areal.chains import store
 from noisewise.areal.chains.sampling import sample_posterior
 from noisewise.areal.model.description import ArealModel, Totals, VariancePrior
 from noisewise.diagnostics import diagnose
@@ -104,6 +105,17 @@ def test_every_draw_is_a_count_and_meets_the_exact_totals(seed, process, warmup)
     np.testing.assert_array_equal(draws, draws.round().clip(0))
     exact = model.totals.scale == 0
     assert (model.totals.observed == (model.totals.members @ draws.T).T)[:, exact].all()
+
+
+def test_a_large_exact_total_holds_where_memory_is_short(monkeypatch):
+    monkeypatch.setattr(store, "_MOST_BYTES", 1000)
+    totals = Totals(sparse.csr_array(np.ones((1, 3))), np.array([90_000_001.0]), np.zeros(1))
+    model = ArealModel(
+        np.array([2e7, 3e7, 4e7]), np.full(3, 100.0), "discrete-gaussian", np.ones((3, 1)),
+        ("intercept",), "iid", totals=totals,
+    )  # fmt: skip
+    draws = sample_posterior(model, stream(6), chains=1, draws=50).latent
+    assert (draws.sum(axis=2, dtype=float) == 90_000_001).all()
 
 
 def test_a_row_of_no_exposure_is_zero_and_adds_nothing_to_its_totals():

@@ -180,9 +180,7 @@ def sample_posterior(
     check_model(model)
     prepared = prepare(model)
     areas, start = prepared.order.size, None if start is None else _check_start(prepared, start)
-    stores = Stores(
-        value_store(prepared.evidence, chains, target.latent), cavity_store(areas, chains)
-    )
+    stores = Stores(value_store(prepared, chains, target.latent), cavity_store(areas, chains))
     # Made here, where Ctrl-C can interrupt a compilation.
     pool = [
         Chain(prepared, sampler, child, start, stores, n)

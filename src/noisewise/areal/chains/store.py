@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from noisewise.areal.model.measurements import Evidence
+from noisewise.areal.model.problem import Prepared
 
 _MOST_BYTES = 800_000_000
 _MOST_DRAWS = 2000
@@ -41,12 +41,14 @@ class Store:
         kept[made // new :][: len(rows)] = rows
 
 
-def value_store(evidence: Evidence, chains: int, diagnosed: bool) -> Store:
+def value_store(prepared: Prepared, chains: int, diagnosed: bool) -> Store:
+    evidence, tree = prepared.evidence, prepared.tree
     areas, most = evidence.sd.size, _MOST_DIAGNOSED_DRAWS if diagnosed else _MOST_DRAWS
     dtype: type = np.float64
     # Single precision halves the memory, where its rounding is a small part of the noise.
     rounding = np.abs(evidence.centre / evidence.sd).max() * 2.0**-24
-    if 8 * areas * most > _MOST_BYTES and rounding < 0.05:
+    keeps_totals = tree is None or (tree.evidence.centre[tree.evidence.exact] < 2**24).all()
+    if 8 * areas * most > _MOST_BYTES and rounding < 0.05 and keeps_totals:
         dtype = np.float32
     affordable = _MOST_BYTES // (areas * np.dtype(dtype).itemsize)
     draws = int(np.clip(affordable, _FEWEST_DRAWS, most))
