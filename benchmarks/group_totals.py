@@ -3,7 +3,7 @@
     python benchmarks/group_totals.py DATA [--states development] [--draws N]
 
 DATA holds tracts2010_race_8states.csv and counties_us_{aian,nhpi}.csv. Discrete Gaussian noise is
-added to the 2010 counts. The model's form and priors were chosen on the development states alone.
+added to the 2010 counts. docs/models.md says what was chosen on which states.
 """
 
 import argparse
@@ -24,6 +24,11 @@ TRACT_GROUPS = ("aian", "asian", "nhpi", "black", "other")
 REPEATS = {"tracts": 1, "counties": 4}
 
 
+def development_states(states):
+    """Of the national county files, every other state."""
+    return sorted(set(states))[::2]
+
+
 def tables(folder, development):
     """The kind of row, the group, and a table of `true`, `covariate` and `parent`."""
     tracts = pd.read_csv(
@@ -37,8 +42,8 @@ def tables(folder, development):
         counties = pd.read_csv(folder / f"counties_us_{group}.csv", dtype={"geoid": str})
         counties = counties.rename(columns={f"{group}_2010": "true", f"{group}_2000": "covariate"})
         counties = counties.assign(parent=counties["geoid"].str[:2]).dropna(subset="covariate")
-        every_other = sorted(set(counties["parent"]))[::2]
-        yield "counties", group, counties[counties["parent"].isin(every_other) == development]
+        developed_on = counties["parent"].isin(development_states(counties["parent"]))
+        yield "counties", group, counties[developed_on == development]
 
 
 def score(table, scale, identity, **options):

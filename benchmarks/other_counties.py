@@ -1,7 +1,8 @@
 """The count model on counts that had no part in choosing its form or priors.
 
 Run `python benchmarks/other_counties.py DATA_FOLDER`. It fits the AIAN counts of the counties
-outside the empirical study's seven states, with the 2000 count as the one covariate.
+outside the empirical study's seven states and the development states of `group_totals`, with the
+2000 count as the one covariate.
 """
 
 import argparse
@@ -10,6 +11,7 @@ import warnings
 from pathlib import Path
 
 import pandas as pd
+from group_totals import development_states
 
 import noisewise
 from noisewise._streams import stream
@@ -27,7 +29,8 @@ def main() -> None:
     logging.disable(logging.WARNING)
     warnings.simplefilter("ignore", noisewise.ConvergenceWarning)  # the chains are kept short
     counties = pd.read_csv(arguments.data / "counties_us_aian.csv", dtype={"geoid": str}).dropna()
-    counties = counties[~counties["geoid"].str[:2].isin(STUDY_STATES)]
+    states = counties["geoid"].str[:2]
+    counties = counties[~states.isin([*STUDY_STATES, *development_states(states)])]
     truth, rows = counties["aian_2010"].to_numpy(), []
     for mechanism in ("laplace", "discrete-gaussian"):
         for scale in (100, 10, 2):

@@ -23,6 +23,7 @@ from noisewise.areal.steps.programs import Step
 from noisewise.areal.steps.records import IntRows, Program
 
 _LEAST_STAY, _MOST_STAY = 0.1, 0.8
+_SITES_IN_CACHE = 10_000
 _ROUNDS = 2  # A trade needs two sites to agree, so they get twice the usual proposals.
 
 
@@ -58,6 +59,8 @@ def rank_partners(market: Market, tree: Tree, colours: Ints, sd: Floats) -> None
 
     A partner has therefore had its turn, and no proposal's odds go stale before it is judged.
     """
+    if sd.size > _SITES_IN_CACHE:  # Within a few wide bands, turns follow the order of memory.
+        sd = 2 ** (np.round(2 * np.log2(sd + 0.25)) / 2)
     market.turns[:] = np.lexsort((-sd, np.repeat(colours[1:], np.diff(colours))))
     for totals, ranked, rank in zip(tree.lineage(), market.ranked, market.rank, strict=True):
         ranked[:] = np.lexsort((-sd, totals))
