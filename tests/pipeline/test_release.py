@@ -51,7 +51,7 @@ class Folder:
         return pd.read_parquet(self.path / RESULTS / "estimates.parquet")
 
     def levels(self):
-        return pd.read_csv(self.path / RESULTS / "levels.csv", dtype=str, index_col="POPGROUP")
+        return pd.read_csv(self.path / RESULTS / "levels.csv", dtype=str).set_index("POPGROUP")
 
     def maps(self):
         return sorted(path.stem for path in self.path.glob("figures/full/release/*.png"))
