@@ -11,10 +11,11 @@ from noisewise.areal.chains.adaptation import Adaptation, warmup_windows
 from noisewise.areal.chains.anchor import Probe
 from noisewise.areal.chains.recording import FILLED, Thinned, Trace
 from noisewise.areal.chains.samplers import Sampler, iteration, opening
-from noisewise.areal.chains.start import initial_state
+from noisewise.areal.chains.start import initial_state, place_on_regression
 from noisewise.areal.chains.store import Store
 from noisewise.areal.chains.tuning import initial_tuning
 from noisewise.areal.model.problem import Prepared
+from noisewise.areal.moves.hop import Mode
 from noisewise.areal.steps.programs import Machine
 
 # Compiled code cannot be interrupted, so it runs in pieces of about this many site updates.
@@ -40,12 +41,16 @@ class Chain:
         start: Floats | None,
         stores: Stores,
         number: int,
+        on_regression: Floats | None = None,
     ) -> None:
         size = prepared.order.size
         self._prepared, self._stores, self._number = prepared, stores, number
+        self._sampler = sampler
         self._piece = int(np.clip(_PIECE // size, 1, _MOST_ROWS))
         self._rows = np.argsort(prepared.order) if prepared.problem.graph.blocks.size > 2 else None
         self.machine, self.state = Machine(rng), initial_state(prepared, rng, start)
+        if on_regression is not None:
+            place_on_regression(self.state, prepared, on_regression)
         self.tuning = (
             None if sampler == "gibbs" else initial_tuning(prepared, self.state, self._piece)
         )
@@ -75,6 +80,13 @@ class Chain:
         """The draws so far, as users see them."""
         self._parameters = [np.concatenate(self._parameters)]
         return self._prepared.reported(self._parameters[0])
+
+    def hop_between(self, modes: tuple[Mode, Mode]) -> None:
+        """Add that move to every iteration from now on, and load or compile its steps."""
+        self._iteration = iteration(
+            self._sampler, self.state, self._prepared, self.tuning, self._trace, modes
+        )
+        self.machine.run(self._iteration, 0)
 
     def plan(self, warmup: int, length: int) -> None:
         """Warm up if asked, dropping any earlier draws, then make `length` more."""

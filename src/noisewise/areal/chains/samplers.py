@@ -20,6 +20,7 @@ from noisewise.areal.moves.dependence import update_dependence
 from noisewise.areal.moves.exchange import exchange_sweep
 from noisewise.areal.moves.group_draws import group_draws
 from noisewise.areal.moves.hamiltonian import hamiltonian_move
+from noisewise.areal.moves.hop import Mode, hop_between
 from noisewise.areal.moves.leap import leaps
 from noisewise.areal.moves.levels import level_move
 from noisewise.areal.moves.metropolis import metropolis_sweep
@@ -88,7 +89,12 @@ def _joint_moves(state: State, prepared: Prepared, tuning: Tuning) -> Program:
 
 
 def iteration(
-    sampler: Sampler, state: State, prepared: Prepared, tuning: Tuning | None, trace: Trace
+    sampler: Sampler,
+    state: State,
+    prepared: Prepared,
+    tuning: Tuning | None,
+    trace: Trace,
+    modes: tuple[Mode, Mode] | None = None,
 ) -> Program:
     """One iteration. With no `tuning` it is the papers' Gibbs sampler."""
     sites, covariates = _true_values(sampler, state, prepared, tuning)
@@ -103,6 +109,7 @@ def iteration(
         *([tally_sites(state, tuning.tally)] if tuning else []),
         *covariates,
         *moves,
+        *(hop_between(state, prepared.problem, modes) if modes else []),
         record_values(state, prepared.problem, trace.values),
         end_iteration(state, prepared.problem, trace),
     ]

@@ -10,6 +10,7 @@ import numpy as np
 
 from noisewise._types import Floats, Ints
 from noisewise.areal.chains.chain import Chain, Stores
+from noisewise.areal.chains.modes import find_modes, whole_number_regressions
 from noisewise.areal.chains.posterior import Posterior, Stop, Target
 from noisewise.areal.chains.running import available_cores, carry_out
 from noisewise.areal.chains.samplers import Sampler
@@ -28,6 +29,7 @@ _MOST_DRAWS = 256_000
 _MOST_SITE_UPDATES = 1_600_000_000  # a few minutes of CPU time
 _PATIENT_SITE_UPDATES = 50_000_000  # so few that chains which are apart may as well go on
 _UNSETTLED_ESS = 8  # for each chain
+_MOST_SEARCHES = 3  # that find modes to hop between
 _FEWEST_DRAWS = 40  # of a fit that is cut short
 
 
@@ -181,9 +183,12 @@ def sample_posterior(
     prepared = prepare(model)
     areas, start = prepared.order.size, None if start is None else _check_start(prepared, start)
     stores = Stores(value_store(prepared, chains, target.latent), cavity_store(areas, chains))
+    searches = _MOST_SEARCHES if sampler != "gibbs" and draws is None else 0
+    regressions = whole_number_regressions(model, prepared) if searches and start is None else []
+    scouts = dict(zip(range(1, chains, 2), regressions, strict=False))
     # Made here, where Ctrl-C can interrupt a compilation.
     pool = [
-        Chain(prepared, sampler, child, start, stores, n)
+        Chain(prepared, sampler, child, start, stores, n, scouts.get(n))
         for n, child in enumerate(rng.spawn(chains))
     ]
     threads = min(threads or available_cores(), chains)
@@ -211,3 +216,8 @@ def sample_posterior(
         if stop or pool[0].made >= cap or fit.is_late():
             return replace(posterior, stopped=stop or ("cap" if pool[0].made >= cap else "time"))
         plan, was_split = _next_round(posterior, cap), is_split
+        if searches and (modes := find_modes(prepared, posterior.parameters)):
+            for chain in pool:
+                chain.hop_between(modes)
+            # The draws so far need not share their time rightly between the modes.
+            plan, was_split, searches = (max(warmup, 1), pool[0].made), False, searches - 1

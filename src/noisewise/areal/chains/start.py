@@ -12,6 +12,7 @@ from noisewise.areal.moves.state import Scratch, State
 
 _EMPTY = np.zeros(0)
 _VALUE_OF_ZERO = 0.3
+_SMALL_VARIANCE = 0.05
 
 
 def _empty_sites(prepared: Prepared) -> Sites:
@@ -119,3 +120,13 @@ def initial_state(prepared: Prepared, rng: np.random.Generator, start: Floats | 
         departure = state.sites.position - problem.offset - theta[:count] @ columns
         state.process.field[:] = share * departure
     return state
+
+
+def place_on_regression(state: State, prepared: Prepared, beta: Floats) -> None:
+    """Move a first state of the lognormal CAR model to `beta`, with every value at its mean."""
+    problem, process, regression = prepared.problem, state.process, prepared.regression
+    process.theta[: beta.size] = np.linalg.pinv(regression.to_typed, rcond=0) @ beta
+    process.theta[problem.parameters.field] = np.log(_SMALL_VARIANCE)
+    process.field[:] = process.effects[:] = 0
+    mean = problem.offset + process.theta[: beta.size] @ regression.columns
+    state.sites.position[:] = state.sites.log_value[:] = mean

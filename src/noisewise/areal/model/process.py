@@ -8,6 +8,7 @@ under Taylor's law, Var ≈ τ² t^(2 - κ). Groups then shift the mean and stre
 import math
 from typing import NamedTuple
 
+from noisewise._jit import inner_kernel
 from noisewise._types import Floats
 from noisewise._vectormath import exp, log
 from noisewise.areal.model.likelihood import capped_exp
@@ -167,16 +168,23 @@ def chain_rule(density: Density, problem: Problem, design: Design, process: Proc
     return [*program, _add_linear_gradient(density, problem.parameters, design, process)]
 
 
+@inner_kernel
+def log_prior(parameters: Parameters, theta: Floats) -> float:
+    result = 0.0
+    for j in span(0, theta.size):
+        result += (parameters.linear[j] - 0.5 * parameters.quadratic[j] * theta[j]) * theta[j]
+    for j in span(parameters.first_log, theta.size):
+        result -= parameters.rate[j] * exp(theta[j]) + parameters.scale[j] * exp(-theta[j])
+    return result
+
+
 @Step
 def start_with_prior(density: Density, parameters: Parameters, process: Process) -> None:
     """Set `density` to the log prior of θ."""
-    theta, result = process.theta, 0.0
+    theta = process.theta
     for j in span(0, theta.size):
-        result += (parameters.linear[j] - 0.5 * parameters.quadratic[j] * theta[j]) * theta[j]
         density.by_theta[j] = parameters.linear[j] - parameters.quadratic[j] * theta[j]
     for j in span(parameters.first_log, theta.size):
-        rising = parameters.rate[j] * exp(theta[j])
-        falling = parameters.scale[j] * exp(-theta[j])
-        result -= rising + falling
+        rising, falling = parameters.rate[j] * exp(theta[j]), parameters.scale[j] * exp(-theta[j])
         density.by_theta[j] += falling - rising
-    density.value[0] = result
+    density.value[0] = log_prior(parameters, theta)

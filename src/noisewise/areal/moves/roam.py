@@ -16,7 +16,7 @@ from noisewise._types import Floats
 from noisewise._vectormath import exp, new_key, uniform
 from noisewise.areal.model.likelihood import capped_exp, evaluation, log_noise
 from noisewise.areal.model.linear import add_multiple, copy, dot, factorise, solve_lower, span
-from noisewise.areal.model.process import moments
+from noisewise.areal.model.process import log_prior, moments
 from noisewise.areal.model.structures import ABSENT, CONTINUOUS, Parameters, Problem
 from noisewise.areal.moves.field import sweep
 from noisewise.areal.moves.state import WINDOW_ROW, State, draw_normals
@@ -88,15 +88,6 @@ def _weigh(values: Floats, problem: Problem) -> float:
 
 
 @inner_kernel
-def _log_prior(parameters: Parameters, theta: Floats) -> float:
-    last, result = theta.size - 1, 0.0
-    for j in span(0, theta.size):
-        result += (parameters.linear[j] - 0.5 * parameters.quadratic[j] * theta[j]) * theta[j]
-    variance = exp(theta[last])
-    return result - parameters.rate[last] * variance - parameters.scale[last] / variance
-
-
-@inner_kernel
 def _slice(state: State, problem: Problem, roam: _Roam, ellipse: _Ellipse, tries: int) -> bool:
     """Try to move θ along an ellipse, keeping `roam.log_likelihood` up to date."""
     theta, here, there, trial = state.process.theta, roam.here, roam.there, roam.trial
@@ -104,7 +95,7 @@ def _slice(state: State, problem: Problem, roam: _Roam, ellipse: _Ellipse, tries
         here[j] = theta[j] - ellipse.centre[j]
     solve_lower(here, ellipse.root)
     draw_normals(roam.across, state)
-    height = _log_prior(problem.parameters, theta) + 0.5 * dot(here, here)
+    height = log_prior(problem.parameters, theta) + 0.5 * dot(here, here)
     for i in span(0, roam.residual.size):
         height += roam.log_likelihood[i]
     height += math.log1p(-state.rng.random())
@@ -117,7 +108,7 @@ def _slice(state: State, problem: Problem, roam: _Roam, ellipse: _Ellipse, tries
             trial[j] = ellipse.centre[j] + dot(ellipse.root[j, : j + 1], there)
         _place(roam.fresh_log_likelihood, state, problem, trial, roam.residual)
         reached = _weigh(roam.fresh_log_likelihood, problem) + 0.5 * dot(there, there)
-        if reached + _log_prior(problem.parameters, trial) > height:
+        if reached + log_prior(problem.parameters, trial) > height:
             copy(theta, trial)
             copy(roam.log_likelihood, roam.fresh_log_likelihood)
             return True
