@@ -9,7 +9,7 @@ from scipy import sparse, special, stats
 from noisewise._streams import stream
 from noisewise.areal.chains import sampling
 from noisewise.areal.chains.chain import Chain
-from noisewise.areal.chains.modes import find_modes, whole_number_regressions
+from noisewise.areal.chains.modes import can_have_modes, find_modes, whole_number_regressions
 from noisewise.areal.chains.sampling import Target, sample_posterior
 from noisewise.areal.model.description import ArealModel, VariancePrior
 from noisewise.areal.model.problem import prepare
@@ -53,6 +53,7 @@ def _summed_means(model):
     logs, noise = np.log(values), get_mechanism(model.mechanism)
     log_data = (np.log(noise.density(np.round(z - values), SCALE)) - logs).sum(axis=1)
     field = np.linalg.inv(np.diag(LINKS.sum(axis=1)) - RHO * LINKS)[np.ix_(MEASURED, MEASURED)]
+    field = field if model.process == "car" else np.eye(3)
     log_masses, means = [], []
     for variance in np.geomspace(0.03, 40, 60):
         covariance = variance * field + BETA_SD**2
@@ -77,6 +78,7 @@ class _HoppingChain(Chain):
         self._iteration = [*moves, *[hop] * 20, record, end]
 
 
+@pytest.mark.parametrize("process", ["car", "iid"])
 @pytest.mark.parametrize(
     ("sampler", "mechanism", "observed"),
     [
@@ -84,15 +86,17 @@ class _HoppingChain(Chain):
         ("auto", "double-geometric", [0.3, 7.0, np.nan, 2.75]),
     ],
 )
-def test_hopping_chains_match_a_sum_over_the_lattice(sampler, mechanism, observed, monkeypatch):
+def test_hops_match_a_sum_over_the_lattice(process, sampler, mechanism, observed, monkeypatch):
     monkeypatch.setattr(sampling, "Chain", _HoppingChain)
     model = _small_model(mechanism, observed)
+    if process == "iid":
+        model = replace(model, process="iid", adjacency=None)
     posterior = sample_posterior(model, stream(0, "hop"), sampler=sampler, draws=10_000)
-    scores, means = [], []
+    mcse, means = [], []
     for draws in (posterior.parameters, posterior.latent[..., MEASURED].astype(float)):
         means += list(draws.mean(axis=(0, 1)))
-        scores += list(draws.std(axis=(0, 1)) / np.sqrt(diagnose(draws).ess_bulk))
-    errors = (np.array(means) - _summed_means(model)) / scores
+        mcse += list(draws.std(axis=(0, 1)) / np.sqrt(diagnose(draws).ess_bulk))
+    errors = (np.array(means) - _summed_means(model)) / mcse
     assert np.abs(errors).max() < TOLERANCE, errors.round(1)
 
 
@@ -130,11 +134,14 @@ def test_chains_that_start_in_different_modes_meet_by_hopping(two_modes, monkeyp
 
 
 def test_only_logs_of_whole_numbers_give_a_second_start(two_modes):
-    starts = whole_number_regressions(two_modes, prepare(two_modes))
-    np.testing.assert_array_equal(starts, [[0, 1, 0]])
-    for change in ({"latent": "count"}, {"mechanism": "gaussian"}):
-        model = replace(two_modes, **change)
-        assert whole_number_regressions(model, prepare(model)) == []
+    np.testing.assert_array_equal(whole_number_regressions(two_modes), [[0, 1, 0]])
+
+
+def test_only_models_on_whole_numbers_look_for_modes(two_modes):
+    assert can_have_modes(prepare(two_modes))
+    scattered = two_modes.observed + np.linspace(0, 1, two_modes.observed.size)
+    for change in ({"latent": "count"}, {"mechanism": "gaussian"}, {"observed": scattered}):
+        assert not can_have_modes(prepare(replace(two_modes, **change)))
 
 
 def test_modes_are_found_only_where_draws_are_apart(two_modes):

@@ -1,4 +1,4 @@
-"""The modes of the lognormal CAR model on a lattice: where to look, and finding two in draws."""
+"""The modes of a lognormal model on whole numbers: where to look, and finding two in draws."""
 
 import numpy as np
 from scipy import linalg, special
@@ -17,12 +17,18 @@ _LEAST_DRAWS_AN_ELEMENT = 10
 _LEAST_SEPARATION = 3.5  # in SDs; the two halves of one normal are 2.65 apart
 
 
-def whole_number_regressions(model: ArealModel, prepared: Prepared) -> list[Floats]:
+def can_have_modes(prepared: Prepared) -> bool:
+    """Whether the sites share one lattice, which is what makes modes, and θ can hop."""
+    problem = prepared.problem
+    return hopping_elements(problem).size > 0 and not np.any(problem.data.observed % 1)
+
+
+def whole_number_regressions(model: ArealModel) -> list[Floats]:
     """Each β that copies one covariate, if that is the log of whole numbers and some are small.
 
     Chains seldom find the modes there by themselves. Those with the smallest numbers come first.
     """
-    if not hopping_elements(prepared.problem).size or model.exposure is not None:
+    if model.exposure is not None:
         return []
     values = np.exp(np.clip(model.design, -1, _LARGEST_LOG_COUNT))
     is_whole = (np.abs(values - values.round()) < _ROUNDING_ERROR) | (values > _SMALL_COUNT)
@@ -62,10 +68,8 @@ def _separation(one: Mode, other: Mode) -> float:
 
 
 def find_modes(prepared: Prepared, parameters: Floats) -> tuple[Mode, Mode] | None:
-    """Two modes of the chains' `parameters`, if the model can hop and they are well apart."""
+    """Two modes of the chains' `parameters`, if they are well apart."""
     elements = hopping_elements(prepared.problem)
-    if not elements.size:
-        return None
     pooled = parameters.reshape(-1, parameters.shape[2])
     draws = prepared.theta_from(pooled[:: len(pooled) // _MOST_DRAWS + 1])[:, elements]
     if not (np.isfinite(draws).all() and draws.var(axis=0).all()):

@@ -10,7 +10,7 @@ import numpy as np
 
 from noisewise._types import Floats, Ints
 from noisewise.areal.chains.chain import Chain, Stores
-from noisewise.areal.chains.modes import find_modes, whole_number_regressions
+from noisewise.areal.chains.modes import can_have_modes, find_modes, whole_number_regressions
 from noisewise.areal.chains.posterior import Posterior, Stop, Target
 from noisewise.areal.chains.running import available_cores, carry_out
 from noisewise.areal.chains.samplers import Sampler
@@ -183,8 +183,9 @@ def sample_posterior(
     prepared = prepare(model)
     areas, start = prepared.order.size, None if start is None else _check_start(prepared, start)
     stores = Stores(value_store(prepared, chains, target.latent), cavity_store(areas, chains))
-    searches = _MOST_SEARCHES if sampler != "gibbs" and draws is None else 0
-    regressions = whole_number_regressions(model, prepared) if searches and start is None else []
+    may_hop = sampler != "gibbs" and draws is None and can_have_modes(prepared)
+    searches = _MOST_SEARCHES if may_hop else 0
+    regressions = whole_number_regressions(model) if may_hop and start is None else []
     scouts = dict(zip(range(1, chains, 2), regressions, strict=False))
     # Made here, where Ctrl-C can interrupt a compilation.
     pool = [

@@ -8,6 +8,7 @@ from noisewise.areal.model.process import Density, Design
 from noisewise.areal.model.size import rough_log_values
 from noisewise.areal.model.structures import ABSENT, COUNT, TILT, Problem, Process, Sites
 from noisewise.areal.model.totals import consistent_counts
+from noisewise.areal.moves.hop import hopping_elements
 from noisewise.areal.moves.state import Scratch, State
 
 _EMPTY = np.zeros(0)
@@ -123,10 +124,10 @@ def initial_state(prepared: Prepared, rng: np.random.Generator, start: Floats | 
 
 
 def place_on_regression(state: State, prepared: Prepared, beta: Floats) -> None:
-    """Move a first state of the lognormal CAR model to `beta`, with every value at its mean."""
+    """Move a first state of a model that can hop to `beta`, with every value at its mean."""
     problem, process, regression = prepared.problem, state.process, prepared.regression
     process.theta[: beta.size] = np.linalg.pinv(regression.to_typed, rcond=0) @ beta
-    process.theta[problem.parameters.field] = np.log(_SMALL_VARIANCE)
+    process.theta[hopping_elements(problem)[-1]] = np.log(_SMALL_VARIANCE)
     process.field[:] = process.effects[:] = 0
     mean = problem.offset + process.theta[: beta.size] @ regression.columns
     state.sites.position[:] = state.sites.log_value[:] = mean

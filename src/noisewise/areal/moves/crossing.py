@@ -1,4 +1,4 @@
-"""Carrying the lattice points of the lognormal CAR model from one θ to another.
+"""Carrying the lattice points of a lognormal model with one variance from one θ to another.
 
 The sites cross one colour at a time, each keeping its quantile in an approximation to its
 conditional. That gives the first few points their exact weights, and the rest their cells' shares
@@ -15,7 +15,7 @@ from noisewise._types import Floats
 from noisewise._vectormath import exp, log, new_key, uniform
 from noisewise.areal.model.likelihood import capped_exp, lattice_point, log_noise
 from noisewise.areal.model.linear import neighbour_sum, rho_at, span
-from noisewise.areal.model.structures import Problem
+from noisewise.areal.model.structures import ABSENT, Problem, Process
 from noisewise.areal.moves.state import State
 from noisewise.areal.steps.programs import Step
 from noisewise.areal.steps.records import FloatRows, Program
@@ -44,7 +44,7 @@ class _Conditional(NamedTuple):
 
 
 class Crossing(NamedTuple):
-    """`standard` is the field over its σ, the new one where the site has crossed.
+    """`standard` is each site's departure from its mean over σ, the new one once it has crossed.
 
     `gain` is each site's part of the log of Metropolis's ratio, and `first` its lowest point.
     """
@@ -66,6 +66,11 @@ def new_crossing(problem: Problem) -> Crossing:
     )
     standard, gain, quantile, point = np.zeros((4, size))
     return Crossing(standard, gain, first, quantile, point, old, new)
+
+
+@inlined
+def _log_sd(problem: Problem, process: Process) -> float:
+    return 0.5 * process.theta[max(problem.parameters.field, problem.parameters.nugget)]
 
 
 @inlined
@@ -120,9 +125,17 @@ def _log_importance(
 
 @Step
 def _standardise(state: State, problem: Problem, crossing: Crossing) -> None:
-    inverse_sd = math.exp(-0.5 * state.process.theta[problem.parameters.field])
+    inverse_sd = math.exp(-_log_sd(problem, state.process))
     for i in span(0, crossing.standard.size):
-        crossing.standard[i] = state.process.field[i] * inverse_sd
+        crossing.standard[i] = (state.sites.log_value[i] - state.process.mean[i]) * inverse_sd
+
+
+@Step
+def _set_independent_cavities(state: State, crossing: Crossing, start: int, stop: int) -> None:
+    old, new = state.process, state.proposed_process
+    for i in span(start, stop):
+        crossing.old.mean[i], crossing.old.precision[i] = old.mean[i], 1.0 / old.variance[i]
+        crossing.new.mean[i], crossing.new.precision[i] = new.mean[i], 1.0 / new.variance[i]
 
 
 @Step
@@ -130,8 +143,8 @@ def _set_cavities(
     state: State, problem: Problem, crossing: Crossing, start: int, stop: int
 ) -> None:
     graph, old, new = problem.graph, state.process, state.proposed_process
-    rho, index = rho_at(problem, old.theta), problem.parameters.field
-    old_sd, new_sd = math.exp(0.5 * old.theta[index]), math.exp(0.5 * new.theta[index])
+    rho = rho_at(problem, old.theta)
+    old_sd, new_sd = math.exp(_log_sd(problem, old)), math.exp(_log_sd(problem, new))
     for i in span(start, stop):
         pull = rho * neighbour_sum(graph, crossing.standard, i) / graph.diagonal[i]
         crossing.old.mean[i] = old.mean[i] + old_sd * pull
@@ -213,10 +226,10 @@ def _weigh_arrival(problem: Problem, crossing: Crossing, start: int, stop: int) 
 def _restandardise(
     state: State, problem: Problem, crossing: Crossing, start: int, stop: int
 ) -> None:
-    """A site with no released value is off the lattice, and keeps its place in the field."""
-    old, new, index = state.process, state.proposed_process, problem.parameters.field
-    inverse_sd = math.exp(-0.5 * new.theta[index])
-    narrowing = 0.5 * (old.theta[index] - new.theta[index])
+    """A site with no released value is off the lattice, and keeps its standard departure."""
+    old, new = state.process, state.proposed_process
+    inverse_sd = math.exp(-_log_sd(problem, new))
+    narrowing = _log_sd(problem, old) - _log_sd(problem, new)
     for i in span(start, stop):
         is_free, kept = problem.data.inverse_scale[i] == 0.0, crossing.standard[i]
         moved, gain = (log(crossing.point[i]) - new.mean[i]) * inverse_sd, crossing.gain[i]
@@ -226,13 +239,14 @@ def _restandardise(
 
 @Step
 def settle(state: State, problem: Problem, crossing: Crossing) -> None:
-    """After a crossing, the proposed field, and positions spread evenly over their cells."""
+    """After a crossing, any proposed field, and positions spread evenly over their cells."""
     data, new, key = problem.data, state.proposed_process, new_key(state.rng)
-    sd = math.exp(0.5 * new.theta[problem.parameters.field])
+    sd, has_field = math.exp(_log_sd(problem, new)), problem.parameters.field != ABSENT
     for i in span(0, new.field.size):
-        new.field[i] = sd * crossing.standard[i]
+        departure = sd * crossing.standard[i]
+        new.field[i] = departure if has_field else 0.0
         point, width = lattice_point(data.observed[i], crossing.point[i])
-        within, free = log(point + 0.5 - width * uniform(key, i)), new.mean[i] + new.field[i]
+        within, free = log(point + 0.5 - width * uniform(key, i)), new.mean[i] + departure
         state.proposed_sites.position[i] = within if data.inverse_scale[i] > 0.0 else free
 
 
@@ -242,7 +256,10 @@ def cross(
     """To the proposed process, in the order of `blocks`. The way back takes them in reverse."""
     program = [_standardise(state, problem, crossing)]
     for block in blocks:
-        program.append(_set_cavities(state, problem, crossing, *block))
+        if problem.parameters.field == ABSENT:
+            program.append(_set_independent_cavities(state, crossing, *block))
+        else:
+            program.append(_set_cavities(state, problem, crossing, *block))
         for conditional in (crossing.old, crossing.new):
             program.append(_fit_curve(problem, conditional, *block))
             program.append(_weigh_first_points(problem, crossing, conditional, *block))

@@ -1,4 +1,4 @@
-"""A hop of β and σ² between two modes of the lognormal CAR model on a lattice.
+"""A hop of β and σ² between two modes of a lognormal model on a lattice.
 
 The lattice's weights reward a regression whose means lie on whole numbers, so θ can have a mode
 there and another where it fits best. Each mode is taken to be normal, and θ keeps its standard
@@ -44,11 +44,12 @@ class _Hop(NamedTuple):
 
 
 def hopping_elements(problem: Problem) -> Ints:
-    """Where β and log σ² are in θ. Empty for any model but lognormal CAR on a lattice."""
+    """Where β and log σ² are in θ. Empty off a lattice, and under ICAR with its two variances."""
     parameters = problem.parameters
-    if problem.support != LATTICE or parameters.nugget != ABSENT:
+    variances = {parameters.field, parameters.nugget} - {ABSENT}
+    if problem.support != LATTICE or len(variances) > 1:
         return np.zeros(0, np.int64)
-    return np.array([*range(parameters.first_log), parameters.field], np.int64)
+    return np.array([*range(parameters.first_log), *variances], np.int64)
 
 
 @inner_kernel
