@@ -3,6 +3,8 @@
 A candidate u comes from a step, and y from the base on the level set at that step's lower knot.
 Keeping the pair when w(y) > uc keeps u with probability P(A_u)/h*(u), and leaves y a draw from
 the base on A_u, so P(A_u) is never computed. The placing of knots affects speed alone.
+
+y is never computed as z - ξ, so y = 1e-17 keeps its digits beside z = 100.
 """
 
 import math

@@ -1,4 +1,7 @@
-"""Discrete Gaussian noise, which protects the 2020 US census."""
+"""Discrete Gaussian noise, which protects the 2020 US census.
+
+Its tail is summed, directly or by Euler-Maclaurin, to 12 digits of its log out to 60λ.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
