@@ -115,8 +115,8 @@ kazan:
     warmup: 50
     draws: 1000
     max_draws: 16000
-  # A CSV file of the points in the paper's figures, which is not distributed. Without it, this
-  # paper has no rows in comparison.csv.
+  # A CSV file of the points in the paper's figures, which is not distributed, with the columns
+  # fig,eps,metric,mu,method,n,value. Without it, this paper has no rows in comparison.csv.
   published_curves: null
   # With that file, the paper's own procedures are run too, faults included, to test the errata.
   published_procedure: {replicates: 50, draws: 20000}
