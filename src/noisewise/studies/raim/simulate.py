@@ -85,6 +85,7 @@ def keep_errors(task: Task) -> pd.DataFrame:
         distances = ((noisy.parameters - truth) ** 2).sum(axis=2, keepdims=True)
         errors = {
             "noisy_mse": distances.mean(),
+            # The chain's own Monte Carlo error in this one fit, not that between data sets.
             "noisy_mse_mcse": diagnose(distances).mcse_mean[0],
             "noise_free_mse": ((noise_free - truth) ** 2).sum(axis=1).mean(),
         }
