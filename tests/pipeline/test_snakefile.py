@@ -262,6 +262,19 @@ def test_the_workflow_runs_as_a_module_of_another(project):
     assert project.jobs == ["build_toy_comparison_all", "report"]
 
 
+@pytest.mark.parametrize("limit", [(), ("--max-jobs-per-timespan=5/1s",)])
+def test_the_scheduler_polls_only_under_a_rate_limit_that_the_user_chose(project, limit):
+    (project.folder / "watched.smk").write_text(
+        "import threading\n"
+        'threading.Timer.start = lambda timer: open("timer.txt", "w").close()\n'
+        'include: "Snakefile"\n'
+    )
+    project.edit("values.txt", "200.125", "900")
+    project.run("all", "--snakefile=watched.smk", *limit)
+    assert project.jobs == ["build_toy_comparison_all", "report"]
+    assert (project.folder / "timer.txt").exists() == bool(limit)
+
+
 def test_a_pipe_gets_a_line_for_each_study(finished):
     lines = finished.output.splitlines()
     stages = {line.partition(" (")[0] for line in lines if line.startswith("Done")}

@@ -88,7 +88,19 @@ def pending_jobs():
     return {numbers[job.outputs[0]]: job for job in RUN.jobs if job.outputs[0] in numbers}
 
 
+def lift_default_rate_limit():
+    """Under a rate limit, each finished job makes Snakemake 9.27 poll once more every second.
+
+    After 200 jobs that takes a quarter of a core. No run comes near the default limit, so only a
+    limit that the user chose is kept.
+    """
+    limit = workflow.scheduling_settings.max_jobs_per_timespan
+    if limit and (limit.max_jobs, limit.timespan) == (100, 1):
+        workflow.scheduler.job_rate_limiter = None
+
+
 def start(log):
+    lift_default_rate_limit()
     with plain_errors():
         RUN.start()
 
