@@ -4,8 +4,10 @@ Run `python benchmarks/irimata_differences.py [PART ...]`. docs/replication.md d
 """
 
 import sys
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from scipy import sparse, special, stats
 
 from noisewise._streams import stream
@@ -13,8 +15,17 @@ from noisewise._types import Floats
 from noisewise.areal.chains.sampling import Posterior, sample_posterior
 from noisewise.areal.model.description import ArealModel, VariancePrior
 from noisewise.noise import get_mechanism
+from noisewise.pipeline.config import read_config
+from noisewise.studies.comparison import tolerance
+from noisewise.studies.irimata.design import METRICS, parameters_of
 from noisewise.studies.irimata.metrics import quantile_interval
+from noisewise.studies.irimata.plan import plan
+from noisewise.studies.irimata.summary import prepare, summarise
+from noisewise.studies.irimata.synthetic import Population, data_set_rows
+from noisewise.studies.plan import Task
 
+ROOT = Path(__file__).resolve().parent.parent
+REFERENCE = ROOT / "results" / "reference" / "comparisons" / "irimata_comparison_synthetic.csv"
 PRIORS = {
     "laplace": VariancePrior("gamma", 10, 10),
     "discrete-gaussian": VariancePrior("invgamma", 2, 10),
@@ -45,32 +56,41 @@ def _mean_and_error(values: list) -> str:
     return ", ".join(f"{mean:.3f} ± {error:.3f}" for mean, error in np.broadcast(means, errors))
 
 
-def interval_definition() -> None:
-    """Table 1, S3, ε = 0.5: the same draws, summarised our way and the paper's."""
-    lengths = []
-    for replicate in range(20):
-        rng = stream(1, "intervals", replicate)
-        truth = rng.lognormal(3, 3**0.5, 1000)
-        draws = _fit(truth, np.ones((1000, 1)), "laplace", 2.0, rng, draws=2000)[1].latent[0]
-        ours = np.sort(draws[:1000], axis=0)[[24, -25]]
-        theirs = np.quantile(draws, [0.025, 0.975], axis=0)
-        lengths.append([np.diff(ends, axis=0).mean() for ends in (ours, theirs)])
-    print("Length by order statistics of 1,000 draws, and by quantiles of 2,000:")
-    print(f"  {_mean_and_error(lengths)}")
+def _car_cells(setting: tuple[str, str, float], seed: int) -> pd.Series:
+    """The CAR cells of one mechanism, scenario and ε, as a full run with this seed finds them."""
+    mechanism, scenario, epsilon = setting
+    labels = {"mechanism": mechanism, "epsilon": epsilon}
+    cells = plan(read_config([ROOT / "config" / "config.yaml"])["irimata"]).cells
+    cell = next(cell for cell in cells if (cell.study, cell.labels) == ("synthetic", labels))
+    task = Task(labels, cell.settings, seed, range(cell.replicates))
+    population = Population.of("car", task)
+    rows = pd.DataFrame(
+        row | labels
+        for replicate in task.replicates
+        for row in data_set_rows(task, population, scenario, replicate)
+    )
+    parameters = parameters_of("car")
+    quantities = [*METRICS, *parameters, *(f"sd_{name}" for name in parameters)]
+    found = summarise(prepare(rows, "synthetic"), quantities)
+    return found.set_index(["method", "quantity"])["value"]
 
 
 def covariate_draw() -> None:
-    """Table 9, S3, ε = 0.01: how much the one fixed draw of the covariate matters."""
-    lengths = np.empty((12, 4))
-    for draw, replicate in np.ndindex(lengths.shape):
-        design = np.c_[np.ones(1000), stream(1, "covariate", draw).normal(1, 1, 1000)]
-        rng = stream(1, "covariate", draw, replicate)
-        truth = rng.lognormal(design @ [0.5, 2.5], 3**0.5)
-        lower, upper = _fit(truth, design, "discrete-gaussian", 100.0, rng)[1].interval()
-        lengths[draw, replicate] = np.mean(upper - lower)
-    within = lengths.var(axis=1, ddof=1).mean() / lengths.shape[1]
-    between = np.sqrt(lengths.mean(axis=1).var(ddof=1) - within)
-    print(f"Length over draws of the covariate: mean {lengths.mean():.1f}, SD {between:.1f}")
+    """The reference run's differing CAR cells, each rerun in full with 12 other covariates."""
+    cells = pd.read_csv(REFERENCE).query("verdict == 'differs' and cell.str.contains('=car ')")
+    keys = [dict(pair.split("=") for pair in cell.split()) for cell in cells["cell"]]
+    cells = cells.join(pd.DataFrame(keys, index=cells.index).astype({"epsilon": float}))
+    seeds, found = range(2, 14), []
+    for setting, own in cells.groupby(["mechanism", "setting", "epsilon"]):
+        runs = pd.concat([_car_cells(setting, seed) for seed in seeds], axis=1)
+        found.append(own.join(runs.agg(["mean", "std"], axis=1), on=["method", "quantity"]))
+    cells = pd.concat(found)
+    # The comparison's rule, with each run as one replicate and the paper's as one more.
+    limit = tolerance(cells["std"] / np.sqrt(len(seeds)), len(seeds), 1, unit=0.01)
+    cells["within"] = (cells["published"] - cells["mean"]).abs() <= limit
+    shown = ["table", "setting", "epsilon", "method", "quantity", "published", "ours"]
+    print(cells[[*shown, "mean", "std", "within"]].round(3).to_string(index=False))
+    print(f"{cells['within'].sum()} of {len(cells)} lie within the spread of those runs")
 
 
 def neighbours() -> None:
@@ -138,7 +158,7 @@ def papers_chain() -> None:
 
 
 if __name__ == "__main__":
-    parts = (interval_definition, covariate_draw, neighbours, lattice_summation, papers_chain)
+    parts = (covariate_draw, neighbours, lattice_summation, papers_chain)
     by_name = {part.__name__: part for part in parts}
     if unknown := set(sys.argv[1:]) - set(by_name):
         sys.exit(f"unknown part {min(unknown)}; choose from {', '.join(by_name)}")
