@@ -44,10 +44,10 @@ def watch_fits(monkeypatch, module, cells, region=None):
 def test_irimatas_models_draw_directly(repository, monkeypatch, region, size):
     settings = config_of(repository, size)["irimata"]
     settings["epsilons"], settings["empirical"]["most_groups"] = [0.1], 1
-    settings["synthetic"]["scenarios"] = ["S2"]
+    settings["synthetic"].update(scenarios=["S2"], replicates=2)
     cells = [cell for cell in irimata.plan(settings).cells if "sampling" in cell.settings]
     fits = watch_fits(monkeypatch, "noisewise.studies.irimata.fitting", cells, region)
-    assert len(fits) == 13 + 24
+    assert len(fits) == 13 + 24 + 8
     for study, model, sampler in fits:
         papers_gibbs = model.mechanism == "discrete-gaussian" and (
             not model.approximate or (study, model.process) == ("empirical", "car")

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from noisewise.studies.irimata import comparison, samplers, summary, synthetic
+from noisewise.studies.irimata import comparison, redrawn, samplers, summary, synthetic
 from noisewise.studies.irimata.covariate_draw import covariate_error, trend_basis, trends
 from noisewise.studies.irimata.metrics import parts_by_area, prediction_metrics, quantile_interval
 from noisewise.studies.plan import Inputs, Task
@@ -59,6 +59,37 @@ def test_the_covariates_error_matches_a_closed_form(slope):
     assert covariate_error(fits.assign(areas=areas), "mrae") == pytest.approx(
         expected, rel=0.08, abs=1e-4
     )
+
+
+@pytest.mark.parametrize("between", [0, 0.5])
+def test_the_spread_between_covariates_leaves_monte_carlo_error_out(between):
+    rng, draws, data_sets = np.random.default_rng(0), 200, 4
+    values = rng.normal(0, between, (draws, 1)) + rng.normal(size=(draws, data_sets))
+    rows = pd.DataFrame({"replicate": np.repeat(range(draws), data_sets), "max": values.ravel()})
+    unused = ("beta0", "beta1", "sigma2", "converged", "rhat", "ess", "cpu_seconds")
+    rows = rows.assign(**TASK.labels, **dict.fromkeys(unused, np.nan), areas=100)
+    rows = rows.assign(process="car", setting="S1", method="exact", sampler="direct")
+    (found,) = redrawn.spread_between_draws(rows)
+    error = np.sqrt(2 / draws) * np.hypot(between**2 + 1 / data_sets, 1 / data_sets / 3**0.5)
+    assert found**2 == pytest.approx(between**2, abs=4 * error)
+
+
+def test_redrawn_covariates_widen_only_the_tolerance_of_cars_max_and_parameters(rows, repository):
+    task = replace(TASK, settings={**SETTINGS, "data_sets": 3}, replicates=range(3))
+    others = redrawn.simulate(task).assign(**task.labels)
+    alone = redrawn.simulate(replace(task, replicates=range(2, 3)))
+    assert others.query("replicate == 2")["rmse"].tolist() == alone["rmse"].tolist()
+    assert others["mrae"].is_unique
+    others[["max", "rmse", "beta1"]] += 100 * others[["replicate"]].to_numpy()
+
+    def judged(**more):
+        ours = {"synthetic": rows.assign(cpu_seconds=0.0, **task.labels), **more}
+        return comparison.build(Inputs(ours, {}, 1, repository / "data/published"))
+
+    plain, widened = judged(), judged(redrawn=others)
+    pd.testing.assert_series_equal(plain["ours"], widened["ours"])
+    moved = widened[widened["tolerance"] > plain["tolerance"] + 100]
+    assert set(zip(moved["table"], moved["quantity"], strict=True)) == {(11, "max"), (12, "beta1")}
 
 
 def test_gaps_between_equal_samplers_are_standard_normal_and_a_bias_shows():

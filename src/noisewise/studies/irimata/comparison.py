@@ -7,6 +7,7 @@ import pandas as pd
 
 from noisewise.studies.comparison import compare
 from noisewise.studies.irimata.catalogue import TABLES
+from noisewise.studies.irimata.redrawn import spread_between_draws
 from noisewise.studies.irimata.summary import KEYS, prepare, summarise
 from noisewise.studies.irimata.tables import table_cells
 from noisewise.studies.plan import Inputs
@@ -101,9 +102,13 @@ def _with_faults(cells: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
 def build(inputs: Inputs) -> pd.DataFrame:
     """A verdict on each published cell of the studies in `inputs`."""
     published = pd.read_csv(inputs.published / "irimata2022.csv", keep_default_na=False)
-    rows = {study: prepare(frame, study) for study, frame in inputs.rows.items()}
+    rows = {study: prepare(own, study) for study, own in inputs.rows.items() if study != "redrawn"}
     numbers = [number for number, contents in TABLES.items() if contents.study in rows]
     ours = pd.concat(table_cells(number, rows[TABLES[number].study]) for number in numbers)
+    if "redrawn" in inputs.rows:
+        ours = ours.set_index([*KEYS, "quantity"])
+        measured = spread_between_draws(inputs.rows["redrawn"]).reindex(ours.index)
+        ours = ours.assign(covariate_se=measured.fillna(ours["covariate_se"])).reset_index()
     published = published[published["table"].isin(numbers)]
     cells = published.rename(columns={"value": "published"}).merge(
         ours.rename(columns={"value": "ours"}),

@@ -13,6 +13,7 @@ _STUDIES = ("synthetic", "empirical")
 _SIZE_KEYS = ("replicates", "batch_size")
 _SIDE_BY_SIDE_EPSILON = 0.1
 _SIDE_BY_SIDE_IN_A_JOB = 16
+_REDRAWN_DATA_SETS_IN_A_JOB = 80
 _BARS = "Coverage is of 95% intervals, and bars span two Monte Carlo standard errors each way."
 
 
@@ -32,6 +33,28 @@ def _cells(settings: Mapping[str, Any]) -> list[Cell]:
             uses_region=study == "empirical",
         )
         for study in _STUDIES
+        for mechanism in MECHANISMS
+        for epsilon in settings["epsilons"]
+    ]
+
+
+def _redrawn_cells(settings: Mapping[str, Any]) -> list[Cell]:
+    """Sized by the synthetic study: beside its 100 data sets, 10 draws of 40 each."""
+    synthetic = settings["synthetic"]
+    data_sets = max(2, 2 * synthetic["replicates"] // 5)
+    return [
+        Cell(
+            study="redrawn",
+            labels={"mechanism": mechanism, "epsilon": float(epsilon)},
+            settings={
+                **{key: synthetic[key] for key in ("scenarios", "lattice_side")},
+                "data_sets": data_sets,
+                "sampling": settings["sampling"],
+            },
+            simulate=f"{_PACKAGE}.redrawn:simulate",
+            replicates=max(2, synthetic["replicates"] // 10),
+            batch_size=max(1, _REDRAWN_DATA_SETS_IN_A_JOB // data_sets),
+        )
         for mechanism in MECHANISMS
         for epsilon in settings["epsilons"]
     ]
@@ -153,7 +176,7 @@ def _comparisons() -> list[Product]:
             study,
             f"The {study} study against the published values.",
             f"{_PACKAGE}.comparison:build",
-            studies=[study],
+            studies=[study, "redrawn"] if study == "synthetic" else [study],
             uses_region=study == "empirical",
         )
         for study in _STUDIES
@@ -163,7 +186,12 @@ def _comparisons() -> list[Product]:
 def plan(settings: Mapping[str, Any]) -> Plan:
     """The cells and products for the config's `irimata` section."""
     return Plan(
-        [*_cells(settings), *_side_by_side_cells(settings), _ddhca_cell(settings)],
+        [
+            *_cells(settings),
+            *_redrawn_cells(settings),
+            *_side_by_side_cells(settings),
+            _ddhca_cell(settings),
+        ],
         [
             *_tables(settings),
             *_figures(),
