@@ -44,7 +44,7 @@ data:
 
 irimata:
   epsilons: [0.01, 0.1, 0.5] # the noise scale is 1/ε
-  synthetic: # Tables 1-14
+  synthetic: # Tables 1-14; also sizes `redrawn`, which repeats CAR with other covariates
     replicates: 100
     batch_size: 10
     scenarios: [S1, S2, S3]
