@@ -46,7 +46,7 @@ _FAULTS = (
         quantity="len_rounded",
     ),
 )
-# We cannot commit this fault, so it is noted beside a cell and explains nothing.
+# Committing this fault takes Stan (benchmarks/irimata_stan.py), so here it explains nothing.
 _UNMIXED = "not shown: the paper reports that its chains did not mix"
 _UNMIXED_CELLS = (
     "setting == 'S1' and epsilon == 0.01 and method != 'observed'",
