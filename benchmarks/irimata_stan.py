@@ -22,12 +22,12 @@ from cmdstanpy import CmdStanModel
 
 from noisewise._streams import stream
 from noisewise._types import Floats
+from noisewise.io.atomic import write_text
 from noisewise.noise import get_mechanism
 from noisewise.studies.comparison import tolerance
 from noisewise.studies.irimata import design, metrics
-from noisewise.studies.irimata.fitting import add_noise
 from noisewise.studies.irimata.summary import mean_and_error, sd_and_error
-from noisewise.studies.irimata.synthetic import Population
+from noisewise.studies.irimata.synthetic import Population, draw_data_set
 from noisewise.studies.plan import Task
 
 HERE = Path(__file__).resolve().parent
@@ -69,11 +69,9 @@ def data_set(column: Column, replicate: int) -> tuple[Floats, Floats, Floats]:
     labels = {"mechanism": column.mechanism, "epsilon": column.epsilon}
     task = Task(labels, {"areas": AREAS, "lattice_side": 10}, SEED, range(replicate + 1))
     population = Population.of(column.process, task)
-    identity = (*labels.values(), column.process, column.setting, replicate)
-    rng = stream(SEED, "irimata", "synthetic", *identity)
-    truth = population.draw_truth(column.setting, rng)
+    data = draw_data_set(task, population, column.setting, replicate)
     matrix = np.vander(population.covariate, 1 if column.process == "iid" else 2, increasing=True)
-    return truth, add_noise(truth, task, rng), matrix
+    return data.truth, data.observed, matrix
 
 
 def noise_scale(column: Column) -> float:
@@ -135,9 +133,7 @@ def kept_fit(folder: Path, executable: str, job: tuple[Column, int]) -> dict[str
     column, replicate = job
     path = folder / f"{'_'.join(map(str, column))}_{replicate}.json"
     if not path.exists():
-        temporary = path.with_suffix(".part")
-        temporary.write_text(json.dumps(fit(executable, column, replicate)), encoding="utf-8")
-        temporary.replace(path)
+        write_text(path, json.dumps(fit(executable, column, replicate)))
     return {"cell": str(column), **json.loads(path.read_text(encoding="utf-8"))}
 
 

@@ -59,10 +59,8 @@ class Population:
         return np.exp(np.polynomial.polynomial.polyval(self.covariate, coefficients) + errors)
 
 
-def data_set_rows(
-    task: Task, population: Population, scenario: str, replicate: int
-) -> Iterator[dict[str, Any]]:
-    """The noisy values' row and each method's, for one simulated data set."""
+def draw_data_set(task: Task, population: Population, scenario: str, replicate: int) -> DataSet:
+    """One simulated data set: its true values and their noisy release."""
     process = population.process
     identity = (task.labels["mechanism"], task.labels["epsilon"], process, scenario, replicate)
     rng = stream(task.seed, "irimata", "synthetic", *identity)
@@ -70,9 +68,16 @@ def data_set_rows(
     observed = add_noise(truth, task, rng)
     covariates = {"x": population.covariate}
     basis = None if process == "iid" else trend_basis(population.covariate)
-    data = DataSet(
+    return DataSet(
         task, "synthetic", identity, truth, observed, covariates, population.adjacency, basis
     )
+
+
+def data_set_rows(
+    task: Task, population: Population, scenario: str, replicate: int
+) -> Iterator[dict[str, Any]]:
+    """The noisy values' row and each method's, for one simulated data set."""
+    process, data = population.process, draw_data_set(task, population, scenario, replicate)
     methods = ["exact", "gaussian"]
     if (task.labels["mechanism"], process) == ("discrete_gaussian", "iid"):
         methods.append("gaussian_wide")
