@@ -70,6 +70,7 @@ def fit(
     by: str | ArrayLike | None = None,
     only: str | Sequence[str] | None = None,
     id: str | ArrayLike | None = None,
+    name: str | ArrayLike | None = None,
     covariates: str | Sequence[str] | Mapping[str, ArrayLike] | ArrayLike | None = None,
     noisy_covariates: Mapping[str, tuple[str, Any]] | Sequence[str] | None = None,
     exposure: str | ArrayLike | None = None,
@@ -124,6 +125,7 @@ def fit(
         by: The column with a separate fit for each level.
         only: Those of its levels to fit.
         id: The column that names the rows; by default the index, or a file's row count from 1.
+        name: The column of each row's name, for the tables and report; by default a column NAME.
         covariates: Terms such as "a, log1p(b), factor(c)", a list of them, or arrays.
         noisy_covariates: For example {"b": ("laplace", 2.0)}: column, mechanism and scale.
         exposure: The column to which the true values are proportional, other things being equal.
@@ -175,6 +177,7 @@ def fit(
                 by=columns.name(by, str(getattr(by, "name", None) or "part")),
                 only=only,
                 release=release,
+                name=columns.name(name, "name"),
             ),
             noise=NoiseOptions(
                 mechanism=mechanism,

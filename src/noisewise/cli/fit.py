@@ -30,7 +30,8 @@ def _add_table_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="a table: CSV, xlsx, Parquet, Stata, ...")
     add = parser.add_argument_group("columns").add_argument
     add("--outcome", metavar="COL", help="the noisy values; empty ones are predicted")
-    add("--id", metavar="COL", help="the name of each row (default: its number, from 1)")
+    add("--id", metavar="COL", help="the ID of each row (default: its number, from 1)")
+    add("--name", metavar="COL", help="each row's name, for tables and report (default: NAME)")
     add(
         "--covariates",
         metavar="TERMS",

@@ -96,3 +96,13 @@ def test_a_long_table_is_pointed_to_by():
     long = {"geoid": ["35001", "35006", "35043"] * 2, "year": [2010] * 3 + [2020] * 3}
     with pytest.raises(InputError, match=r"once for each 'year'.*--by year"):
         prepared(long | {"z": [310, 95, 140, 350, 90, 150]}, id="geoid")
+
+
+def test_names_are_those_asked_for_or_else_a_downloads():
+    table = {"id": ["a", "b"], "z": [3, 9], "NAME": ["Ash", "Birch"], "short": ["A", ""]}
+    noise = {"outcome": "z", "mechanism": "laplace", "scale": 1}
+    assert prepared(table, id="id", **noise).names == ["Ash", "Birch"]
+    assert prepared(table, id="id", name="short", **noise).names == ["A", ""]
+    assert prepared(table, id="NAME", **noise).names is None
+    with pytest.raises(InputError, match="has no column 'long'"):
+        prepared(table, name="long", **noise)

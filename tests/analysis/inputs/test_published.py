@@ -63,3 +63,14 @@ def test_each_group_may_have_its_own_covariates():
     areas = pd.concat([AREAS.assign(POPGROUP=1706), AREAS.assign(POPGROUP=1723, people=range(40))])
     found = prepared(ROWS, release="ddhca", all_areas=areas, covariates="people", only="1723")
     np.testing.assert_array_equal(found.model.design[:, 1], range(40))
+
+
+def test_names_come_from_the_list_or_else_from_the_download():
+    named = ROWS.assign(NAME="Area " + ROWS["geoid"])
+    published = set(ROWS["geoid"])
+    found = prepared(named, release="ddhca", all_areas=AREAS)
+    assert found.names == [f"Area {area}" if area in published else "" for area in IDS]
+    listed = AREAS.assign(label=[f"County {area}" for area in IDS])
+    found = prepared(named, release="ddhca", all_areas=listed, name="label")
+    assert found.names == listed["label"].tolist()
+    assert prepared(ROWS, release="ddhca", all_areas=AREAS).names is None

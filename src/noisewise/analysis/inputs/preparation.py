@@ -36,6 +36,7 @@ class Prepared:
     totals: list[Total]
     outlines: list[Outline] | None
     extra: dict[str, Any]
+    names: list[str] | None = None
 
 
 def _require_complete(rows: Rows, columns: Iterable[object]) -> None:
@@ -143,4 +144,6 @@ def prepare(rows: Rows, settings: Settings, places: Places) -> Prepared:
         model=replace(chosen, groups=tuple(each.name for each in groupings)),
         noise=replace(settings.noise, mechanism=found.mechanism),
     )
-    return Prepared(model, used, rows.ids, aggregated, total_names, outlines, dict(rows.extra))
+    return Prepared(
+        model, used, rows.ids, aggregated, total_names, outlines, dict(rows.extra), rows.names
+    )

@@ -11,12 +11,12 @@ from noisewise.analysis.inputs import geography
 from noisewise.analysis.inputs.areas import AreaList, report_unmatched
 from noisewise.analysis.inputs.arrays import as_frame
 from noisewise.analysis.inputs.measurements import Measurements
-from noisewise.analysis.inputs.rows import Rows
+from noisewise.analysis.inputs.rows import DEFAULT_NAME, Rows, read_names
 from noisewise.analysis.inputs.settings import Inputs, Settings
 from noisewise.analysis.inputs.totals import Total
 from noisewise.errors import InputError
 from noisewise.io.ids import name_some
-from noisewise.io.tables import from_frame
+from noisewise.io.tables import InputTable, from_frame
 from noisewise.noise import get_mechanism
 from noisewise.releases import get_release
 
@@ -90,4 +90,12 @@ class PublishedRelease:
         table = table.with_columns(measured.parents | {outcome: measured.observed})
         totals = [Total(*total) for total in measured.totals.itertuples(index=False)]
         extra = {"release": {"name": self._download.title, "rules": measured.rules}}
-        return Rows(table, measured.ids, self._areas.id_column, outcome, found, totals, extra=extra)
+        id, names = self._areas.id_column, self._names(table, measured.ids)
+        return Rows(table, measured.ids, id, outcome, found, totals, extra=extra, names=names)
+
+    def _names(self, table: InputTable, ids: list[str]) -> list[str] | None:
+        """From the list of areas, or else the download, which names only what it publishes."""
+        name, known = self.settings.table.name, self._download.names
+        if known and name in (None, DEFAULT_NAME) and DEFAULT_NAME not in table.columns:
+            return [known.get(area, "") for area in ids]
+        return read_names(table, name, self._areas.id_column)

@@ -16,7 +16,10 @@ from noisewise.analysis.inputs.measurements import Measurements, note_oddities, 
 from noisewise.analysis.inputs.settings import Inputs, Settings
 from noisewise.analysis.inputs.totals import COLUMNS, Total, read_totals
 from noisewise.errors import InputError
+from noisewise.io.layout import fold
 from noisewise.io.tables import InputTable
+
+DEFAULT_NAME = "NAME"
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,7 @@ class Rows:
         outcome: The column of the released values.
         partial: Columns that are empty for the areas that the release lacks.
         extra: Further entries of run.json.
+        names: Each row's name, which may be empty, or None if there is no column of names.
     """
 
     table: InputTable
@@ -38,6 +42,7 @@ class Rows:
     totals: Sequence[Total] = ()
     partial: frozenset[str] = frozenset()
     extra: Mapping[str, Any] = field(default_factory=dict)
+    names: list[str] | None = None
 
 
 class Source(Protocol):
@@ -59,6 +64,13 @@ def _row_labels(data: Any, table: InputTable) -> list[str]:
     if isinstance(data, pd.DataFrame) and data.index.is_unique and data.index.nlevels == 1:
         return [str(label) for label in pd.Index(table.row_names)]
     return [str(number) for number in range(1, len(table) + 1)]
+
+
+def read_names(table: InputTable, name: str | None, id: str | None) -> list[str] | None:
+    """The cells of the column `name`, or by default of a download's NAME unless that is the ID."""
+    if name is None and DEFAULT_NAME in table.columns and not (id and fold(id) == "name"):
+        name = DEFAULT_NAME
+    return None if name is None else table.text(name)
 
 
 class UserTable:
@@ -95,7 +107,9 @@ class UserTable:
         noise, counts = self.settings.noise, self.settings.model.latent == "count"
         found = read_measurements(table, self._outcome, noise, counts=counts)
         note_oddities(table, self._outcome, found, noise)
-        return Rows(table, ids, self._id, self._outcome, found, self._totals_of(level), partial)
+        names = read_names(table, self.settings.table.name, self._id)
+        totals = self._totals_of(level)
+        return Rows(table, ids, self._id, self._outcome, found, totals, partial, names=names)
 
     def order(self) -> list[str]:
         """The areas of all levels, as they first appear."""

@@ -61,6 +61,7 @@ class TableOptions:
     by: str | None
     only: Sequence[str] | None
     release: str | None
+    name: str | None = None
 
     def checked(self) -> TableOptions:
         """These options in their standard form, or an `InputError`."""
@@ -75,6 +76,7 @@ class TableOptions:
             by=unless_none(str, self.by),
             only=unless_none(options.names, self.only, "only"),
             release=unless_none(options.choice, self.release, "release", RELEASE_NAMES),
+            name=unless_none(str, self.name),
         )
 
 

@@ -1,12 +1,12 @@
 """A download of the release, which gives each group's measurements in a list of areas."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
 from noisewise.errors import InputError
 from noisewise.releases.ddhca.geography import NATION, WIDTHS
-from noisewise.releases.ddhca.layouts import COUNT, GROUP, LABEL, SIMULATED, Source, read_rows
+from noisewise.releases.ddhca.layouts import COUNT, GROUP, LABEL, SIMULATED, Source, read_named_rows
 from noisewise.releases.ddhca.measuring import measure
 from noisewise.releases.measured import Measured
 
@@ -17,7 +17,8 @@ class Download:
     title = "2020 Census Detailed DHC-A"
     by, outcome = GROUP, COUNT
 
-    def __init__(self, rows: pd.DataFrame) -> None:
+    def __init__(self, rows: pd.DataFrame, names: Mapping[str, str] | None = None) -> None:
+        self.names = dict(names or {})
         self._levels, self._areas, self._counts = (
             rows[column].to_numpy() for column in ("level", "geoid", COUNT)
         )
@@ -46,4 +47,4 @@ class Download:
 
 def read(source: Source, *, encoding: str | None = None, sheet: str | None = None) -> Download:
     """Read a data.census.gov download, an API reply or the bulk file, or a DataFrame of one."""
-    return Download(read_rows(source, encoding=encoding, sheet=sheet))
+    return Download(*read_named_rows(source, encoding, sheet))

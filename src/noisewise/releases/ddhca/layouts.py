@@ -84,6 +84,13 @@ def read_rows(
     The columns are POPGROUP, POPGROUP_LABEL, GEO_ID, `level`, `geoid` (the bare FIPS code) and
     T01001_001N, which is NaN for X. The result, or several joined, can itself be read.
     """
+    return read_named_rows(source, encoding, sheet)[0]
+
+
+def read_named_rows(
+    source: Source, encoding: str | None, sheet: str | None
+) -> tuple[pd.DataFrame, dict[str, str]]:
+    """What `read_rows` returns, and the name of each `geoid` that the file names."""
     table = _open(source, encoding, sheet)
     is_bulk = "ITERID" in table and "COUNT" in table
     if not is_bulk:
@@ -97,7 +104,10 @@ def read_rows(
         counts[notes.eq(X_MARK).to_numpy()] = np.nan
         labels = labels.mask(notes.eq(SIMULATED), SIMULATED)
     rows = as_rows(groups, labels, levels, codes, counts)
-    return _without_repeats(_without_other_levels(rows, table), table)
+    names = {
+        area: name for area, name in zip(rows["geoid"], _text(table, "NAME"), strict=True) if name
+    }
+    return _without_repeats(_without_other_levels(rows, table), table), names
 
 
 def as_rows(
