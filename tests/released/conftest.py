@@ -5,10 +5,10 @@ from pathlib import Path
 import pytest
 
 
-@pytest.fixture(scope="session")
-def v1():
-    """What commit 38a8b9c wrote from simulated data; see record.py."""
-    return Path(__file__).parent / "v1"
+@pytest.fixture(scope="session", params=["v1", "b8ef7fa"])
+def v1(request):
+    """What each release wrote in format version 1, from simulated data; see record.py."""
+    return Path(__file__).parent / request.param
 
 
 @pytest.fixture(scope="session")

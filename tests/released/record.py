@@ -1,7 +1,7 @@
 """Writes a release's fixtures: `PYTHONPATH=RELEASE/src:tests python tests/released/record.py DIR`.
 
-`v1` was written by commit 38a8b9c, from simulated data, and is never written again. A release that
-changes a format or adds to the surface gets a folder of its own.
+`v1` was written by commit 38a8b9c and `b8ef7fa` by that commit, from simulated data. Neither is
+ever written again: each release gets a folder of its own.
 """
 
 import json
@@ -15,19 +15,30 @@ from released_surface import flags, public_names
 
 from noisewise.cli import main
 from noisewise.io.boundaries import write_geojson
+from noisewise.releases import ddhca
 
 MODULES = (
     "noisewise noisewise.bounded noisewise.diagnostics noisewise.direct noisewise.direct.latent "
     "noisewise.io.adjacency noisewise.io.boundaries noisewise.io.csv_output noisewise.io.tables "
     "noisewise.maps noisewise.multiplied noisewise.noise"
 )
-COMMANDS = "fit fit-moments fit-regression impute pool replicate"
+COMMANDS = "compare fit fit-moments fit-regression impute pool replicate"
 # Each writes in the folder of its name.
 RUNS = {
     "fit": "fit inputs/areas.csv --id geoid --outcome noisy --covariates log1p(before) "
     "--mechanism discrete-gaussian --scale 4 --aggregate region --adjacency inputs/pairs.csv "
     "--boundaries inputs/areas.geojson --chains 2 --warmup 200 --draws 40 --seed 1 "
     "--save-draws --no-report --out fit",
+    "withheld": "fit inputs/areas.csv --id geoid --outcome noisy --exposure people "
+    "--mechanism discrete-gaussian --scale 4 --suppressed-below 10 --totals inputs/totals.csv "
+    "--process icar --adjacency inputs/pairs.csv --covariates log1p(before) "
+    "--chains 2 --warmup 200 --draws 40 --seed 1 --save-draws --no-report --out withheld",
+    "stacked": "fit inputs/long.csv --id geoid --by race --outcome noisy --aggregate region "
+    "--covariates log1p(before) --mechanism double-geometric --epsilon 0.3 "
+    "--chains 2 --warmup 200 --draws 40 --seed 1 --save-draws --no-report --out stacked",
+    "release": "fit inputs/download.csv --release ddhca --all-areas inputs/listed.csv "
+    "--covariates log1p(before) --chains 2 --warmup 200 --draws 40 --seed 1 --save-draws "
+    "--no-report --out release",
     "moments": "fit-moments --n 40 --mean 31 --variance 420 --bounds 0,100 --epsilon-mean 1 "
     "--epsilon-variance 1 --chains 2 --draws 10 --seed 1 --predictive --save-draws --out moments",
     "regression": "fit-regression --n 2000 --sums 1003.1,668.9,897.2,531.0,466.8 --scale 2 "
@@ -44,6 +55,21 @@ RUNS = {
 }
 
 
+def write_releases(folder, areas):
+    rng = np.random.default_rng(2)
+    totals = (
+        areas.groupby("region", as_index=False)["noisy"].sum().set_axis(["group", "value"], axis=1)
+    )
+    totals.assign(by="region", scale=[0, 2]).to_csv(folder / "totals.csv", index=False)
+    smaller = areas.assign(noisy=areas["noisy"] // 5, race="b")
+    pd.concat([areas.assign(race="a"), smaller]).to_csv(folder / "long.csv", index=False)
+    listed = areas[["before"]].assign(geoid=[f"44{2 * row + 1:03}" for row in range(12)])
+    listed.to_csv(folder / "listed.csv", index=False)
+    truth = listed.set_index("geoid")["before"]
+    rows = [ddhca.simulate(truth // share, group, rng) for group, share in [(1706, 1), (1723, 2)]]
+    ddhca.write(pd.concat(rows), folder / "download.csv")
+
+
 def write_inputs(folder):
     rng = np.random.default_rng(1)
     folder.mkdir()
@@ -52,7 +78,9 @@ def write_inputs(folder):
     noisy = np.round(before * rng.lognormal(0, 0.2, 12) + rng.normal(0, 4, 12))
     noisy[5] = np.nan
     areas = {"geoid": ids, "region": np.repeat(["Doña Ana", "north"], 6), "before": before}
-    pd.DataFrame(areas | {"noisy": noisy}).to_csv(folder / "areas.csv", index=False)
+    areas = pd.DataFrame(areas | {"noisy": noisy, "people": 40 * before + 100})
+    areas.to_csv(folder / "areas.csv", index=False)
+    write_releases(folder, areas)
     pd.DataFrame({"from": ids[:-1], "to": ids[1:]}).to_csv(folder / "pairs.csv", index=False)
     square = np.array([[0, 0], [0, 1], [1, 1], [1, 0], [0, 0]], float)
     outlines = [[[square + np.array([row - 108, 35])]] for row in range(12)]

@@ -1,5 +1,6 @@
 """What users stored with the release opens, whole."""
 
+import io
 import json
 import pickle
 import shutil
@@ -71,6 +72,27 @@ def test_a_saved_fit_does_all_that_a_new_one_does(v1, tmp_path):
         assert_holds(read(tmp_path / f"{name}.csv"), read(v1 / "fit" / f"{name}.csv"))
     assert "Doña Ana" in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert result.plot_map().axes
+
+
+@pytest.mark.parametrize("run", ["withheld", "stacked", "release"])
+def test_the_second_release_s_kinds_of_fit_open_whole_and_write_again(run, tmp_path):
+    folder = Path(__file__).parent / "b8ef7fa" / run
+    noisewise.load(folder).write(tmp_path, draws=True)
+    assert (tmp_path / "report.html").is_file()
+    for table in folder.glob("*.csv"):
+        assert_holds(read(tmp_path / table.name), read(table))
+    again = noisewise.load(tmp_path)
+    with np.load(folder / "fit.npz") as outer:
+        if run == "withheld":
+            pairs = [(again, dict(outer))]
+        else:  # Each level is an archive of its own.
+            pairs = [
+                (again[level], np.load(io.BytesIO(outer[f"fit.{number}"].tobytes())))
+                for number, level in enumerate(again.levels.iloc[:, 0])
+            ]
+    for fit, archive in pairs:
+        for name in ("parameter_draws", "latent_draws", "total_draws"):
+            np.testing.assert_array_equal(getattr(fit, name), archive[name])
 
 
 def test_an_old_folder_is_replaced_by_what_its_run_json_lists(v1, tmp_path):

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from released_surface import flags, layout, public_names
 
@@ -69,9 +70,24 @@ def test_every_flag_is_typed_as_before(recorded):
 
 
 @pytest.mark.usefixtures("beside_inputs")
-@pytest.mark.parametrize("run", ["fit", "moments", "regression", "imputed", "terms", "labels"])
+@pytest.mark.parametrize(
+    "run",
+    [
+        "fit",
+        "withheld",
+        "stacked",
+        "release",
+        "moments",
+        "regression",
+        "imputed",
+        "terms",
+        "labels",
+    ],
+)
 def test_a_command_writes_the_same_files_columns_and_keys(v1, recorded, run):
     runs = recorded("runs.json")
+    if run not in runs:
+        pytest.skip("this release could not make such a fit")
     for name in [run, "pooled"] if run == "imputed" else [run]:
         assert main(runs[name].split()) == 0
         for old in (v1 / name).iterdir():
@@ -80,6 +96,9 @@ def test_a_command_writes_the_same_files_columns_and_keys(v1, recorded, run):
             then, now = layout(old), layout(new)
             assert set(then) <= set(now), new
             assert old.suffix != ".csv" or then == [each for each in now if each in then], new
+    if Path(run, "predictions.csv").exists():
+        then, now = (pd.read_csv(folder / run / "parameters.csv") for folder in (v1, Path.cwd()))
+        assert set(then["parameter"]) <= set(now["parameter"])
     if Path(run, "run.json").exists():
         then, now = (recorded(folder / run / "run.json")["settings"] for folder in (v1, Path.cwd()))
         kept = then.keys() - CORRECTED_SETTINGS
