@@ -39,8 +39,9 @@ def test_every_size_plans_all_the_papers_tables_and_figures(config, repository, 
     assert expected <= {path for job in run.builds for path in job.outputs}
 
 
-def test_every_key_of_the_released_config_is_still_taken(config, repository):
-    released = (Path(__file__).parent / "released_config.yaml").read_text()
+@pytest.mark.parametrize("name", ["released_config.yaml", "released_config_b8ef7fa.yaml"])
+def test_every_key_of_the_released_config_is_still_taken(config, repository, name):
+    released = (Path(__file__).parent / name).read_text()
     assert len(Run(config(changes=released), repository).papers) == 4
 
 
