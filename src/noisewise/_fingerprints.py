@@ -43,7 +43,8 @@ def _drop_docstrings(node: ast.Module | ast.ClassDef | ast.FunctionDef) -> None:
 
 
 @cache
-def _syntax_fingerprint(path: Path) -> str:
+def syntax_fingerprint(path: Path) -> str:
+    """A hash of one Python file, comments and layout aside."""
     tree = ast.parse(path.read_bytes(), filename=path)
     _drop_docstrings(tree)
     return fingerprint(ast.dump(tree, annotate_fields=False))
@@ -52,4 +53,4 @@ def _syntax_fingerprint(path: Path) -> str:
 @cache
 def code_fingerprint(module: str) -> str:
     """A hash of `module` and all that it imports from the package, comments and layout aside."""
-    return fingerprint(*map(_syntax_fingerprint, source_closure(module)))
+    return fingerprint(*map(syntax_fingerprint, source_closure(module)))

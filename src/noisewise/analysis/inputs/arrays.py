@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from noisewise.errors import InputError
+from noisewise.io.input_table import InputTable
 
 
 def _is_array(value: object) -> bool:
@@ -49,7 +50,8 @@ class Columns:
     """The caller's `data`, a path or a DataFrame, which gains arrays given in place of names."""
 
     def __init__(self, data: Any, outcome: Any) -> None:
-        self.data: Any = data if isinstance(data, str | os.PathLike) else as_frame(data, "data")
+        is_file = isinstance(data, str | os.PathLike | InputTable)
+        self.data: Any = data if is_file else as_frame(data, "data")
         if self.data is None:
             if not _is_array(data):
                 raise InputError(

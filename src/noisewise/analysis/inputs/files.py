@@ -20,6 +20,8 @@ def open_table(
     keep_totals: bool = False,
 ) -> InputTable:
     """The table that the keyword `role` was `given`. --sheet is for the data alone."""
+    if isinstance(given, InputTable):  # An evaluation has read the file already.
+        return given
     if isinstance(given, str | os.PathLike):
         return read_table(
             given,
