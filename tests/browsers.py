@@ -1,4 +1,4 @@
-"""Looking at a page in a real browser, as wide as a phone."""
+"""Looking at a page in a real browser, by default as wide as a phone."""
 
 import html
 import json
@@ -24,22 +24,29 @@ function look(page) {
   SCRIPT
 }
 </script>
-<iframe src="PAGE" width="375" onload="document.title = JSON.stringify(look(this.contentDocument))">
-</iframe>"""
+<iframe src="PAGE" width="WIDTH"
+  onload="document.title = JSON.stringify(look(this.contentDocument))"></iframe>"""
+# A script that names whatever has to be scrolled sideways.
+CLIPPED = """
+  page.querySelectorAll('details').forEach((each) => (each.open = true));
+  return [page.documentElement, ...page.querySelectorAll('.scroll, .whole')]
+    .filter((box) => box.scrollWidth > box.clientWidth)
+    .map((box) => box.firstElementChild.id || 'the page');"""
 _FLAGS = (
     "headless disable-gpu disable-quic no-first-run disable-background-networking "
     "disable-component-update disable-sync allow-file-access-from-files dump-dom"
 )
 
 
-def inspect(path, script):
+def inspect(path, script, width=375):
     """What `script` returns. It has `page`, `shown(table)` and `search(table, text)`."""
     browser = shutil.which("chromium") or shutil.which("google-chrome")
     if not browser:
         give_up = pytest.fail if os.environ.get("NOISEWISE_REQUIRE_BROWSER") else pytest.skip
         give_up("needs Chromium or Chrome")
     inspector = path.with_name("inspector.html")
-    inspector.write_text(_INSPECTOR.replace("PAGE", path.name).replace("SCRIPT", script))
+    frame = _INSPECTOR.replace("PAGE", path.name).replace("WIDTH", str(width))
+    inspector.write_text(frame.replace("SCRIPT", script))
     is_root = hasattr(os, "geteuid") and os.geteuid() == 0
     flags = [f"--{flag}" for flag in _FLAGS.split() + ["no-sandbox"] * is_root]
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as profile:

@@ -42,6 +42,16 @@ def test_both_back_ends_put_each_estimate_in_the_same_place(result):
         np.testing.assert_allclose(shares, expected, atol=0.001)
 
 
+def test_a_row_with_no_value_is_plotted_beside_the_withheld(result):
+    table = result.predictions.copy()
+    row = table["observed"].idxmax()
+    table.loc[row, "observed"] = np.nan
+    (panel,) = charts.predictions(replace(result, predictions=table)).panels
+    points = {mark.colour: list(mark.y) for mark in panel.marks if mark.kind == "points"}
+    assert points[chart.GREEN] == [table["mean"][row]]
+    assert sorted(np.concatenate(list(points.values()))) == sorted(table["mean"])
+
+
 def test_both_maps_colour_alike_and_hatch_the_withheld(result):
     drawn = result.predictions.drop(index=1)
     axes = result.plot_map("observed").axes[0]

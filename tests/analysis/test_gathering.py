@@ -76,7 +76,9 @@ def test_all_of_it_is_written_saved_and_reported(result, tmp_path):
     for name in ("predictions", "totals", "checks"):
         assert getattr(loaded, name).equals(getattr(result, name))
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert page.count("<td>withheld") == result.run["rows_withheld"] + 1
+    assert (
+        page.partition("Every estimate")[2].count("<td>withheld") == result.run["rows_withheld"] + 1
+    )
     assert "All rows<td><td>170 (exact)" in page
     assert "Leave-one-out score" in page
 

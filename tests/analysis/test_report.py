@@ -2,10 +2,13 @@ import dataclasses
 import html
 import re
 
+import grid_fits
+import numpy as np
+import pandas as pd
 import pytest
-from browsers import inspect
+from browsers import CLIPPED, inspect
 
-from noisewise.analysis.outputs import report, report_tables, spelling
+from noisewise.analysis.outputs import findings, report, report_tables, spelling
 
 MARKUP = "<img src=x onerror=\"document.title='ran'\"> & $\\frac$"
 
@@ -40,7 +43,7 @@ def test_the_report_works_in_a_browser(page):
       notesAt: page.querySelector('.notes').offsetTop, found: search('predictions', '0801')};"""
     seen = inspect(page, script)
     assert seen["notesAt"] < 667, "the warnings are not on a phone's first screen"
-    assert seen["title"].startswith("True values behind z")
+    assert seen["title"] == "Z: estimated counts"
     assert seen["drawn"] == [True] * 4
     assert seen["ids"][:3] == ["08001", MARKUP, "08005"]
     assert seen["found"] == ["08011", "08013", "08015", "08017", "08019"]
@@ -60,8 +63,9 @@ def test_a_long_table_says_where_the_rest_is(fitted, monkeypatch):
     monkeypatch.setattr(report_tables, "MAX_ROWS", 10)
     text = report.render_report(fitted)
     assert "the first 10 of 64 rows. predictions.csv" in text
-    assert "08019" in text
-    assert "08021" not in text
+    listed = text[text.index('id="predictions"') : text.index('id="totals"')]
+    assert "08019" in listed
+    assert "08021" not in listed
 
 
 @pytest.mark.parametrize(
@@ -70,3 +74,59 @@ def test_a_long_table_says_where_the_rest_is(fitted, monkeypatch):
 )
 def test_numbers_show_the_digits_that_their_sd_warrants(value, precision, expected):
     assert spelling.number(value, precision) == expected
+
+
+@pytest.fixture(scope="module")
+def named():
+    """Withheld rows, rates, and names as long as a tract's."""
+    names = [f"Census Tract {row}.01; Middlesex County; Massachusetts" for row in range(30)]
+    return grid_fits.result(grid_fits.release(30), names=names, inputs={"data": "a/hmong_2020.csv"})
+
+
+def test_the_report_opens_with_the_answer_and_leaves_diagnostics_for_later(named, tmp_path):
+    table, sums = named.predictions, np.sort(named.latent_draws.sum(axis=2), axis=None)
+    withheld, text = table[table["withheld"]], html.unescape(report.render_report(named))
+    in_order = [
+        "<h1>Hmong 2020: estimated counts",
+        f"is about {sums.mean():.0f} (95% interval: {sums[9]:.0f} to {sums[-10]:.0f})",
+        f"{len(withheld)} of the 30 rows ({len(withheld) / 30:.0%}) were withheld",
+        f"they hold about {withheld['mean'].sum():.0f},",
+        f">{table['name'][table['mean'].idxmax()]}<",
+        "R-hat",
+    ]
+    places = [text.index(each) for each in in_order]
+    assert places == sorted(places)
+    named.write(tmp_path, report=False)
+    assert pd.read_csv(tmp_path / "predictions.csv")["name"].tolist() == table["name"].tolist()
+
+
+def test_the_total_follows_the_level_and_is_found_for_an_older_fit(named):
+    half = named.at_level(0.5)
+    assert named.run["overall"]["lower"] < half.run["overall"]["lower"]
+    older = dataclasses.replace(half, run={k: v for k, v in half.run.items() if k != "overall"})
+    assert findings.of_fit(older).headline == findings.of_fit(half).headline
+    assert "interval" not in findings.of_fit(older.without_draws()).headline
+
+
+@pytest.mark.parametrize(
+    ("outcome", "data", "group", "expected"),
+    [
+        ("noisy", "in/vietnamese_boston.csv", "", "Vietnamese boston"),
+        ("Noisy_counts", "samoan.xlsx", "", "Samoan"),
+        ("nhpi_2020", "counts.csv", "", "Nhpi 2020"),
+        ("noisy", "<DataFrame>", "", "Noisy"),
+        ("value", "long.csv", "Choctaw", "Choctaw"),
+        ("deaths", "long.csv", "2019", "Deaths, 2019"),
+    ],
+)
+def test_the_title_names_what_was_counted(outcome, data, group, expected):
+    run = {"settings": {"outcome": outcome, "latent": "count"}, "inputs": {"data": data}}
+    assert findings.title(run, group) == f"{expected}: estimated counts"
+
+
+@pytest.mark.parametrize("width", [375, 1200])
+def test_no_column_is_clipped(named, tmp_path, width):
+    numbers = ["observed", "mean", "sd", "lower", "upper"]
+    large = named.predictions.assign(**{name: 1e6 * named.predictions[name] for name in numbers})
+    dataclasses.replace(named, predictions=large).write_report(tmp_path / "report.html")
+    assert inspect(tmp_path / "report.html", CLIPPED, width) == []

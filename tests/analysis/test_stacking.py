@@ -133,13 +133,22 @@ def test_the_report_states_the_rules_and_the_troubles(stack, tmp_path):
     stack.write_report(tmp_path / "report.html")
     text = (tmp_path / "report.html").read_text(encoding="utf-8")
     opening, first, second, third = text.split("<section")
-    assert text.count("Absent is withheld.") == opening.count("Absent is withheld.") == 1
+    assert text.count("Absent is withheld.") == 1
+    assert "02: mind this" in opening
+    assert f"<td>{stack.levels['total_lower'][0]:.0f} to " in opening
     assert "The noise is wide." in first
     assert "A map of the estimates" in first
     assert "mind this" in second
     assert "every value is empty" in opening
     assert "every value is empty" in third
     assert MARKUP not in text
+
+
+def test_a_stack_of_one_level_has_that_level_s_report(outcomes, tmp_path):
+    stacked([("01", outcomes["01"])], notes=["on the whole"]).write_report(tmp_path / "report.html")
+    text = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert text.index("<h1>First:") < text.index("on the whole") < text.index("The total for")
+    assert "Absent is withheld." in text
 
 
 def test_a_long_index_is_searched_and_opens_one_level(outcomes, tmp_path):

@@ -54,6 +54,7 @@ class Facts:
     notes: Sequence[str] = ()
     wall_seconds: float = 0.0
     extra: Mapping[str, Any] = field(default_factory=dict)
+    names: Sequence[str] | None = None
 
 
 def _predictions(posterior: Posterior, facts: Facts) -> pd.DataFrame:
@@ -67,7 +68,7 @@ def _predictions(posterior: Posterior, facts: Facts) -> pd.DataFrame:
         table["withheld"] = np.isnan(model.observed) & ~np.isnan(model.withheld_below)
     if model.exposure is not None:
         table["exposure"] = model.exposure
-    return summaries.with_rates(table)
+    return summaries.with_names(summaries.with_rates(table), facts.names)
 
 
 @cache
@@ -112,6 +113,7 @@ def _record(
         "rows_without_outcome": int(predictions["observed"].isna().sum()),
         "rows_withheld": int(np.sum(predictions.get("withheld", 0))),
         "measured_totals": len(facts.total_names),
+        "overall": summaries.overall_total(predictions, posterior.latent, settings["level"]),
         "converged": bool(posterior.converged) and stopped != "interrupt",
         "stopped": stopped,
         "split_parameters": list(posterior.split_parameters),

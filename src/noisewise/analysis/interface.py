@@ -30,7 +30,7 @@ class FitResult(FitData):
 
     Attributes:
         predictions: id, observed, mean, sd, lower, upper: each row's true value, in input order.
-            Where they apply, withheld, and exposure with the columns of rates.
+            Where they apply, withheld, exposure with the columns of rates, and name.
         parameters: parameter, mean, sd, lower, upper, and diagnostics.
         totals: The same for each group's total, or None without `aggregate` or `totals`.
         checks: id, observed, expected, pit, score, pareto_k: each released value, as predicted
@@ -71,12 +71,14 @@ class FitResult(FitData):
             lower, upper = summaries.interval(draws, level)
             return summaries.with_rates(table.assign(lower=lower, upper=upper))
 
+        overall = summaries.overall_total(self.predictions, self.latent_draws, level)
         return replace(
             self,
             predictions=with_limits(self.predictions, self.latent_draws),
             parameters=with_limits(self.parameters, self.parameter_draws),
             totals=with_limits(self.totals, self.total_draws),
-            run=self.run | {"settings": self.run["settings"] | {"level": level}},
+            run=self.run
+            | {"settings": self.run["settings"] | {"level": level}, "overall": overall},
         )
 
     def plot_predictions(self, ax: Axes | None = None) -> Figure:

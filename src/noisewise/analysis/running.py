@@ -75,6 +75,7 @@ class Job:
             notes=notes,
             wall_seconds=wall_seconds,
             extra=prepared.extra,
+            names=prepared.names,
         )
         return gather_result(posterior, facts, stream(sampling.seed, "checks", *identity))
 

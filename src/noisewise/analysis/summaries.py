@@ -70,6 +70,11 @@ def with_rates(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(**{name: table[source] / exposure for name, source in sources.items()})
 
 
+def with_names(table: pd.DataFrame, names: Sequence[str] | None) -> pd.DataFrame:
+    """`table`, with a last column `name` if any row has one."""
+    return table.assign(name=list(names)) if names is not None and any(names) else table
+
+
 def diagnostic_columns(diagnostics: Diagnostics) -> dict[str, Floats]:
     """The columns that every table of diagnostics has."""
     names = ("ess_bulk", "rhat", "ess_tail", "mcse_mean")
@@ -80,6 +85,14 @@ def spread(draws: np.ndarray, level: float) -> dict[str, Floats]:
     """The columns `sd`, `lower` and `upper`."""
     lower, upper = interval(draws, level)
     return {"sd": draws.std(axis=(0, 1), ddof=1, dtype=float), "lower": lower, "upper": upper}
+
+
+def overall_total(predictions: pd.DataFrame, draws: np.ndarray, level: float) -> dict[str, float]:
+    """The mean, SD and limits of the sum of all rows, as run.json holds them."""
+    sums = draws.sum(axis=2, keepdims=True, dtype=float)
+    found = {name: float(values[0]) for name, values in spread(sums, level).items()}
+    # An exact total is spared the rounding error of the sum.
+    return {"mean": float(predictions["mean"].sum()) if found["sd"] else found["lower"], **found}
 
 
 def parameter_table(

@@ -1,4 +1,4 @@
-"""What the two reports share: one file, with its figures, style and script inside it."""
+"""What the reports share: one file, with its figures, style and script inside it."""
 
 import base64
 import hashlib
@@ -27,6 +27,11 @@ def _setting_text(value: Any) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
+def _css_text(text: str) -> str:
+    """As a CSS string in which nothing but letters and digits stands for itself."""
+    return "'" + "".join(c if c.isalnum() else f"\\{ord(c):06x}" for c in text) + "'"
+
+
 def _asset(name: str) -> str:
     return (resources.files(__package__) / "templates" / name).read_text(encoding="utf-8")
 
@@ -48,7 +53,7 @@ def render(template: str, run: dict[str, Any], **content: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["pieces"] = pieces
+    environment.filters |= {"pieces": pieces, "css_text": _css_text}
     script = _asset("report.js")
     return environment.get_template(template).render(
         run=run,

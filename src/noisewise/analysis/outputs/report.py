@@ -1,6 +1,6 @@
 """The report of one fit."""
 
-from noisewise.analysis.outputs import page, report_tables, verdict, wording
+from noisewise.analysis.outputs import findings, page, report_tables, verdict, wording
 from noisewise.analysis.outputs.figures import charts, svg
 from noisewise.analysis.result import FitData
 
@@ -18,12 +18,14 @@ def figures(result: FitData, *, traces: bool = True) -> dict[str, str]:
     return {name: page.embedded(text) for name, text in drawn.items()}
 
 
-def render_report(result: FitData) -> str:
-    """The page."""
+def render_report(result: FitData, group: str = "") -> str:
+    """The page. `group` names what was counted, where the fit is one level of a stack."""
     run, check = result.run, result.run.get("predictive_check")
     return page.render(
         "report.html.j2",
         run,
+        title=findings.title(run, group),
+        findings=findings.of_fit(result),
         model=wording.describe_model(run),
         verdict=verdict.describe_convergence(result),
         release=run.get("release"),

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from noisewise.analysis.outputs import verdict, wording
-from noisewise.analysis.outputs.spelling import estimate_cells, number, percent
+from noisewise.analysis.outputs.spelling import estimate_cells, number, percent, span
 from noisewise.analysis.result import FitData
 
 # A browser slows down beyond a table of this size. It holds every county of the United States.
@@ -26,19 +26,37 @@ class Table:
     names: int = 1
 
 
-def _estimate_headings(result: FitData) -> list[str]:
-    return ["Estimate", "SD", f"{percent(result.level)} from", "to"]
+def estimate_headings(level: float) -> list[str]:
+    """Those of `interval_cells`."""
+    return ["Estimate", "SD", f"{percent(level)} interval"]
 
 
-def _rate_headings(table: pd.DataFrame, result: FitData) -> list[str]:
-    return ["Rate", f"{percent(result.level)} from", "to"] if "rate" in table else []
+def interval_cells(row: Any, *, whole: bool = False) -> list[str]:
+    """The estimate, its SD, and its interval in one cell."""
+    mean, sd, lower, upper = estimate_cells(row, whole=whole)
+    return [mean, sd, span(lower, upper)]
+
+
+def name_headings(table: pd.DataFrame) -> list[str]:
+    """Those of `name_cells`."""
+    return ["ID", "Name"] if "name" in table else ["ID"]
+
+
+def name_cells(row: Any) -> list[str]:
+    """The ID, and the name if the table has names."""
+    return [row.id, row.name] if hasattr(row, "name") else [row.id]
+
+
+def _value_headings(table: pd.DataFrame, result: FitData) -> list[str]:
+    rates = ["Rate", "Its interval"] if "rate" in table else []
+    return [*estimate_headings(result.level), *rates]
 
 
 def _value_cells(row: Any, result: FitData) -> list[str]:
-    whole = result.run["settings"]["latent"] == "count"
-    cells = estimate_cells(row, whole=whole)
+    cells = interval_cells(row, whole=result.run["settings"]["latent"] == "count")
     if hasattr(row, "rate"):
-        cells += [number(rate, row.rate_sd) for rate in (row.rate, row.rate_lower, row.rate_upper)]
+        rate, *limits = (number(x, row.rate_sd) for x in (row.rate, row.rate_lower, row.rate_upper))
+        cells += [rate, span(*limits)]
     return cells
 
 
@@ -46,9 +64,10 @@ def _released(row: Any, value: float) -> str:
     return _WITHHELD if getattr(row, "withheld", False) else number(value)
 
 
-def _shown(
+def shown(
     table: pd.DataFrame, file: str, most: int | None, largest: bool
 ) -> tuple[pd.DataFrame, str]:
+    """Up to `most` rows, the first or the `largest`, and a remark if that is not all."""
     most = most or MAX_ROWS
     if len(table) <= most:
         return table, ""
@@ -59,13 +78,14 @@ def _shown(
 
 def predictions(result: FitData, most: int | None = None, *, largest: bool = False) -> Table:
     """Up to `most` rows: the first, or the `largest`."""
-    table, remark = _shown(result.predictions, "predictions.csv", most, largest)
+    table, remark = shown(result.predictions, "predictions.csv", most, largest)
     rows = [
-        [row.id, _released(row, row.observed), *_value_cells(row, result)]
+        [*name_cells(row), _released(row, row.observed), *_value_cells(row, result)]
         for row in table.itertuples(index=False)
     ]
-    headings = ["ID", "Noisy value", *_estimate_headings(result), *_rate_headings(table, result)]
-    return Table(headings, rows, remark)
+    names = name_headings(table)
+    headings = [*names, "Noisy value", *_value_headings(table, result)]
+    return Table(headings, rows, remark, len(names))
 
 
 def _total_cells(row: Any) -> list[str]:
@@ -79,19 +99,22 @@ def totals(result: FitData, most: int | None = None, *, largest: bool = False) -
     """As `predictions`."""
     if result.totals is None:
         return None
-    table, remark = _shown(result.totals, "totals.csv", most, largest)
+    table, remark = shown(result.totals, "totals.csv", most, largest)
     rows = [[*_total_cells(row), *_value_cells(row, result)] for row in table.itertuples()]
     first = (
         ["Group", "By", "Measured", "Sum of rows"] if "by" in table else ["Group", "Noisy total"]
     )
-    headings = [*first, *_estimate_headings(result), *_rate_headings(table, result)]
+    headings = [*first, *_value_headings(table, result)]
     return Table(headings, rows, remark, names=2 if "by" in table else 1)
 
 
 def parameters(result: FitData) -> Table:
     """With their diagnostics."""
-    headings = ["Parameter", *_estimate_headings(result), "ESS", "R-hat"]
-    return Table(headings, wording.parameter_rows(result))
+    rows = [
+        [name, mean, sd, span(lower, upper), *checks]
+        for name, mean, sd, lower, upper, *checks in wording.parameter_rows(result)
+    ]
+    return Table(["Parameter", *estimate_headings(result.level), "ESS", "R-hat"], rows)
 
 
 def diagnostics(result: FitData) -> Table:

@@ -33,6 +33,19 @@ def estimate_cells(row: Any, *, whole: bool = False) -> list[str]:
     return [number(row.mean, spread), number(row.sd, spread), *limits]
 
 
+def span(lower: str, upper: str) -> str:
+    """Such as "3 to 12", or one number where the limits agree."""
+    return lower if lower == upper else f"{lower} to {upper}"
+
+
+def share(part: float, whole: float) -> str:
+    """A whole percentage that calls nothing 0% or 100% which is not."""
+    if part <= 0 or part >= whole:
+        return "0%" if part <= 0 else "100%"
+    text = f"{part / whole:.0%}"
+    return {"0%": "under 1%", "100%": "over 99%"}.get(text, text)
+
+
 def printable(text: str) -> str:
     """Users' text, without the control characters that a terminal would act on."""
     return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)

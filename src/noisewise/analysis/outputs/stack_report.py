@@ -1,9 +1,11 @@
 """The report of a stack: an index, and a section for each level that shrinks as they multiply."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
-from noisewise.analysis.outputs import page, report, report_tables, verdict, wording
+from noisewise.analysis.outputs import findings, page, report, report_tables, verdict, wording
+from noisewise.analysis.outputs.spelling import percent
 from noisewise.analysis.result import StackData
 
 MAX_LEVELS_WITH_FIGURES = 10
@@ -36,6 +38,7 @@ def _sections(stack: StackData, shared_rules: list[str]) -> Iterator[dict[str, A
         yield {
             "record": record,
             "fitted": True,
+            "findings": findings.of_fit(fit, most),
             "model": wording.describe_model(fit.run),
             "verdict": verdict.describe_convergence(fit),
             "checks": f"{verdict.describe_check(fit.run)} {verdict.describe_score(fit.run)}",
@@ -47,19 +50,38 @@ def _sections(stack: StackData, shared_rules: list[str]) -> Iterator[dict[str, A
         }
 
 
+def _index(stack: StackData) -> report_tables.Table:
+    records, whole = stack.run["levels"], stack.run["settings"].get("latent") == "count"
+    labelled = any(record["label"] for record in records)
+    rows = []
+    for record in records:
+        total, _, interval = findings.overall_cells(record.get("overall"), whole=whole)
+        status, size, withheld, *_ = wording.level_cells(record)
+        names = [record["level"], *[record["label"]] * labelled, status]
+        notes = str(len(record.get("notes", ())) or "")
+        rows.append([*names, total, interval, size, withheld, notes])
+    names = [stack.by, *["Label"] * labelled, "Status"]
+    headings = [*names, "Total", f"{percent(stack.level)} interval", "Rows", "Withheld", "Warnings"]
+    return report_tables.Table(headings, rows, names=len(names))
+
+
 def render_stack_report(stack: StackData) -> str:
-    """The page."""
+    """The page. That of a stack with one level is the level's own."""
     run, release = stack.run, _shared_release(stack.run)
     records = run["levels"]
+    if len(records) == len(stack._fits) == 1 and not run.get("stopped"):
+        fit = stack._fits[records[0]["level"]]
+        whole = {"notes": [*run["notes"], *fit.run["notes"]], "release": release}
+        return report.render_report(replace(fit, run=fit.run | whole), findings.groups_of(run))
     return page.render(
         "stack.html.j2",
         run,
+        title=findings.title(run, findings.groups_of(run)),
         model=wording.describe_stack(stack),
         verdict=verdict.describe_levels(stack),
         release=release,
-        index=[(record, wording.level_cells(record)) for record in records],
-        has_labels=any(record["label"] for record in records),
-        noted=sum(bool(record.get("notes")) for record in records),
+        index=_index(stack),
+        level_notes=findings.notes_of_levels(records),
         is_long=len(records) > MAX_LEVELS_WITH_FIGURES,
         illustrated=MAX_LEVELS_WITH_FIGURES,
         sections=_sections(stack, release["rules"] if release else []),

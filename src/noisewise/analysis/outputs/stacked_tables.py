@@ -65,5 +65,8 @@ def index(stack: StackData) -> pd.DataFrame:
         "score_se": numbers("se", "leave_one_out"),
         "message": [record["message"] for record in records],
         "notes": [" | ".join(record.get("notes", ())) for record in records],
+        "total": numbers("mean", "overall"),
+        "total_lower": numbers("lower", "overall"),
+        "total_upper": numbers("upper", "overall"),
     }
     return _with_level(pd.DataFrame(columns), stack.by, [record["level"] for record in records])

@@ -19,8 +19,8 @@ from noisewise.errors import InputError
 
 MAX_POINTS = 2000
 MAX_TRACES = 12
-_MAX_WITHHELD = 150
-_WITHHELD_STRIP = 0.25  # of the width that the noisy values take
+_MAX_IN_STRIP = 150
+_STRIP_WIDTH = 0.25  # of the width that the noisy values take
 _TRACE_LENGTH = 500
 _CHAIN_COLOURS = (chart.BLUE, chart.RED, chart.GREEN, chart.ORANGE, chart.PINK, chart.SKY)
 _SHARES = {
@@ -61,14 +61,25 @@ def _estimates(x: Any, rows: pd.DataFrame, dark: str, light: str) -> tuple[Mark,
     return intervals, Mark("points", x, rows["mean"], dark, size=2.6)
 
 
-def _with_withheld(panel: Panel, rows: pd.DataFrame, count: int) -> Panel:
-    """They have no noisy value, so they stand in order of size in a strip to the left."""
-    x = panel.x.value(np.linspace(-_WITHHELD_STRIP, 0, len(rows) + 2))
+def _spread_by_size(rows: pd.DataFrame, most: int) -> pd.DataFrame:
+    return rows.sort_values("mean", kind="stable").iloc[_evenly(len(rows), most)]
+
+
+def _with_strip(panel: Panel, rows: pd.DataFrame, count: int) -> Panel:
+    """Rows with no noisy value stand in order of size in a strip to the left."""
+    x = panel.x.value(np.linspace(-_STRIP_WIDTH, 0, len(rows) + 2))
     strip = Mark("boxes", x[:1], [panel.y.low], chart.GREY, [panel.y.high], x[-1:], opacity=0.07)
-    intervals, points = _estimates(x[1:-1], rows, chart.RED, chart.ORANGE)
-    name = f"{len(rows):,} of " * (len(rows) < count) + f"{count:,}\nwithheld"
-    ticks = {float(panel.x.value(-_WITHHELD_STRIP / 2)): name, **panel.x.ticks}
-    marks = [strip, *panel.marks, intervals, replace(points, label="Estimate of a withheld row")]
+    marks, withheld = [strip, *panel.marks], _withheld(rows)
+    for chosen, dark, light, label in (
+        (withheld, chart.RED, chart.ORANGE, "Estimate of a withheld row"),
+        (~withheld, chart.GREEN, chart.GREEN, "Estimate of a row with no value"),
+    ):
+        if chosen.any():
+            intervals, points = _estimates(x[1:-1][chosen], rows[chosen], dark, light)
+            marks += [intervals, replace(points, label=label)]
+    kind = "withheld" if withheld.all() else "with no value"
+    name = f"{len(rows):,} of " * (len(rows) < count) + f"{count:,}\n{kind}"
+    ticks = {float(panel.x.value(-_STRIP_WIDTH / 2)): name, **panel.x.ticks}
     return replace(panel, x=replace(panel.x, low=x[0], ticks=ticks), marks=marks)
 
 
@@ -77,14 +88,16 @@ def predictions(result: FitData) -> Chart:
     table = result.predictions
     ordered = table.dropna(subset="observed").sort_values("observed", kind="stable")
     rows = ordered.iloc[_evenly(len(ordered), MAX_POINTS)]
-    withheld = table[_withheld(table)].sort_values("mean", kind="stable")
-    strip = withheld.iloc[_evenly(len(withheld), _MAX_WITHHELD)]
+    absent = table[table["observed"].isna()]
+    # Each kind is thinned apart, so that a few empty rows are not lost among the withheld.
+    kinds = (absent[_withheld(absent)], absent[~_withheld(absent)])
+    strip = pd.concat(_spread_by_size(kind, _MAX_IN_STRIP) for kind in kinds)
     observed = rows["observed"].to_numpy()
     # A mean can lie beyond its interval.
     limits = pd.concat([rows, strip])[["lower", "mean", "upper"]].to_numpy().ravel()
     values = np.concatenate([observed, limits if len(limits) else [0.0]])
     correction = np.abs(rows["mean"].to_numpy() - observed).sum() / max(len(rows), 1)
-    width = _linear_width(values, max([3 * correction, *strip["upper"]]))
+    width = _linear_width(values, max([3 * correction, *strip["upper"][_withheld(strip)]]))
     stretch = width if values.max() > 10 * max(width, values.min()) else None
     x, y = axis_over(observed, "Noisy value", stretch), axis_over(limits, "True value", stretch)
     intervals, points = _estimates(observed, rows, chart.BLUE, chart.SKY)
@@ -100,7 +113,7 @@ def predictions(result: FitData) -> Chart:
         marks.append(Mark("dashes", diagonal, diagonal, chart.GREY, size=0.8, label=label))
     subset = f"{len(rows):,} of {len(ordered):,} rows" if len(rows) < len(ordered) else ""
     panel = Panel(x, y, marks, legend_title=subset)
-    return Chart([_with_withheld(panel, strip, len(withheld)) if len(strip) else panel], 4.8)
+    return Chart([_with_strip(panel, strip, len(absent)) if len(strip) else panel], 4.8)
 
 
 def _traced(names: Sequence[str], chosen: Sequence[str] | None, split: Sequence[str]) -> list[int]:
@@ -186,9 +199,13 @@ def shading(result: FitData, column: str) -> Shading:
     table = result.predictions
     if column not in (columns := [name for name in _MAP_LABELS if name in table]):
         raise InputError(f"column must be one of {', '.join(columns)}, not {column!r}")
-    values = table[column].to_numpy(float)
+    label = _MAP_LABELS[column].format(level=percent(result.level))
+    return shading_of(table[column].to_numpy(float), _withheld(table), label)
+
+
+def shading_of(values: np.ndarray, withheld: np.ndarray, label: str) -> Shading:
+    """On a scale that tells the small values apart as well as the large."""
     known = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
     sizes = np.abs(known[known != 0])
     width = _linear_width(known, float(np.quantile(sizes, 0.25)) if sizes.size else 1)
-    label = _MAP_LABELS[column].format(level=percent(result.level))
-    return Shading(values, _withheld(table), axis_over(known, label, width, margin=0))
+    return Shading(values, withheld, axis_over(known, label, width, margin=0))
