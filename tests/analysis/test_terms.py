@@ -53,7 +53,14 @@ def design(text, intercept=True, frame=SMALL):
         ("a-b", B),
         ("x:y", A),
         ("big", [0, 1, 1, 0, 1]),
-        ("a:a", A**2),
+        ("a:a", A),
+        ("a^2^3", A**8),
+        ("a^-2^2", A**-4),
+        ("I(a^2^3)", A**8),
+        ("I(a**-2**2)", A**-4),
+        ("I(-a^2^0.5)", -(A**2**0.5)),
+        ("I(1.1^b^2)", 1.1 ** (B**2)),
+        ("I(a^-b*2)", 2 * A**-B),
         ("a-b^2", B**2),
         ("log(a + 1)", np.log(A + 1)),
         ("np.log(a+b)", np.log(A + B)),
@@ -129,6 +136,13 @@ def test_any_text_gives_finite_columns_or_a_plain_error(text):
         ("a:b, c", "intercept a:b c"),
         ("(a + b + c)^2 - b:a", "intercept a b c a:c b:c"),
         ("(a + b):c", "intercept a:c b:c"),
+        ("a:b:a", "intercept a:b"),
+        ("a + a:a + b", "intercept a b"),
+        ("a %in% (b + c)", "intercept a:b:c"),
+        ("(a + b) %in% c", "intercept a:c b:c"),
+        ("a %in% (b + c):a", "intercept a:b:c"),
+        ("a*b %in% c", "intercept a b:c a:b:c"),
+        ("(a + b)/c", "intercept a b a:b:c"),
         ("a + b - 1", "a b"),
         ("0 + C(g) + C(h)", "g=p g=q g=r h=v"),
         ("factor(g):log(a)", "intercept g=p:log(a) g=q:log(a) g=r:log(a)"),
@@ -149,6 +163,11 @@ def test_formulas_expand_as_in_r_and_patsy(text, names):
     for name in set(columns) - {"intercept", "poly(a,2)1", "poly(a,2)2"}:
         parts = [CROSSED.eval(re.sub("=(.)", r"=='\1'", part)) for part in name.split(":")]
         np.testing.assert_allclose(columns[name], np.prod(parts, axis=0))
+
+
+def test_a_column_times_itself_is_pointed_out(caplog):
+    design("a:a")
+    assert "as in R, a:a is a; a square is I(a^2)" in caplog.text
 
 
 def test_poly_is_orthonormal():

@@ -6,19 +6,22 @@ patsy hand each variable to Python's `eval`, and would not know `pop (2000)` for
     covariates = formula {"," formula}
     formula    = [[column] "~"] sum
     sum        = ["-"] cross {("+" | "-") cross}
-    cross      = product {("*" | "/") product}
-    product    = power {(":" | "%in%") power}
+    cross      = nesting {("*" | "/") nesting}
+    nesting    = product {"%in%" product}
+    product    = power {":" power}
     power      = ("0" | "1" | variable | "(" sum ")") {("^" | "**") number}
 """
 
 import logging
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Literal
 
+import numpy as np
+
 from noisewise.analysis.inputs import limits
-from noisewise.analysis.inputs.expressions import Call, Name, columns_of
+from noisewise.analysis.inputs.expressions import Call, Name, apply, columns_of
 from noisewise.analysis.inputs.variables import NUMBER, ColumnNames, Variable, VariableReader
 from noisewise.errors import InputError
 
@@ -41,9 +44,9 @@ class Term:
         return tuple(name for each in self.variables for name in columns_of(each.expression))
 
     @property
-    def key(self) -> frozenset[tuple[Variable, int]]:
+    def key(self) -> frozenset[Variable]:
         """What a:b and b:a have in common."""
-        return frozenset(Counter(self.variables).items())
+        return frozenset(self.variables)
 
 
 _INTERCEPT = Term("1", ())
@@ -74,6 +77,11 @@ def _are_numbers(*sides: list[Term]) -> bool:
     return all(
         len(side) == 1 and {each.kind for each in side[0].variables} == {"number"} for side in sides
     )
+
+
+def _raised(exponent: float, base: float) -> float:
+    """One step down a tower of powers, which R groups from the right: a^-2^3 is a^(-(2^3))."""
+    return float(np.sign(base) * apply("power", [np.abs(base), np.asarray(exponent)]))
 
 
 class _FormulaReader(VariableReader):
@@ -139,30 +147,39 @@ class _FormulaReader(VariableReader):
         return [term for term in terms if term.key not in keys]
 
     def _cross(self) -> list[Term]:
-        left = self._product()
+        left = self._nesting()
         while operator := self.take(r"(\*|/)"):
-            right = self._product()
+            right = self._nesting()
             outer = left
             if operator[1] == "/":
                 if _are_numbers(left, right):
                     a, b = left[0].name, right[0].name
                     _log.warning(f"--covariates: as in R, {a}/{b} is {a} + {a}:{b}, not I({a}/{b})")
-                outer = [_INTERCEPT]
-                for term in left:
-                    outer = [_times(outer[0], term)]
+                outer = [reduce(_times, left, _INTERCEPT)]
             products = [_times(first, second) for first in outer for second in right]
             left = _distinct(left + (right if operator[1] == "*" else []) + products)
         return left
 
+    def _nesting(self) -> list[Term]:
+        left = self._product()
+        while self.take("%in%"):
+            outer = reduce(_times, self._product(), _INTERCEPT)
+            left = _distinct([_times(term, outer) for term in left])
+        return left
+
     def _product(self) -> list[Term]:
         start, left = self.position, self._power()
-        while self.take(":|%in%"):
+        while self.take(":"):
             right = self._power()
-            if _are_numbers(left, right):  # A plain product, in which a:a is a square.
-                left = [Term(self.since(start), left[0].variables + right[0].variables)]
+            products = [_times(first, second) for first in left for second in right]
+            if _are_numbers(left, right):
                 self.limit_length(start)
-            else:
-                left = _distinct([_times(first, second) for first in left for second in right])
+                if left[0].key.isdisjoint(right[0].key):
+                    products = [replace(products[0], name=self.since(start))]
+                else:
+                    typed, read = self.since(start), products[0].name
+                    _log.warning(f"--covariates: as in R, {typed} is {read}; a square is I(a^2)")
+            left = _distinct(products)
         return left
 
     def _power(self) -> list[Term]:
@@ -174,15 +191,17 @@ class _FormulaReader(VariableReader):
         else:
             variable = self.variable()
             terms = [Term(self.since(start), (variable,))]
+        tower = []
         while self.take(r"\^|\*\*"):
-            exponent = float(self.expect(f"-?{NUMBER}")[0])
+            tower.append(float(self.expect(f"-?{NUMBER}")[0]))
             self.limit_length(start)
-            if _are_numbers(terms) and len(terms[0].variables) == 1:
-                power = Call("power", (terms[0].variables[0].expression, exponent))
-                terms = [Term(self.since(start), (Variable(self.since(start), power),))]
-            else:
-                terms = self._up_to_order(terms, exponent)
-        return terms
+        if not tower:
+            return terms
+        exponent = reduce(_raised, reversed(tower))
+        if _are_numbers(terms) and len(terms[0].variables) == 1:
+            power = Call("power", (terms[0].variables[0].expression, exponent))
+            return [Term(self.since(start), (Variable(self.since(start), power),))]
+        return self._up_to_order(terms, exponent)
 
     def _up_to_order(self, terms: list[Term], order: float) -> list[Term]:
         if len(terms) < 2 or order < 1 or not order.is_integer():

@@ -86,11 +86,16 @@ class VariableReader:
     @contextmanager
     def brackets(self) -> Iterator[None]:
         """Read what lies between an opening bracket, just taken, and its closing one."""
+        with self._nested():
+            yield
+        self.expect(r"\)")
+
+    @contextmanager
+    def _nested(self) -> Iterator[None]:
         self._depth += 1
         if self._depth > _MAX_DEPTH:
-            self.fail(f"brackets may be nested {_MAX_DEPTH} deep")
+            self.fail(f"brackets and powers may be nested {_MAX_DEPTH} deep")
         yield
-        self.expect(r"\)")
         self._depth -= 1
 
     def known_column(self, *, digits: bool = True) -> Name | None:
@@ -185,12 +190,17 @@ class VariableReader:
         name = self.known_column(digits=bool(is_alone))
         is_negated = not name and self.take("-")
         start, value = self.position, name or self.known_column(digits=False) or self._atom()
-        while self.take(r"\^|\*\*"):
-            number = self.take(f"-?{NUMBER}")
-            exponent = float(number[0]) if number else self.known_column() or self._atom()
-            value = Call("power", (value, exponent))
+        if self.take(r"\^|\*\*"):
+            self.limit_length(start)
+            with self._nested():  # As in R, a^b^c is a^(b^c).
+                value = Call("power", (value, self._exponent()))
             self.limit_length(start)
         return Call("-", (0.0, value)) if is_negated else value
+
+    def _exponent(self) -> Expression:
+        """After ^, digits are a number even where a column has them for its name."""
+        number = self.take(rf"(?>-?{NUMBER})(?!\s*(?:\^|\*\*))")
+        return float(number[0]) if number else self._signed()
 
     def _atom(self) -> Expression:
         if number := self.take(NUMBER):
