@@ -23,3 +23,9 @@ def shared(repository):
     if not (folder / "data").is_dir():
         pytest.skip("needs ../shared (real county counts and published curves), which is absent")
     return folder
+
+
+@pytest.fixture(scope="session")
+def agencies():
+    """Simulated values in the layouts that agencies publish."""
+    return Path(__file__).parent / "agencies"

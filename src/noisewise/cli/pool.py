@@ -1,6 +1,7 @@
 """`noisewise pool`: the user's side of multiple imputation."""
 
 import argparse
+import math
 from pathlib import Path
 
 from noisewise.cli._calling import keywords
@@ -52,8 +53,22 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="default: rubin for type a; type b needs wang-robins",
     )
     group.add_argument("--cutoff", choices=["t", "normal"], help="for Rubin's rules (default: t)")
+    group.add_argument(
+        "--dfcom",
+        metavar="NUMBER|COL",
+        help="degrees of freedom with complete data, for Barnard and Rubin's small-sample t "
+        "(default: a column dfcom or df.residual, else inf)",
+    )
     group.add_argument("--level", type=float, default=0.95, help="of the interval (default: 0.95)")
     add_reading_flags(parser)
+
+
+def _describe_cutoff(df: float, dfcom: float) -> str:
+    if math.isinf(df):
+        return "normal cut-off"
+    if math.isinf(dfcom):
+        return f"t on Rubin's large-sample {df:.1f} df"
+    return f"t on Barnard and Rubin's {df:.1f} df, from {dfcom:g} with complete data"
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -70,5 +85,6 @@ def run(arguments: argparse.Namespace) -> None:
         name = name if name.isprintable() else repr(name)
         print(
             f"{name}: {result['estimate']:.6g} (SE {result['se']:.4g}), {100 * arguments.level:g}% "
-            f"interval {result['lower']:.6g} to {result['upper']:.6g}"
+            f"interval {result['lower']:.6g} to {result['upper']:.6g} "
+            f"({_describe_cutoff(result['df'], result['dfcom'])})"
         )

@@ -29,22 +29,50 @@ def _check_imputation_count(count: int) -> None:
         raise InputError(f"pooling needs at least 2 imputations, not {count}")
 
 
-def _rubin(estimates: Floats, variances: Floats, cutoff: Cutoff, level: float) -> Estimate:
+def _degrees_of_freedom(count: int, within: Floats, between: Floats, dfcom: Floats) -> Floats:
+    """Rubin's, or where `dfcom` is finite, Barnard and Rubin's (1999), which never exceed it."""
+    with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+        large_sample = np.where(between > 0, (count - 1) * (1 + within / between) ** 2, np.inf)
+        observed_share = np.where(between > 0, within / (within + between), 1)
+        observed = (dfcom + 1) / (dfcom + 3) * dfcom * observed_share
+        return np.where(np.isinf(dfcom), large_sample, 1 / (1 / large_sample + 1 / observed))
+
+
+def _checked_dfcom(dfcom: ArrayLike | None, is_t: bool) -> Floats:
+    if dfcom is not None and not is_t:
+        raise InputError("--dfcom goes with Rubin's rules and their t cut-off")
+    degrees = np.asarray(np.inf if dfcom is None else dfcom, dtype=float)
+    if not (degrees > 0).all():
+        raise InputError(f"--dfcom must be positive, not {degrees.min():g}")
+    return degrees
+
+
+def _rubin(
+    estimates: Floats, variances: Floats, cutoff: Cutoff, level: float, dfcom: Floats
+) -> Estimate:
     """Equations (8) and (9)."""
     count = estimates.shape[-1]
     within = variances.mean(axis=-1)
     between = (1 + 1 / count) * estimates.var(axis=-1, ddof=1)
-    df = None
-    if cutoff == "t":
-        with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
-            df = np.where(between > 0, (count - 1) * (1 + within / between) ** 2, np.inf)
+    df = _degrees_of_freedom(count, within, between, dfcom) if cutoff == "t" else None
+    if df is not None and (df == 0).any():
+        raise InputError("the standard errors are all 0, which leaves no degrees of freedom")
     return wald_interval(estimates.mean(axis=-1), within + between, level, df)
 
 
 def pool_estimates(
-    estimates: ArrayLike, standard_errors: ArrayLike, *, cutoff: Cutoff = "t", level: float = 0.95
+    estimates: ArrayLike,
+    standard_errors: ArrayLike,
+    *,
+    cutoff: Cutoff = "t",
+    level: float = 0.95,
+    dfcom: ArrayLike | None = None,
 ) -> Estimate:
-    """Rubin's rules for any model: takes each Type A imputation's estimate and standard error."""
+    """Rubin's rules for any model: takes each Type A imputation's estimate and standard error.
+
+    `dfcom` is the degrees of freedom that the analysis would have with complete data, such as a
+    regression's rows less its coefficients. Without it, the sample is taken to be large.
+    """
     check_choice("cutoff", cutoff, get_args(Cutoff))
     points = as_floats("estimates", estimates)
     errors = as_floats("standard_errors", standard_errors)
@@ -56,7 +84,7 @@ def pool_estimates(
     check_support(points, "normal")
     check_support(errors, "normal")
     reject_rows(errors < 0, errors, "is negative, so it is not a standard error")
-    return _rubin(points, errors**2, cutoff, level)
+    return _rubin(points, errors**2, cutoff, level, _checked_dfcom(dfcom, cutoff == "t"))
 
 
 def _diagonal(first: Floats, second: Floats) -> Floats:
@@ -98,13 +126,16 @@ def pool(
     *,
     rule: Rule = "rubin-t",
     level: float = 0.95,
+    dfcom: float | None = None,
 ) -> Estimate:
     """Fit `population` to each imputation, a row of `imputations`, and combine the fits.
 
     `estimand` is "mean", "variance", "median", a percentile such as "q95", "mu" or "sigma2".
     Type B imputations need the rule "wang-robins-b"; the other three rules are for Type A.
+    `dfcom` is as in `pool_estimates`.
     """
     check_choice("rule", rule, get_args(Rule))
+    degrees = _checked_dfcom(dfcom, rule == "rubin-t")
     values = as_floats("imputations", imputations)
     if values.ndim < 2 or values.shape[-1] < 2:
         raise InputError(
@@ -123,7 +154,7 @@ def pool(
     if rule in ("rubin-t", "rubin-normal"):
         covariance = _diagonal(sigma2, 2 * sigma2**2) / values.shape[-1]
         estimates, variances = delta_method(population, estimand, mu, sigma2, covariance)
-        return _rubin(estimates, variances, "t" if rule == "rubin-t" else "normal", level)
+        return _rubin(estimates, variances, "t" if rule == "rubin-t" else "normal", level, degrees)
     covariance, usable = _wang_robins_covariance(residuals, sigma2, type_a=rule == "wang-robins-a")
     estimate, variance = delta_method(
         population, estimand, mu.mean(axis=-1), sigma2.mean(axis=-1), covariance

@@ -26,7 +26,16 @@ def results(count=4, **labels):
 
 def assert_pooled_by(labels, frame, shown=None, **keywords):
     found = pool_table(frame if shown is None else shown, estimate="b", se="s", **keywords)
-    assert list(found) == [*labels, "estimate", "se", "lower", "upper", "imputations"]
+    assert list(found) == [
+        *labels,
+        "estimate",
+        "se",
+        "lower",
+        "upper",
+        "imputations",
+        "df",
+        "dfcom",
+    ]
     groups = list(frame.groupby(labels, sort=False, dropna=False))
     assert len(found) == len(groups)
     for row, (key, part) in zip(found.to_dict("records"), groups, strict=True):
@@ -160,6 +169,7 @@ def test_the_long_forms_of_mice_and_stata():
     frame.loc[[0, 1, 2], "y"] = np.nan
     expected = pool(values[1:], "normal", "mean", rule="wang-robins-a")
     found = pool_table(frame, **MODEL, rule="wang-robins")
+    assert found.pop("dfcom").tolist() == [np.inf]
     assert found.iloc[0].tolist() == pytest.approx([getattr(expected, name) for name in found])
     changed_only = frame[(frame[".imp"] == 0) | (frame[".id"] < 5)]
     with pytest.raises(InputError, match="mi convert flong"):

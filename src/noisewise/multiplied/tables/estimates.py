@@ -15,6 +15,7 @@ from noisewise.io.ids import name_some
 from noisewise.io.tables import InputTable
 from noisewise.multiplied._checks import check_support
 from noisewise.multiplied.pooling import Cutoff, pool_estimates
+from noisewise.multiplied.tables.degrees import complete_data_degrees, find_dfcom
 from noisewise.multiplied.tables.files import Source, naming_place
 from noisewise.multiplied.tables.labels import find_labels, group_codes
 from noisewise.multiplied.tables.numbering import Numbering, find_imputations
@@ -24,6 +25,8 @@ _log = logging.getLogger(__name__)
 TERM = "term"
 INTERVAL = ("estimate", "se", "lower", "upper")
 COUNT = "imputations"
+# The degrees of freedom of the interval, and those with complete data: inf for a large sample.
+DEGREES = ("df", "dfcom")
 _TOTAL = r"(?i)(?:grand )?totals?:?"
 
 
@@ -64,7 +67,7 @@ def _named_labels(table: InputTable, by: Sequence[str], others: pd.Index) -> lis
                 f"--by {label}: this column holds the estimates, their errors or the imputation; "
                 "name the columns that say what is estimated"
             )
-        if len(labels) > 1 and label in (*INTERVAL, COUNT):
+        if len(labels) > 1 and label in (*INTERVAL, COUNT, *DEGREES):
             raise InputError(f"--by {label}: the output has its own column of that name; rename it")
     return labels
 
@@ -128,15 +131,27 @@ def _check_sizes(found: _Quantities, imputations: Numbering | None) -> None:
 
 
 def _combine(
-    found: _Quantities, estimates: Floats, errors: Floats, cutoff: Cutoff, level: float
+    found: _Quantities,
+    estimates: Floats,
+    errors: Floats,
+    dfcom: Floats | None,
+    cutoff: Cutoff,
+    level: float,
 ) -> pd.DataFrame:
-    pooled = np.empty((len(found.sizes), len(INTERVAL)))
+    names = [*INTERVAL, "df"]
+    pooled = np.empty((len(found.sizes), len(names)))
     order = np.argsort(found.codes, kind="stable")
     for size in np.unique(found.sizes):
         rows = order[found.sizes[found.codes[order]] == size].reshape(-1, size)
-        result = pool_estimates(estimates[rows], errors[rows], cutoff=cutoff, level=level)
-        pooled[found.sizes == size] = np.transpose([getattr(result, name) for name in INTERVAL])
-    return pd.DataFrame(pooled, columns=INTERVAL).assign(**{COUNT: found.sizes})
+        chosen = found.sizes == size
+        degrees = None if dfcom is None else dfcom[chosen]
+        result = pool_estimates(
+            estimates[rows], errors[rows], cutoff=cutoff, level=level, dfcom=degrees
+        )
+        pooled[chosen] = np.transpose([getattr(result, name) for name in names])
+    table = pd.DataFrame(pooled, columns=names)
+    table.insert(len(INTERVAL), COUNT, found.sizes)
+    return table.assign(dfcom=np.inf if dfcom is None else dfcom)
 
 
 def _without_lone_total(table: InputTable) -> InputTable:
@@ -164,6 +179,7 @@ def pool_each_quantity(
     imputation: str | None,
     cutoff: Cutoff,
     level: float,
+    dfcom: float | str | None,
 ) -> pd.DataFrame:
     """A row for each combination of the labels `by`, or by default of all the table's labels."""
     whole = _without_lone_total(source.read([estimate, se], keep_totals=True))
@@ -171,6 +187,9 @@ def pool_each_quantity(
     estimates, errors = _numbers(table, estimate), _numbers(table, se)
     table.require(errors >= 0, se, "{cell} is negative, so it is not a standard error")
     used = [table.find(estimate), table.find(se), *([imputations.column] if imputations else [])]
+    if dfcom is None and cutoff == "t":
+        dfcom = find_dfcom(table)
+    used += [table.find(dfcom)] if isinstance(dfcom, str) else []
     cells = table.to_frame().drop(columns=used).astype(object)
     cells = cells.replace(r"\s+", " ", regex=True)  # Pasted text has no-break spaces.
     if not by and cells.columns.has_duplicates:  # Either might be a label.
@@ -189,4 +208,6 @@ def pool_each_quantity(
     keys = source.cells(table)[labels].take(found.first_rows).reset_index(drop=True)
     if len(labels) == 1 and (by or labels[0].casefold() == TERM):
         keys.columns = [TERM]
-    return pd.concat([keys, _combine(found, estimates, errors, cutoff, level)], axis="columns")
+    degrees = None if dfcom is None else complete_data_degrees(table, dfcom, found.codes)
+    pooled = _combine(found, estimates, errors, degrees, cutoff, level)
+    return pd.concat([keys, pooled], axis="columns")

@@ -19,8 +19,8 @@ _LABELS = re.compile(
 )
 _RESULTS = re.compile(
     r"estimate|se|std(?:err|error)|lower|upper|imputations|(?:conf|ci)(?:low|high|int|lower|upper)"
-    r"|statistic|p|[ptz](?:val|value|stat)|pr(?:ob)?[tz]|df(?:residual|com)?|nobs|stars?|converged"
-    r"|sig|signif|significan(?:t|ce)|(?:note|remark|comment|warning|message)s?"
+    r"|statistic|p|[ptz](?:val|value|stat)|pr(?:ob)?[tz]|df(?:resid(?:ual)?|com|error|r)?"
+    r"|nobs|stars?|converged|sig|signif|significan(?:t|ce)|(?:note|remark|comment|warning|message)s?"
 )
 # The letters that a column of numbers, intervals or flags may hold.
 _FIGURE_WORDS = r"(?i)\b(?:nan?|n/a|null|inf|n\.?s|true|false|yes|no|to)\b|(?<=\d)e(?=[-+]?\d)"

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any, cast, get_args
 
+import numpy as np
 import pandas as pd
 
 from noisewise.errors import InputError, flags_explained
@@ -11,7 +12,7 @@ from noisewise.multiplied._checks import Population, check_choice, check_support
 from noisewise.multiplied.estimands import check_estimand, check_level
 from noisewise.multiplied.imputation import ImputationType
 from noisewise.multiplied.pooling import Cutoff, Rule, pool
-from noisewise.multiplied.tables.estimates import INTERVAL, TERM, pool_each_quantity
+from noisewise.multiplied.tables.estimates import DEGREES, INTERVAL, TERM, pool_each_quantity
 from noisewise.multiplied.tables.files import IMPUTATION, FilePath, Source, naming_place
 from noisewise.multiplied.tables.numbering import check_whole, find_imputations, stack
 
@@ -58,12 +59,15 @@ def _pool_values(
     imputation: str | None,
     rule: Rule,
     level: float,
+    dfcom: float | str | None,
     *,
     column: str,
     population: Population,
     estimand: str,
 ) -> pd.DataFrame:
     check_estimand(estimand)
+    if isinstance(dfcom, str):
+        raise InputError(f"--dfcom must be a number when pooling imputations, not {dfcom!r}")
     whole = source.read([imputation or IMPUTATION, column])
     table, imputations = find_imputations(whole, imputation)
     if imputations is None:
@@ -76,8 +80,17 @@ def _pool_values(
     stacked = stack(table, imputations, values)
     with naming_place(table, column):
         check_support(values, population)  # In the file's order, so as to name its row.
-        pooled = pool(stacked, population, estimand, rule=rule, level=level)
-    return pd.DataFrame([asdict(pooled)], columns=INTERVAL)
+        pooled = pool(stacked, population, estimand, rule=rule, level=level, dfcom=dfcom)
+    return pd.DataFrame([asdict(pooled) | {"dfcom": dfcom or np.inf}], columns=INTERVAL + DEGREES)
+
+
+def _number_or_column(dfcom: float | str | None) -> float | str | None:
+    if dfcom is None:
+        return None
+    try:
+        return float(dfcom)
+    except (TypeError, ValueError):
+        return str(dfcom)
 
 
 def _with_index_named(frame: pd.DataFrame) -> pd.DataFrame:
@@ -106,6 +119,7 @@ def pool_table(
     type: ImputationType = "a",
     rule: str | None = None,
     cutoff: Cutoff | None = None,
+    dfcom: float | str | None = None,
     level: float = 0.95,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -128,14 +142,17 @@ def pool_table(
         type: "a" or "b", as the agency imputed.
         rule: "rubin", the default for type "a", or "wang-robins".
         cutoff: For Rubin's rules, "t" (the default) or "normal".
+        dfcom: The degrees of freedom with complete data, as a number or a column, for Barnard and
+            Rubin's small-sample cut-off. By default a column such as `df.residual`, if any.
         level: The probability of each interval.
         encoding: A file's text encoding, where it is ambiguous.
         decimal: "point" or "comma", where it is ambiguous.
         sheet: A workbook's sheet.
 
     Returns:
-        estimate, se, lower and upper. For a table of results, a row for each quantity, with its
-        labels first and its number of `imputations` last. A single `by` column is called `term`.
+        estimate, se, lower and upper, and last the cut-off's `df` and the `dfcom` behind it, which
+        is inf for a large sample. For a table of results, a row for each quantity, with its labels
+        first and its number of `imputations`. A single `by` column is called `term`.
     """
     labels = [by] if isinstance(by, str) else [] if by is None else list(map(str, by))
     of_values: dict[str, Any] = {"column": column, "population": population, "estimand": estimand}
@@ -144,10 +161,11 @@ def pool_table(
     check_choice("--rule", rule or "rubin", ("rubin", "wang-robins"))
     check_choice("--cutoff", cutoff or "t", get_args(Cutoff))
     check_level(level)
+    dfcom = _number_or_column(dfcom)
     if not (estimate and se):
         source, chosen = Source(data, encoding, decimal, sheet), _choose_rule(type, rule, cutoff)
-        return _pool_values(source, imputation, chosen, level, **of_values)
+        return _pool_values(source, imputation, chosen, level, dfcom, **of_values)
     _check_rubin(type, rule)
     data = _with_index_named(data) if isinstance(data, pd.DataFrame) else data
     source = Source(data, encoding, decimal, sheet)
-    return pool_each_quantity(source, estimate, se, labels, imputation, cutoff or "t", level)
+    return pool_each_quantity(source, estimate, se, labels, imputation, cutoff or "t", level, dfcom)
