@@ -104,6 +104,14 @@ def vector_kernel(function: Function) -> Function:
     return _compile(function, cached=True, fastmath=_REORDERING)
 
 
+def array_kernel(function: Function) -> Function:
+    """As `vector_kernel`, for a function that works in the arrays it is given and makes none.
+
+    Without reference counts, passing a bundle of arrays from kernel to kernel costs nothing.
+    """
+    return _compile(function, cached=True, fastmath=_REORDERING, _nrt=False)
+
+
 def step_kernel(function: Function) -> Function:
     """As `vector_kernel`, for a step that is called through a C pointer and may not allocate.
 

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from noisewise._types import Floats, Ints
+from noisewise.areal.counts.predictive import CountPredictive
 from noisewise.diagnostics import Diagnostics, diagnose
 
 _BLOCK_VALUES = 2_000_000  # summaries work through the areas in blocks, to bound their memory
@@ -45,7 +46,9 @@ class Posterior:
 
     Attributes:
         cavities: Draws (draws, areas) of the mean and of the variance of each log value, given
-            everything but its own value and field term.
+            everything but its own value and field term. The lognormal model has them.
+        predictive: What the count model has in their place.
+        expected: Draws of the counts' Poisson means, shaped as `latent`, if the model asked.
         prior_share: Posterior over prior SD, along the direction of β where that is greatest.
         stopped: Why the chains stopped short, if they did.
     """
@@ -60,6 +63,8 @@ class Posterior:
     cavities: tuple[np.ndarray, np.ndarray] = (np.zeros((0, 0)), np.zeros((0, 0)))
     prior_share: float = 0.0
     stopped: Stop | None = None
+    predictive: CountPredictive | None = None
+    expected: np.ndarray | None = None
 
     def _blocks(self) -> Iterator[tuple[slice, Floats]]:
         """Copies of the pooled draws, one row for each of a few areas."""

@@ -3,20 +3,68 @@
 import os
 import threading
 import time
+from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 
-from noisewise.areal.chains.chain import Chain
+import numpy as np
+
+from noisewise._types import Floats
 
 _POLL_SECONDS = 0.1
+
+
+class PacedChain(ABC):
+    """A chain whose warm-up and draws are planned ahead, and made at most `piece` at a time."""
+
+    def __init__(self, piece: int) -> None:
+        self.piece = piece
+        self.goal = self.made = self.iterations = 0
+        self.cpu_seconds = 0.0
+        self._warming: Iterator[bool] = iter(())
+        self._parameters: list[Floats] = []
+
+    @abstractmethod
+    def warm_up(self, length: int) -> Iterator[bool]:
+        """Tune over `length` iterations, yielding True after each piece."""
+
+    @abstractmethod
+    def draw(self, length: int) -> Floats:
+        """Store `length` more draws of the true values, and return those of the parameters."""
+
+    @property
+    def parameters(self) -> Floats:
+        """The draws so far, as users see them."""
+        self._parameters = [np.concatenate(self._parameters)]
+        return self._parameters[0]
+
+    def plan(self, warmup: int, length: int) -> None:
+        """Warm up if asked, dropping any earlier draws, then make `length` more."""
+        if warmup:
+            self._warming, self._parameters, self.made = self.warm_up(warmup), [], 0
+        self.goal = self.made + length
+
+    def cut_short(self, goal: int) -> None:
+        """Give up any warm-up, and stop at `goal` draws in all."""
+        self._warming, self.goal = iter(()), goal
+
+    def advance(self) -> bool:
+        """Do one piece of the plan, and say whether more is left."""
+        began = time.thread_time()
+        if not next(self._warming, False) and self.made < self.goal:
+            length = min(self.piece, self.goal - self.made)
+            self._parameters.append(self.draw(length))
+            self.made += length
+        self.cpu_seconds += time.thread_time() - began
+        return self.made < self.goal
 
 
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _work(waiting: deque[Chain], stop: threading.Event) -> None:
+def _work(waiting: deque[PacedChain], stop: threading.Event) -> None:
     while not stop.is_set():
         try:
             chain = waiting.popleft()
@@ -27,7 +75,7 @@ def _work(waiting: deque[Chain], stop: threading.Event) -> None:
 
 
 def carry_out(
-    chains: Sequence[Chain], threads: int, tell: Callable[[], None] | None, deadline: float | None
+    chains: Sequence[PacedChain], threads: int, tell: Callable[[], None] | None, deadline: float | None
 ) -> bool:
     """Advance each chain to its goal, and return False if `deadline` comes first.
 

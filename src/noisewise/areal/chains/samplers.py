@@ -1,7 +1,6 @@
 """Each sampler, as a short list of moves."""
 
-from typing import Literal
-
+from noisewise.areal.chains.pool import Sampler
 from noisewise.areal.chains.recording import (
     Trace,
     end_iteration,
@@ -30,8 +29,6 @@ from noisewise.areal.moves.state import State
 from noisewise.areal.moves.variances import draw_field_variance
 from noisewise.areal.moves.waves import wave_move
 from noisewise.areal.steps.records import Program
-
-Sampler = Literal["auto", "direct", "gibbs"]
 
 
 def opening(sampler: Sampler, state: State, prepared: Prepared) -> Program:

@@ -2,21 +2,18 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import get_args
 
 import numpy as np
 
 from noisewise._types import Floats, Ints
-from noisewise.areal.chains.chain import Chain, Stores
-from noisewise.areal.chains.modes import can_have_modes, find_modes, whole_number_regressions
+from noisewise.areal.chains.count_pool import CountPool
+from noisewise.areal.chains.pool import ChainPool, Sampler
 from noisewise.areal.chains.posterior import Posterior, Stop, Target
-from noisewise.areal.chains.running import available_cores, carry_out
-from noisewise.areal.chains.samplers import Sampler
-from noisewise.areal.chains.store import cavity_store, value_store
+from noisewise.areal.chains.running import PacedChain, available_cores, carry_out
 from noisewise.areal.model.description import ArealModel
-from noisewise.areal.model.problem import Prepared, prepare
 from noisewise.areal.model.validation import check_model
 from noisewise.errors import InputError
 
@@ -29,7 +26,6 @@ _MOST_DRAWS = 256_000
 _MOST_SITE_UPDATES = 1_600_000_000  # a few minutes of CPU time
 _PATIENT_SITE_UPDATES = 50_000_000  # so few that chains which are apart may as well go on
 _UNSETTLED_ESS = 8  # for each chain
-_MOST_SEARCHES = 3  # that find modes to hop between
 _FEWEST_DRAWS = 40  # of a fit that is cut short
 
 
@@ -49,37 +45,12 @@ def _check_settings(model: ArealModel, sampler: str, counts: dict[str, int | Non
             raise InputError(f"{name} must be at least {least}, not {count}")
 
 
-def _check_start(prepared: Prepared, start: Floats) -> Floats:
-    start, names = np.asarray(start, dtype=np.float64), prepared.parameter_names
-    with np.errstate(all="ignore"):
-        if start.shape != (len(names),) or not np.isfinite(prepared.theta_from(start)).all():
-            raise InputError(f"start needs a valid value for {', '.join(names)}")
-    return start
-
-
-def _first_length(target: Target, chains: int, areas: int) -> int:
-    """The draws that each chain makes before the first look at the diagnostics."""
-    length = 10 * target.ess / chains
-    if target.latent:
-        # The ends of intervals gain from more draws, which small tables can afford.
-        length *= np.clip(1000 / areas, 1, 5)
-    return max(math.ceil(length), 100)
-
-
-def _prior_share(prepared: Prepared, parameters: Floats) -> float:
-    sds = prepared.regression.sds
-    with np.errstate(all="ignore"):
-        beta = prepared.theta_from(parameters.reshape(-1, parameters.shape[2]))[:, : sds.size] / sds
-    beta -= beta.mean(axis=0)
-    return min(float(np.linalg.eigvalsh(beta.T @ beta / len(beta))[-1]) ** 0.5, 1.0)
-
-
 class _Fit:
     """The chains of one fit, taken through rounds."""
 
     def __init__(
         self,
-        chains: list[Chain],
+        chains: Sequence[PacedChain],
         threads: int,
         progress: Progress | None,
         time_limit: float | None,
@@ -122,24 +93,25 @@ class _Fit:
         return stop  # type: ignore[return-value]
 
 
-def _gather(
-    prepared: Prepared, chains: list[Chain], stores: Stores, groups: Ints | None, target: Target
-) -> Posterior:
-    parameters, made = np.stack([chain.parameters for chain in chains]), chains[0].made
+def _gather(pool: ChainPool, groups: Ints | None, target: Target) -> Posterior:
+    chains, made = pool.chains, pool.chains[0].made
+    parameters = np.stack([chain.parameters for chain in chains])
     if not np.isfinite(parameters).all():
         raise InputError("the sampler overflowed: rescale the covariates or temper the priors")
-    cavities = stores.cavities.draws(made).reshape(-1, 2, prepared.order.size)
-    return Posterior(
-        parameter_names=prepared.parameter_names,
+    with np.errstate(all="ignore"):
+        beta = pool.standard_coefficients(parameters.reshape(-1, parameters.shape[2]))
+    beta -= beta.mean(axis=0)
+    posterior = Posterior(
+        parameter_names=pool.parameter_names,
         parameters=parameters,
-        latent=stores.values.draws(made),
+        latent=pool.stores.values.draws(made),
         groups=groups,
         target=target,
         warmup=chains[0].iterations - made,
         cpu_seconds=sum(chain.cpu_seconds for chain in chains),
-        cavities=(cavities[:, 0], cavities[:, 1]),
-        prior_share=_prior_share(prepared, parameters),
+        prior_share=min(float(np.linalg.eigvalsh(beta.T @ beta / len(beta))[-1]) ** 0.5, 1.0),
     )
+    return pool.complete(posterior)
 
 
 def _next_round(posterior: Posterior, max_draws: int) -> tuple[int, int]:
@@ -180,30 +152,25 @@ def sample_posterior(
     counts = {"chains": chains, "warmup": warmup, "draws": draws, "max_draws": max_draws}
     _check_settings(model, sampler, {**counts, "threads": threads})
     check_model(model)
-    prepared = prepare(model)
-    areas, start = prepared.order.size, None if start is None else _check_start(prepared, start)
-    stores = Stores(value_store(prepared, chains, target.latent), cavity_store(areas, chains))
-    may_hop = sampler != "gibbs" and draws is None and can_have_modes(prepared)
-    searches = _MOST_SEARCHES if may_hop else 0
-    regressions = whole_number_regressions(model) if may_hop and start is None else []
-    scouts = dict(zip(range(1, chains, 2), regressions, strict=False))
     # Made here, where Ctrl-C can interrupt a compilation.
-    pool = [
-        Chain(prepared, sampler, child, start, stores, n, scouts.get(n))
-        for n, child in enumerate(rng.spawn(chains))
-    ]
+    if model.latent == "count":
+        pool: ChainPool = CountPool(model, rng.spawn(chains), start, target)
+    else:
+        from noisewise.areal.chains.lognormal_pool import LognormalPool  # slow to import
+
+        pool = LognormalPool(model, rng.spawn(chains), start, target, sampler, draws is None)
+    areas, leader = model.observed.size, pool.chains[0]
     threads = min(threads or available_cores(), chains)
-    fit = _Fit(pool, threads, progress, time_limit, keep_on_interrupt)
+    fit = _Fit(pool.chains, threads, progress, time_limit, keep_on_interrupt)
 
     cap = max_draws or int(np.clip(_MOST_SITE_UPDATES // (chains * areas), 1000, _MOST_DRAWS))
-    first = min(stores.values.filling(_first_length(target, chains, areas)), cap)
+    first = min(pool.stores.values.filling(pool.first_length), cap)
     patience = math.inf if max_draws else max(4 * first, _PATIENT_SITE_UPDATES / (chains * areas))
-    if warmup is None:
-        warmup = 1000 if sampler == "gibbs" else 150 + 25 * len(prepared.parameter_names)
+    warmup = pool.warmup if warmup is None else warmup
     plan, was_split = (warmup, draws or first), False
     while True:
         stop = fit.round(*plan)
-        posterior = _gather(prepared, pool, stores, groups, target)
+        posterior = _gather(pool, groups, target)
         try:
             if not stop and (draws is not None or posterior.converged):
                 return posterior
@@ -212,13 +179,10 @@ def sample_posterior(
                 raise
             stop = "interrupt"
         is_split = bool(posterior.split_parameters)
-        if not stop and was_split and is_split and pool[0].made >= patience:
+        if not stop and was_split and is_split and leader.made >= patience:
             stop = "split"
-        if stop or pool[0].made >= cap or fit.is_late():
-            return replace(posterior, stopped=stop or ("cap" if pool[0].made >= cap else "time"))
+        if stop or leader.made >= cap or fit.is_late():
+            return replace(posterior, stopped=stop or ("cap" if leader.made >= cap else "time"))
         plan, was_split = _next_round(posterior, cap), is_split
-        if searches and (modes := find_modes(prepared, posterior.parameters)):
-            for chain in pool:
-                chain.hop_between(modes)
-            # The draws so far need not share their time rightly between the modes.
-            plan, was_split, searches = (max(warmup, 1), pool[0].made), False, searches - 1
+        if pool.change_moves(posterior):
+            plan, was_split = (max(warmup, 1), leader.made), False

@@ -1,16 +1,15 @@
 """Room for draws of the sites, which thins itself rather than grow."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
-
-from noisewise.areal.model.problem import Prepared
 
 _MOST_BYTES = 800_000_000
 _MOST_DRAWS = 2000
 _MOST_DIAGNOSED_DRAWS = 8000  # the worst R-hat of thousands of areas needs more to settle
 _FEWEST_DRAWS = 200
-_MOST_CAVITIES, _FEWEST_CAVITIES, _MOST_CAVITY_BYTES = 480, 120, 100_000_000
+_MOST_PREDICTIVE, _FEWEST_PREDICTIVE, _MOST_PREDICTIVE_BYTES = 480, 120, 100_000_000
 
 
 class Store:
@@ -25,6 +24,11 @@ class Store:
 
     def draws(self, made: int) -> np.ndarray:
         return self._rows[:, : made // self.stride(made)]
+
+    def due(self, made: int, more: int) -> slice:
+        """Which of the `more` draws that follow `made` are to be kept."""
+        stride = self.stride(made + more)
+        return slice(stride - made % stride - 1, None, stride)
 
     def filling(self, iterations: int) -> int:
         """About `iterations`, but where memory is the limit, a number that leaves no room empty."""
@@ -41,20 +45,23 @@ class Store:
         kept[made // new :][: len(rows)] = rows
 
 
-def value_store(prepared: Prepared, chains: int, diagnosed: bool) -> Store:
-    evidence, tree = prepared.evidence, prepared.tree
-    areas, most = evidence.sd.size, _MOST_DIAGNOSED_DRAWS if diagnosed else _MOST_DRAWS
-    dtype: type = np.float64
-    # Single precision halves the memory, where its rounding is a small part of the noise.
-    rounding = np.abs(evidence.centre / evidence.sd).max() * 2.0**-24
-    keeps_totals = tree is None or (tree.evidence.centre[tree.evidence.exact] < 2**24).all()
-    if 8 * areas * most > _MOST_BYTES and rounding < 0.05 and keeps_totals:
-        dtype = np.float32
+class Stores(NamedTuple):
+    """Where all chains put their draws of the rows. `predictive` is what the model checks need."""
+
+    values: Store
+    predictive: Store
+    expected: Store | None = None
+
+
+def value_store(areas: int, chains: int, diagnosed: bool, fits_single_precision: bool) -> Store:
+    """Single precision halves the memory, and is used where that is short and the values allow."""
+    most = _MOST_DIAGNOSED_DRAWS if diagnosed else _MOST_DRAWS
+    dtype = np.float32 if 8 * areas * most > _MOST_BYTES and fits_single_precision else np.float64
     affordable = _MOST_BYTES // (areas * np.dtype(dtype).itemsize)
     draws = int(np.clip(affordable, _FEWEST_DRAWS, most))
     return Store(chains, draws, areas, dtype, affordable < most)
 
 
-def cavity_store(areas: int, chains: int) -> Store:
-    draws = int(np.clip(_MOST_CAVITY_BYTES // (8 * areas), _FEWEST_CAVITIES, _MOST_CAVITIES))
-    return Store(chains, draws, 2 * areas, np.float32, False)
+def predictive_store(width: int, chains: int) -> Store:
+    draws = np.clip(_MOST_PREDICTIVE_BYTES // (4 * width), _FEWEST_PREDICTIVE, _MOST_PREDICTIVE)
+    return Store(chains, int(draws), width, np.float32, False)

@@ -5,9 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
+import numpy as np
 from scipy import sparse
 
-from noisewise._types import Floats, Ints
+from noisewise._types import Bools, Floats, Ints
 
 if TYPE_CHECKING:
     from noisewise.noise import Mechanism
@@ -62,6 +63,7 @@ class ArealModel:
     """Noisy values `observed` (NaN where there is none) of true values that follow `process`.
 
     Attributes:
+        scale: That of the noise. For counts it may be 0, which is exact.
         design: A column for each of `coefficient_names`, the intercept's included.
         car_rho: None to estimate it.
         beta_sd: The prior SD of each coefficient as given, or None for a prior that does not
@@ -70,6 +72,8 @@ class ArealModel:
         exposure: Its log joins the regression. Where it is 0, so is the true value.
         withheld_below: For a row with no value, the threshold that its noisy value fell short of.
             NaN marks a row that has a value or is simply missing.
+        withheld_from: For such a row, the least that its noisy value can have been, or NaN.
+        with_expected: Whether to draw the mean of which each count is a Poisson draw.
         size: The log of the count that each row's covariates suggest, which the count model's
             mean and variance depend on. None takes it from a first, rough regression.
     """
@@ -92,3 +96,11 @@ class ArealModel:
     withheld_below: Floats | None = None
     totals: Totals | None = None
     size: Floats | None = None
+    withheld_from: Floats | None = None
+    with_expected: bool = False
+
+    @property
+    def withheld(self) -> Bools:
+        """The rows that have no value, but a range that it lay in."""
+        ends = [end for end in (self.withheld_from, self.withheld_below) if end is not None]
+        return np.isnan(self.observed) & ~np.isnan(ends).all(axis=0)

@@ -112,10 +112,8 @@ def prepare(model: ArealModel) -> Prepared:
     evidence = evidence._replace(sd=np.sqrt(evidence.sd**2 + _ROUNDING_VARIANCE[support]))
 
     measured = np.isfinite(evidence.sd) | (False if tree is None else tree.leaf >= 0)
-    published = measurements.subject[~measurements.withheld]
-    withheld = np.isfinite(evidence.sd) & (np.bincount(published, minlength=order.size) == 0)
-    regression = arrange_regression(model, order, evidence, measured, withheld)
-    log_size = regression.log_size
+    regression = arrange_regression(model, order, measured)
+    log_size = None
     groups = _groups(model, order, log_size, measured)
     parameters, names = lay_out_parameters(
         model, regression.sds, log_size is not None, groups.kinds

@@ -32,11 +32,11 @@ def _check_choice(name: str, value: str, choices: tuple[str, ...]) -> None:
         raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
 
 
-def _check_scale(scale: Floats, needed: Bools, what: str) -> Floats:
+def _check_scale(scale: Floats, needed: Bools, what: str, may_be_exact: bool = False) -> Floats:
     if np.ndim(scale) and np.shape(scale) != needed.shape:
         raise InputError(f"{what} needs one noise scale, or one for each of {needed.size} rows")
     scale = np.broadcast_to(scale, needed.shape)
-    usable = (scale > 0) & (scale <= LARGEST_VALUE)
+    usable = ((scale > 0) | (may_be_exact & (scale == 0))) & (scale <= LARGEST_VALUE)
     _require(usable | ~needed, scale, f"the noise scale of {what} must be above 0 and at most 1e15")
     return scale
 
@@ -44,14 +44,16 @@ def _check_scale(scale: Floats, needed: Bools, what: str) -> Floats:
 def _check_outcome(model: ArealModel) -> None:
     observed = model.observed
     missing = np.isnan(observed)
-    withheld = missing & (model.withheld_below is not None and ~np.isnan(model.withheld_below))
+    withheld = model.withheld
     if observed.ndim != 1 or (missing.all() and not withheld.any() and model.totals is None):
         raise InputError("the outcome must be one column with at least one value")
     within = np.abs(observed) <= LARGEST_VALUE
     _require(within | missing, observed, "the outcome must lie between -1e15 and 1e15")
-    scale = _check_scale(model.scale, ~missing | withheld, "the outcome")
+    scale = _check_scale(model.scale, ~missing | withheld, "the outcome", model.latent == "count")
+    is_count = (observed == np.round(observed)) & (observed >= 0)
+    _require(is_count | missing | (scale > 0), observed, "an exact value must be a count")
     resolved = scale >= SMALLEST_RELATIVE_SCALE * np.maximum(np.abs(observed), 1)
-    _require(resolved | missing, scale, "the noise scale must be at least 1e-12 of the outcome")
+    _require(resolved | missing | (scale == 0), scale, "the noise scale must be at least 1e-12 of the outcome")
     mechanism = get_mechanism(model.mechanism)
     if mechanism.discrete and model.latent == "count":
         whole = (observed == np.round(observed)) | missing
@@ -99,6 +101,7 @@ def _check_rows(model: ArealModel) -> None:
     rows = model.observed.shape
     columns: dict[str, np.ndarray | None]
     columns = {"exposure": model.exposure, "size": model.size, "threshold": model.withheld_below}
+    columns["start of the withheld range"] = model.withheld_from
     columns |= {f"grouping {each.name!r}": each.levels for each in model.groupings}
     for name, column in columns.items():
         if column is not None and column.shape != rows:
@@ -106,7 +109,7 @@ def _check_rows(model: ArealModel) -> None:
     if (exposure := model.exposure) is not None:
         usable = (exposure >= 0) & (exposure < np.inf)
         _require(usable, exposure, "the exposure must be finite and at least 0")
-        has_value = ~np.isnan(model.observed) | (model.withheld_below is not None)
+        has_value = ~np.isnan(model.observed) | model.withheld
         if not (exposure[has_value | (model.totals is not None)] > 0).any():
             raise InputError("every row with a value has an exposure of 0")
 
@@ -131,7 +134,7 @@ def _check_totals(model: ArealModel, totals: Totals) -> None:
 
 
 def _check_needs_counts(model: ArealModel) -> None:
-    if model.withheld_below is not None and not np.isnan(model.withheld_below).all():
+    if model.withheld.any():
         need = "withheld values need"
     elif model.totals is not None:
         need = "totals need"

@@ -1,0 +1,90 @@
+"""One chain of the count model: its warm-up and its draws."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from noisewise._types import Floats
+from noisewise.areal.chains.running import PacedChain
+from noisewise.areal.chains.store import Stores
+from noisewise.areal.counts.count_moves import allocate_scratch
+from noisewise.areal.counts.density import allocate_workspace
+from noisewise.areal.counts.distribution import draw_counts, draw_poisson_means
+from noisewise.areal.counts.iteration import Trace, Trajectory, iterate
+from noisewise.areal.counts.problem import PreparedCounts
+from noisewise.areal.counts.warmup import Tuner, first_state
+
+# Compiled code cannot be interrupted, so it runs in pieces of about this many row updates.
+_PIECE, _MOST_ITERATIONS = 100_000, 500
+# Warm-up's windows: each one's share of it, how often it measures the curvature, and the rate at
+# which the step size adapts. The last adapts the step size alone.
+_WINDOWS = ((0.05, 1, 0.8), (0.08, 1, 0.6), (0.14, 2, 0.4), (0.2, 3, 0.3), (0.28, 5, 0.2), (0.25, 0, 0.1))
+
+
+class CountChain(PacedChain):
+    """Chain `number` of a fit. Making one loads or compiles its kernels, which is not timed."""
+
+    def __init__(
+        self,
+        prepared: PreparedCounts,
+        rng: np.random.Generator,
+        start: Floats | None,
+        stores: Stores,
+        number: int,
+    ) -> None:
+        problem, rows = prepared.problem, prepared.empty.size
+        super().__init__(int(np.clip(_PIECE // rows, 1, _MOST_ITERATIONS)))
+        self._prepared, self._stores, self._number = prepared, stores, number
+        self._rng, self._rng_of_means = rng.spawn(2)
+        self.state, self._work = first_state(prepared, self._rng, start), allocate_workspace(problem)
+        self._path = Trajectory(*np.zeros((5, self.state.position.size)), self.state.counts.copy())
+        self._scratch = allocate_scratch(problem)
+        self._trace = Trace(
+            parameters=np.empty((self.piece, problem.design.priors.linear.size + 1)),
+            counts=np.empty((self.piece, rows)),
+            shapes=np.empty((self.piece, 3, rows), np.float32),
+            statistics=np.empty((self.piece, 3)),
+        )
+        self.tuner = Tuner(prepared, self._rng, self.state, self._work)
+        self.statistics = np.zeros(3)
+        self._run(0, 0.0)
+
+    def _run(self, length: int, gain: float) -> Trace:
+        room = self.state, self._work, self._path, self._scratch, self._trace
+        iterate(self._rng, self._prepared.problem, self.tuner.tuning, gain, length, *room)
+        self.iterations += length
+        return Trace._make(part[:length] for part in self._trace)
+
+    def warm_up(self, length: int) -> Iterator[bool]:
+        self.statistics[:] = 0
+        ends = np.rint(length * np.cumsum([window[0] for window in _WINDOWS]))
+        for size, (_, looks, gain) in zip(np.diff([0, *ends]), _WINDOWS, strict=True):
+            origin = self.state.counts[: self._prepared.empty.size].copy()
+            sums, squares = np.zeros((2, origin.size))
+            for stretch in np.diff(np.rint(np.linspace(0, size, max(looks, 1) + 1))).astype(int):
+                for done in range(0, stretch, self.piece):
+                    changes = self._run(min(self.piece, stretch - done), gain).counts - origin
+                    sums, squares = sums + changes.sum(axis=0), squares + (changes**2).sum(axis=0)
+                    yield True
+                if looks and size:
+                    self.tuner.measure()
+            if looks and size:
+                self.tuner.learn(origin + sums / size, squares / size - (sums / size) ** 2)
+
+    def draw(self, length: int) -> Floats:
+        prepared, (values, predictive, expected) = self._prepared, self._stores
+        trace, scale = self._run(length, 0.0), prepared.problem.design.outlier_scale
+        self.statistics += trace.statistics.sum(axis=0)
+        due = values.due(self.made, length)
+        counts, shapes = trace.counts[due], trace.shapes[due].transpose(1, 0, 2)
+        # A row with no measurement tells the parameters nothing, so it is drawn afresh from them.
+        unseen = ~prepared.problem.measured & ~prepared.empty
+        counts[:, unseen] = draw_counts(self._rng, shapes[:, :, unseen].astype(np.float64), scale[unseen])
+        counts[:, prepared.empty] = 0
+        values.extend(self._number, self.made, length, counts)
+        if expected:
+            means = draw_poisson_means(self._rng_of_means, counts, shapes.astype(np.float64), scale)
+            expected.extend(self._number, self.made, length, means * ~prepared.empty)
+        kept = trace.shapes[predictive.due(self.made, length)]
+        predictive.extend(self._number, self.made, length, kept.reshape(-1, 3 * scale.size))
+        return prepared.layout.to_reported(trace.parameters)

@@ -1,0 +1,1 @@
+"""The count model and its sampler. docs/models.md gives the mathematics."""

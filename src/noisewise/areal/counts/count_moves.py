@@ -1,0 +1,217 @@
+"""Metropolis-Hastings moves of the counts, given the parameters.
+
+They change what the pools hold fixed: counts outside their windows, and the values of totals. A
+row moves alone, or takes its change from a partner under one of its totals, which keeps that total.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from noisewise._jit import array_kernel, inlined
+from noisewise._types import Bools, Floats, Ints
+from noisewise.areal.counts.density import Workspace
+from noisewise.areal.counts.distribution import (
+    constant_terms,
+    count_terms,
+    outlier_probability,
+    usual_probability,
+)
+from noisewise.areal.counts.likelihoods import log_likelihood
+from noisewise.areal.counts.pools import window_offset
+from noisewise.areal.counts.problem import PreparedCounts, Problem
+from noisewise.areal.counts.tree import NONE, lineage
+
+_VISITS_IF_HELD = 5  # each iteration, for a row that no pool redraws
+_PARTNER_SLOTS = 4  # for each row, on average
+# The shares of a wide row's proposals that are a random walk, and that are even on the log scale.
+_WALK_SHARE, _LOG_SCALE_SHARE = 0.15, 0.15
+
+
+class Proposals(NamedTuple):
+    """What steers the moves. `centre` and `precision` give a rough normal law for each unit.
+
+    The rows of total t fill `partners` from `partner_starts[t]` to `partner_ends[t]`, each as often
+    as it has room to move. `ceiling` bounds a wide row's proposals on the log scale, or is 0.
+    """
+
+    visits: Ints
+    is_wide: Bools
+    ceiling: Floats
+    centre: Floats
+    precision: Floats
+    partners: Ints
+    partner_starts: Ints
+    partner_ends: Ints
+
+
+class Scratch(NamedTuple):
+    """The units that one move changes, with their signs; each row's known terms, or NaN."""
+
+    units: Ints
+    signs: Floats
+    constants: Floats
+    probabilities: Floats
+
+
+def allocate_scratch(problem: Problem) -> Scratch:
+    longest = 2 * problem.tree.depth.max(initial=0) + 4
+    return Scratch(np.zeros(longest, np.int64), np.zeros(longest), *np.zeros((2, problem.peaks.size)))
+
+
+def make_proposals(prepared: PreparedCounts, mean: Floats, variance: Floats) -> Proposals:
+    """From estimates of each row's posterior `mean` and `variance`."""
+    problem, evidence, rows = prepared.problem, prepared.evidence, mean.size
+    tree, windows, own = problem.tree, problem.windows, evidence.take(slice(rows))
+    movable, width = problem.measured & ~own.exact, len(windows.likelihood)
+    is_wide = movable & ((own.highest - own.lowest >= width) | (windows.of_row == NONE))
+    sd = np.sqrt(variance)
+    is_held = is_wide & ((windows.of_row == NONE) | (mean + 2 * sd > width))
+    is_held[problem.combs.row] = False
+    ceiling = np.where(is_wide & (windows.of_row != NONE), mean + 4 * sd + width, 0)
+
+    totals = lineage(tree)
+    order = np.lexsort(totals[::-1])
+    room = sd[order] * (tree.leaf[order] != NONE)
+    slots = np.ceil(room * _PARTNER_SLOTS / (room.mean() + 1e-9)).astype(np.int64) * movable[order]
+    starts, ends = np.full(tree.parent.size + 1, slots.sum()), np.zeros(tree.parent.size + 1, np.int64)
+    for level in totals[:, order]:  # `NONE` indexes the spare last place.
+        np.minimum.at(starts, level, np.cumsum(slots) - slots)
+        np.maximum.at(ends, level, np.cumsum(slots))
+    with np.errstate(divide="ignore"):
+        precision = np.concatenate([1 / (variance + 1 / 12), evidence.sd[rows:] ** -2.0])
+    return Proposals(
+        visits=np.where(is_held, _VISITS_IF_HELD, movable),
+        is_wide=is_wide,
+        ceiling=ceiling,
+        centre=np.concatenate([mean, evidence.centre[rows:]]),
+        precision=precision,
+        partners=np.repeat(order, slots),
+        partner_starts=starts,
+        partner_ends=ends,
+    )
+
+
+@array_kernel
+def _probability(shapes: Floats, outlier_scale: Floats, constants: Floats, row: int, count: float) -> float:
+    r, b, a = shapes[0, row], shapes[1, row], shapes[2, row]
+    if math.isnan(constants[row]):
+        constants[row] = constant_terms(r, b, a)[0]
+    usual = usual_probability(constants[row] + count_terms(count, r, b, a)[0])
+    return usual + outlier_probability(count, outlier_scale[row])
+
+
+@inlined
+def _row_probability(problem: Problem, work: Workspace, scratch: Scratch, row: int, count: float) -> float:
+    """The prior probability of `count`, read from the row's window if that has it."""
+    windows = problem.windows
+    offset, window = window_offset(windows, row, count), windows.of_row[row]
+    if offset == NONE:
+        return _probability(work.rows.shapes, problem.design.outlier_scale, scratch.constants, row, count)
+    mass = work.sums.usual[offset, window] + windows.outlying[offset, window]
+    return mass / windows.likelihood[offset, window]
+
+
+@inlined
+def _choose_units(rng: np.random.Generator, problem: Problem, proposals: Proposals, row: int, scratch: Scratch) -> int:
+    """List the row, any partner, and the totals that hold just one of them. Returns how many."""
+    tree, units, signs = problem.tree, scratch.units, scratch.signs
+    units[0], signs[0], size = row, 1.0, 1
+    own, other = tree.leaf[row], NONE
+    if own != NONE:
+        shared = own
+        for _ in range(int(rng.random() * (tree.depth[own] + 2))):
+            shared = tree.parent[shared]
+        if shared != NONE:
+            first, end = proposals.partner_starts[shared], proposals.partner_ends[shared]
+            partner = proposals.partners[first + int(rng.random() * (end - first))]
+            if partner == row:
+                return 0
+            units[1], signs[1], size, other = partner, -1.0, 2, tree.leaf[partner]
+    while own != other:  # A total is numbered after its parent, so the later is no ancestor.
+        units[size], signs[size] = tree.leaf.size + max(own, other), 1.0 if own > other else -1.0
+        own, other = (tree.parent[own], other) if own > other else (own, tree.parent[other])
+        size += 1
+    return size
+
+
+@inlined
+def _propose(
+    rng: np.random.Generator, proposals: Proposals, counts: Floats, scratch: Scratch, size: int
+) -> tuple[float, float]:
+    """A change in the first unit's count, and the Hastings ratio. Counts are spread over cells."""
+    row, precision, centre = scratch.units[0], 0.0, 0.0
+    for j in range(size):
+        unit = scratch.units[j]
+        precision += proposals.precision[unit]
+        centre += proposals.precision[unit] * scratch.signs[j] * (proposals.centre[unit] - counts[unit])
+    if precision == math.inf:  # The move would change an exact total.
+        return 0.0, 1.0
+    kind = rng.random() if proposals.is_wide[row] else 1.0
+    uniform, jitter = rng.random(), rng.random()
+    if kind < _LOG_SCALE_SHARE and proposals.ceiling[row] > 0:
+        old, new = counts[row] + 1.0 + jitter, proposals.ceiling[row] ** uniform
+        return np.floor(new) - 1.0 - counts[row], new / old if old < proposals.ceiling[row] else 0.0
+    # Student's t with two degrees of freedom has a closed quantile function, and forgiving tails.
+    scale = 0.9 / math.sqrt(precision)
+    new = (2.0 * uniform - 1.0) / math.sqrt(2.0 * uniform * (1.0 - uniform) + 1e-30)
+    if kind < _LOG_SCALE_SHARE + _WALK_SHARE:
+        return np.rint(new * (scale + 0.5)), 1.0
+    old = (jitter - 0.5 - centre / precision) / scale
+    ratio = (2.0 + new * new) / (2.0 + old * old)
+    return np.rint(centre / precision + scale * new), ratio * math.sqrt(ratio)
+
+
+@inlined
+def _move(
+    rng: np.random.Generator, problem: Problem, proposals: Proposals, work: Workspace, scratch: Scratch, row: int, counts: Floats
+) -> bool:
+    units, signs, rows = scratch.units, scratch.signs, problem.peaks.size
+    size = _choose_units(rng, problem, proposals, row, scratch)
+    if size == 0:
+        return False
+    change, ratio = _propose(rng, proposals, counts, scratch, size)
+    if change == 0:
+        return False
+    log_ratio = 0.0
+    for j in range(size):
+        unit, new = units[j], counts[units[j]] + signs[j] * change
+        if not 0 <= new < 2.0**53:
+            return False
+        log_ratio += log_likelihood(problem.likelihoods, unit, new)
+        log_ratio -= log_likelihood(problem.likelihoods, unit, counts[unit])
+    own = partners = 0.0
+    for j in range(min(size, 2)):
+        unit = units[j]
+        if unit < rows:
+            if math.isnan(scratch.probabilities[unit]):
+                scratch.probabilities[unit] = _row_probability(problem, work, scratch, unit, counts[unit])
+            partners = _row_probability(problem, work, scratch, unit, counts[unit] + signs[j] * change)
+            own = partners if j == 0 else own
+            ratio *= partners / scratch.probabilities[unit]
+    if not rng.random() < ratio * math.exp(min(log_ratio, 700.0)):
+        return False
+    for j in range(size):
+        counts[units[j]] += signs[j] * change
+        if units[j] < rows:
+            scratch.probabilities[units[j]] = partners if j else own
+    return True
+
+
+@array_kernel
+def move_counts(
+    rng: np.random.Generator, problem: Problem, proposals: Proposals, work: Workspace, scratch: Scratch, counts: Floats
+) -> float:
+    """Visit the rows, and return the share of visits that changed a count.
+
+    `work` must have been evaluated at the present position.
+    """
+    scratch.constants[:], scratch.probabilities[:] = math.nan, math.nan
+    visits = changes = 0
+    for sweep in range(_VISITS_IF_HELD):
+        for row in range(proposals.visits.size):
+            if sweep < proposals.visits[row]:
+                visits += 1
+                changes += _move(rng, problem, proposals, work, scratch, row, counts)
+    return changes / max(visits, 1)

@@ -1,0 +1,246 @@
+"""From a position to each row's shapes, and from the rows' forces back to the position.
+
+A *force* is a derivative of the log posterior. The position holds each normal effect divided by a
+scale that follows its term's variance as the effect's posterior SD would. This partial noncentring
+lets the variance move whether the data say much about the effects or little.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from noisewise._jit import array_kernel, inlined
+from noisewise._types import Floats
+from noisewise._vectormath import exp, log
+from noisewise.areal.counts.design import (
+    KAPPA,
+    MEAN,
+    PHI2,
+    SPREAD,
+    TAIL,
+    TAIL_PIVOT,
+    TAIL_SLOPE,
+    TAU2,
+    Design,
+    Terms,
+)
+
+# Beyond these the shapes would overflow. No posterior of real counts comes near them.
+_LEAST_LOG, _MOST_LOG_MEAN, _MOST_LOG_SHAPE = -30.0, 38.0, 20.0
+
+
+class Centring(NamedTuple):
+    """The share of each effect's precision that the data give, at its term's `log_variance`."""
+
+    data_share: Floats
+    log_variance: Floats
+
+
+class Rows(NamedTuple):
+    """Room for what follows from a position. `predictors` has the rows `MEAN` and `SPREAD`.
+
+    `shapes` has the rows r, b and a. Their gap b - r is the sum of two parts, `gap_parts`, which
+    come from τ² and φ². `shape_forces` and `predictor_forces` are the likelihood's.
+    """
+
+    scales: Floats
+    effects: Floats
+    predictors: Floats
+    gap_parts: Floats
+    shapes: Floats
+    shape_forces: Floats
+    predictor_forces: Floats
+
+
+def allocate_rows(design: Design) -> Rows:
+    rows, effects = design.size.size, design.terms.starts[-1]
+    return Rows(*np.zeros((2, effects)), *(np.zeros((parts, rows)) for parts in (2, 2, 3, 3, 2)))
+
+
+@inlined
+def _clip(value: float, low: float, high: float) -> float:
+    return low if value < low else high if value > high else value
+
+
+@array_kernel
+def scale_effects(terms: Terms, centring: Centring, position: Floats, rows: Rows) -> None:
+    """Fill `rows.scales` and `rows.effects`."""
+    local = position[position.size - rows.effects.size :]
+    for term in range(terms.target.size):
+        first, end, parameter = terms.starts[term], terms.starts[term + 1], terms.parameter[term]
+        scales, share = rows.scales[first:end], centring.data_share[first:end]
+        if term < terms.ranks.size:
+            ratio = exp(centring.log_variance[term] - position[parameter])
+            for j in range(scales.size):
+                scales[j] = 1.0 / math.sqrt(share[j] + (1.0 - share[j]) * ratio)
+        else:
+            scales[:] = position[parameter]
+    for j in range(local.size):
+        rows.effects[j] = local[j] * rows.scales[j]
+
+
+@array_kernel
+def predict(design: Design, position: Floats, rows: Rows) -> None:
+    """Fill `rows.predictors` from the coefficients and `rows.effects`."""
+    terms, log_mean = design.terms, rows.predictors[MEAN]
+    for i in range(log_mean.size):
+        log_mean[i], rows.predictors[SPREAD, i] = design.offsets[MEAN, i], design.offsets[SPREAD, i]
+    for j in range(len(design.columns)):
+        column, coefficient = design.columns[j], position[j]
+        for i in range(log_mean.size):
+            log_mean[i] += coefficient * column[i]
+    for term in range(terms.target.size):
+        target, index = rows.predictors[terms.target[term]], terms.index[term]
+        for i in range(target.size):
+            target[i] += terms.weight[term, i] * rows.effects[np.uint64(index[i])]
+
+
+@array_kernel
+def find_shapes(design: Design, position: Floats, rows: Rows) -> None:
+    """Solve for r and b from their product, which gives the mean, and their gap."""
+    shape = position[len(design.columns) :]
+    phi2, log_tau2, growth = exp(shape[PHI2]), shape[TAU2], 1.0 - exp(shape[KAPPA])
+    log_tail, tail_slope, size = shape[TAIL], shape[TAIL_SLOPE], design.size
+    log_mean, log_spread = rows.predictors[MEAN], rows.predictors[SPREAD]
+    r, b, a = rows.shapes[0], rows.shapes[1], rows.shapes[2]
+    clumping, variation = rows.gap_parts[0], rows.gap_parts[1]
+    for i in range(size.size):
+        log_excess = log_tail + tail_slope * (size[i] - TAIL_PIVOT) - log_spread[i]
+        a[i] = 2.0 + exp(_clip(log_excess, _LEAST_LOG, _MOST_LOG_SHAPE))
+        log_clumping = log_tau2 + growth * size[i] + log_spread[i]
+        clumping[i] = (a[i] - 1.0) * exp(min(log_clumping, _MOST_LOG_MEAN))
+    for i in range(size.size):
+        b[i] = (a[i] - 1.0) * exp(_clip(log_mean[i], _LEAST_LOG, _MOST_LOG_MEAN))
+        variation[i] = b[i] * min(phi2 * exp(log_spread[i]), math.exp(_MOST_LOG_SHAPE))
+    for i in range(size.size):
+        product, gap = b[i], clumping[i] + variation[i]
+        r[i] = 2.0 * product / (gap + math.sqrt(gap * gap + 4.0 * product))
+        b[i] = r[i] + gap
+
+
+@array_kernel
+def pull_back_shapes(design: Design, position: Floats, rows: Rows, force: Floats) -> None:
+    """From `rows.shape_forces` to `rows.predictor_forces`, and the shape parameters' `force`."""
+    first, size = len(design.columns), design.size
+    r, b, a = rows.shapes[0], rows.shapes[1], rows.shapes[2]
+    on_r, on_b, on_a = rows.shape_forces[0], rows.shape_forces[1], rows.shape_forces[2]
+    clumping, variation = rows.gap_parts[0], rows.gap_parts[1]
+    on_mean, on_spread = rows.predictor_forces[MEAN], rows.predictor_forces[SPREAD]
+    on_phi2 = on_tau2 = on_growth = on_tail = on_tail_slope = 0.0
+    for i in range(size.size):
+        inverse = 1.0 / (r[i] + b[i])
+        on_log_product = (on_r[i] + on_b[i]) * inverse * r[i] * b[i]
+        on_gap = (b[i] * on_b[i] - r[i] * on_r[i]) * inverse
+        on_clumping, on_variation = on_gap * clumping[i], on_gap * variation[i]
+        on_log_gap = on_clumping + on_variation
+        on_excess = (a[i] - 2.0) * (on_a[i] + (on_log_product + on_log_gap) / (a[i] - 1.0))
+        on_mean[i], on_spread[i] = on_log_product + on_variation, on_log_gap - on_excess
+        on_phi2 += on_variation
+        on_tau2 += on_clumping
+        on_growth += on_clumping * size[i]
+        on_tail += on_excess
+        on_tail_slope += on_excess * (size[i] - TAIL_PIVOT)
+    force[:] = 0.0
+    force[first + PHI2], force[first + TAU2] = on_phi2, on_tau2
+    force[first + KAPPA] = -on_growth * exp(position[first + KAPPA])
+    force[first + TAIL], force[first + TAIL_SLOPE] = on_tail, on_tail_slope
+
+
+@array_kernel
+def pull_back_predictors(design: Design, rows: Rows, force: Floats) -> None:
+    """Add the likelihood's force on the coefficients, and on the effects as they stand."""
+    terms, on_mean = design.terms, rows.predictor_forces[MEAN]
+    for j in range(len(design.columns)):
+        column, total = design.columns[j], 0.0
+        for i in range(on_mean.size):
+            total += column[i] * on_mean[i]
+        force[j] += total
+    local = force[force.size - rows.effects.size :]
+    for term in range(terms.target.size):
+        source, index = rows.predictor_forces[terms.target[term]], terms.index[term]
+        for i in range(source.size):
+            local[np.uint64(index[i])] += terms.weight[term, i] * source[i]
+
+
+@inlined
+def neighbour_sum(terms: Terms, effects: Floats, j: int) -> float:
+    """The sum of effect j's neighbours, which only a field's effects have."""
+    total = 0.0
+    if j + 1 < terms.neighbour_starts.size:
+        for edge in range(terms.neighbour_starts[j], terms.neighbour_starts[j + 1]):
+            total += effects[np.uint64(terms.neighbours[np.uint64(edge)])]
+    return total
+
+
+@inlined
+def global_prior(design: Design, j: int, value: float) -> tuple[float, float]:
+    """The log prior of global parameter j, and its derivative."""
+    priors = design.priors
+    growing, fading = priors.rate[j] * exp(value), priors.scale[j] * exp(-value)
+    pull = priors.quadratic[j] * value
+    density = (priors.linear[j] - 0.5 * pull) * value - growing - fading
+    return density, priors.linear[j] - pull - growing + fading
+
+
+@array_kernel
+def _add_normal_prior(
+    terms: Terms, term: int, centring: Centring, rho: float, position: Floats, rows: Rows, force: Floats
+) -> float:
+    parameter, rank = terms.parameter[term], terms.ranks[term]
+    first, end, local = terms.starts[term], terms.starts[term + 1], force.size - rows.effects.size
+    precision, share = exp(-position[parameter]), centring.data_share
+    energy = log_scales = stretch = through_effects = 0.0
+    for j in range(first, end):
+        effect, scale = rows.effects[j], rows.scales[j]
+        pull = precision * (terms.diagonal[j] * effect - rho * neighbour_sum(terms, rows.effects, j))
+        on_effect = force[local + j] - pull
+        scale_slope = 0.5 * (1.0 - share[j] * scale * scale)  # of log scale, by log variance
+        energy += pull * effect
+        stretch += scale_slope
+        through_effects += on_effect * effect * scale_slope
+        force[local + j] = on_effect * scale
+    for j in range(first, end):
+        log_scales += log(rows.scales[np.uint64(j)])
+    # The Jacobian counts only the free effects: a field that sums to zero has one fewer.
+    free = rank / (end - first)
+    force[parameter] += through_effects + 0.5 * (energy - rank) + free * stretch
+    return free * log_scales - 0.5 * (energy + rank * position[parameter])
+
+
+@array_kernel
+def _add_covariate_noise(design: Design, term: int, position: Floats, force: Floats) -> float:
+    """The likelihood of a noisy covariate's released values, under a flat prior on the true."""
+    terms, noisy, row = design.terms, design.noisy, term - design.terms.ranks.size
+    first = design.priors.linear.size + terms.starts[term]
+    parameter, density = terms.parameter[term], 0.0
+    for i in range(design.size.size):
+        value, jacobian = noisy.typical[row, i] + position[first + i], 1.0
+        if noisy.logged[row]:
+            density += value
+            value = jacobian = exp(value)
+        error = (value - noisy.released[row, i]) * noisy.inverse_scale[row, i]
+        slope = error if noisy.power[row] == 2 else np.sign(error)
+        density -= slope * error / noisy.power[row]
+        on_effect = force[first + i]
+        force[parameter] += on_effect * position[first + i]
+        force[first + i] = on_effect * position[parameter] + noisy.logged[row]
+        force[first + i] -= slope * noisy.inverse_scale[row, i] * jacobian
+    return density
+
+
+@array_kernel
+def add_priors(
+    design: Design, centring: Centring, rho: float, position: Floats, rows: Rows, force: Floats
+) -> float:
+    """Finish `force`, which holds the likelihood's force on the effects. Returns the log prior."""
+    terms, density = design.terms, 0.0
+    for j in range(design.priors.linear.size):
+        value, slope = global_prior(design, j, position[j])
+        density += value
+        force[j] += slope
+    for term in range(terms.ranks.size):
+        density += _add_normal_prior(terms, term, centring, rho, position, rows, force)
+    for term in range(terms.ranks.size, terms.target.size):
+        density += _add_covariate_noise(design, term, position, force)
+    return density

@@ -1,0 +1,158 @@
+"""One iteration: a Hamiltonian move with the counts summed out, then the counts and variances."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from noisewise._jit import array_kernel
+from noisewise._types import Floats, Singles
+from noisewise.areal.counts.count_moves import Proposals, Scratch, move_counts
+from noisewise.areal.counts.density import Workspace, choose_pools, draw_pooled_counts, evaluate
+from noisewise.areal.counts.hierarchy import Centring
+from noisewise.areal.counts.metric import Metric, to_standard, to_velocity
+from noisewise.areal.counts.problem import Problem
+from noisewise.areal.counts.variance_moves import move_variances
+
+_TARGET_ACCEPTANCE = 0.8
+MOST_STEPS = 24
+_LARGEST_STEP = 1.0
+
+# The columns of `Trace.statistics`.
+ACCEPTANCE, STEPS, COUNTS_CHANGED = range(3)
+
+
+class State(NamedTuple):
+    """Where a chain is. `counts` are those of all units, and `rho` has one element."""
+
+    position: Floats
+    counts: Floats
+    rho: Floats
+
+
+class Tuning(NamedTuple):
+    """What warm-up learns. `step` has one element, and `duration` is a trajectory's mean length."""
+
+    centring: Centring
+    metric: Metric
+    proposals: Proposals
+    step: Floats
+    duration: float
+
+
+class Trajectory(NamedTuple):
+    """Room for a proposal. All but `counts` are as long as a position."""
+
+    position: Floats
+    momentum: Floats
+    force: Floats
+    standard: Floats
+    velocity: Floats
+    counts: Floats
+
+
+class Trace(NamedTuple):
+    """One row for each iteration. `parameters` are the global ones, and then the log odds of ρ."""
+
+    parameters: Floats
+    counts: Floats
+    shapes: Singles
+    statistics: Floats
+
+
+@array_kernel
+def _copy(source: Floats, target: Floats) -> None:
+    for j in range(target.size):
+        target[j] = source[j]
+
+
+@array_kernel
+def _kick(metric: Metric, step: float, path: Trajectory) -> None:
+    to_standard(metric, path.force, path.standard)
+    for j in range(path.momentum.size):
+        path.momentum[j] += step * path.standard[j]
+
+
+@array_kernel
+def _drift(metric: Metric, step: float, path: Trajectory) -> None:
+    _copy(path.momentum, path.standard)
+    to_velocity(metric, path.standard, path.velocity)
+    for j in range(path.position.size):
+        path.position[j] += step * path.velocity[j]
+
+
+@array_kernel
+def _kinetic_energy(momentum: Floats) -> float:
+    energy = 0.0
+    for j in range(momentum.size):
+        energy += 0.5 * momentum[j] ** 2
+    return energy
+
+
+@array_kernel
+def hamiltonian_move(
+    rng: np.random.Generator, problem: Problem, tuning: Tuning, steps: int, step: float, state: State, work: Workspace, path: Trajectory
+) -> float:
+    """Move the position and the pooled counts, and return the probability of acceptance.
+
+    Leapfrog steps are reversible and keep volume under any force that depends on the position
+    alone. So approximate forces leave the move exact, as the energies at its two ends are.
+    """
+    rho, metric = state.rho[0], tuning.metric
+    choose_pools(rng, problem, state.counts, work)
+    _copy(state.position, path.position)
+    for j in range(path.momentum.size):
+        path.momentum[j] = rng.standard_normal()
+    start = energy = math.nan
+    for taken in range(steps + 1):
+        if taken:
+            _drift(metric, step, path)
+        density = evaluate(problem, tuning.centring, rho, path.position, work, path.force)
+        if not math.isfinite(density + _kinetic_energy(path.force)):
+            energy = math.nan
+            break
+        if taken:
+            _kick(metric, step if taken < steps else 0.5 * step, path)
+        if taken in (0, steps):
+            _copy(state.counts, path.counts)
+            density += draw_pooled_counts(rng, problem, work, path.counts)
+            energy = _kinetic_energy(path.momentum) - density
+        if not taken:
+            if not math.isfinite(energy):
+                break
+            start = energy
+            _copy(path.counts, state.counts)
+            _kick(metric, 0.5 * step, path)
+    acceptance = math.exp(min(start - energy, 0.0)) if math.isfinite(start - energy) else 0.0
+    if rng.random() < acceptance:
+        _copy(path.position, state.position)
+        _copy(path.counts, state.counts)
+    else:
+        evaluate(problem, tuning.centring, rho, state.position, work, path.force)
+    return acceptance
+
+
+@array_kernel
+def iterate(
+    rng: np.random.Generator, problem: Problem, tuning: Tuning, gain: float, length: int, state: State, work: Workspace, path: Trajectory, scratch: Scratch, trace: Trace
+) -> None:
+    """Make `length` iterations. The step size adapts at the rate `gain`, which is 0 after warm-up."""
+    globals_ = len(tuning.metric.root)
+    for row in range(length):
+        step = tuning.step[0] * (0.7 + 0.5 * rng.random())
+        steps = min(int(tuning.duration / step + rng.random()), MOST_STEPS)
+        acceptance = hamiltonian_move(rng, problem, tuning, max(steps, 1), step, state, work, path)
+        growth = math.exp(gain * (acceptance - _TARGET_ACCEPTANCE))
+        tuning.step[0] = min(tuning.step[0] * growth, _LARGEST_STEP)
+        changed = move_counts(rng, problem, tuning.proposals, work, scratch, state.counts)
+        rho = move_variances(rng, problem, tuning.centring, state.rho[0], state.position, work.rows)
+        state.rho[0] = rho
+
+        _copy(state.position, trace.parameters[row, :globals_])
+        trace.parameters[row, globals_] = math.log(rho / (1.0 - rho))
+        _copy(state.counts, trace.counts[row])
+        for shape in range(3):
+            for i in range(problem.peaks.size):
+                trace.shapes[row, shape, i] = work.rows.shapes[shape, i]
+        statistics = trace.statistics[row]
+        statistics[ACCEPTANCE], statistics[STEPS], statistics[COUNTS_CHANGED] = acceptance, steps, changed

@@ -1,0 +1,253 @@
+"""Summing the rows out under their totals, and drawing them back.
+
+A total's *free sum* adds up its rows' offsets into their windows. While the parameters move, a
+total whose free sum would fit in a window is itself *free*: it is summed over, and counts in its
+parent as a row would. Any other total keeps its value. Either way its likelihood takes a
+convolution, so the forces use a normal approximation; they only steer the proposal.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from noisewise._jit import array_kernel
+from noisewise._types import Bools, Floats, Ints
+from noisewise._vectormath import exp
+from noisewise.areal.counts.convolution import (
+    Nodes,
+    add_pairs,
+    allocate_nodes,
+    draw_given_sum,
+    set_count,
+)
+from noisewise.areal.counts.likelihoods import Likelihoods, log_likelihood
+from noisewise.areal.counts.pools import Pools, Windows
+from noisewise.areal.counts.summing import Sums
+from noisewise.areal.counts.tree import NONE, Tree
+
+# A sum further than this many SDs from its mean is brought near by tilting the laws of its parts.
+_FAR = 3.0
+_MOST_TILT, _MOST_TILT_STEP, _MOST_TILT_STEPS = 10.0, 0.5, 60
+
+
+class Totals(NamedTuple):
+    """Room for the totals. The free units inside total t are listed in `free`.
+
+    They run from `tree.child_starts[t]` to `free_end[t]`. `likelihood` and `law` are (totals, width), over a free total's free sum. `inner_mean` and
+    `inner_variance` are the free sum's, before the total's own measurement.
+    """
+
+    is_free: Bools
+    free_sum: Ints
+    drawn_sum: Ints
+    free_end: Ints
+    free: Ints
+    held_sum: Floats
+    inner_mean: Floats
+    inner_variance: Floats
+    likelihood: Floats
+    law: Floats
+    weights: Floats
+    nodes: Nodes
+
+
+def allocate_totals(tree: Tree, width: int) -> Totals:
+    count, most = tree.parent.size, int(np.diff(tree.child_starts).max(initial=1))
+    return Totals(
+        np.zeros(count, bool),
+        *np.zeros((3, count), np.int64),
+        np.zeros_like(tree.children),
+        *np.zeros((3, count)),
+        *np.zeros((2, count, width)),
+        np.zeros(width),
+        allocate_nodes(most, width),
+    )
+
+
+@array_kernel
+def find_free_totals(
+    tree: Tree, likelihoods: Likelihoods, windows: Windows, pools: Pools, counts: Floats, totals: Totals
+) -> None:
+    """Decide from the present `counts` which totals are free, and table their likelihoods."""
+    rows, width = tree.leaf.size, totals.weights.size
+    for total in range(tree.parent.size - 1, -1, -1):
+        first, found, free_sum = tree.child_starts[total], 0, 0
+        for unit in tree.children[first : tree.child_starts[total + 1]]:
+            if unit < rows and not pools.is_held[unit]:
+                free_sum += int(counts[unit] - windows.start[windows.of_row[unit]])
+            elif unit >= rows and totals.is_free[unit - rows]:
+                free_sum += totals.free_sum[unit - rows]
+            else:
+                continue
+            totals.free[first + found] = unit
+            found += 1
+        totals.free_end[total], totals.free_sum[total] = first + found, free_sum
+        totals.is_free[total] = found > 0 and free_sum < width
+        if totals.is_free[total]:
+            totals.held_sum[total] = start = counts[rows + total] - free_sum
+            table, best = totals.likelihood[total], -math.inf
+            for k in range(width):
+                table[k] = log_likelihood(likelihoods, rows + total, start + k)
+                best = max(best, table[k])
+            for k in range(width):
+                table[k] = exp(max(table[k] - best, -300.0))
+
+
+@array_kernel
+def _moments_given_measurement(mean: float, variance: float, likelihood: Floats) -> tuple[float, float]:
+    """Of a count with the prior `mean` and `variance`, taken to be binomial or negative binomial."""
+    start, growth = mean * mean / variance, 1.0 - mean / variance
+    probability, mass, first, second = 1.0, 1e-300, 0.0, 0.0
+    for k in range(likelihood.size):
+        weight = probability * likelihood[k]
+        mass, first, second = mass + weight, first + weight * k, second + weight * k * k
+        probability *= min(max((start + growth * k) / (k + 1), 1e-2), 1e4)
+    return first / mass, second / mass - (first / mass) ** 2
+
+
+@array_kernel
+def find_tilts(tree: Tree, totals: Totals, sums: Sums) -> None:
+    """Fill `sums.tilt`: means and variances go up the tree, and each total's surprise comes down."""
+    rows = tree.leaf.size
+    for total in range(tree.parent.size - 1, -1, -1):
+        mean = variance = 1e-12
+        for unit in totals.free[tree.child_starts[total] : totals.free_end[total]]:
+            mean, variance = mean + sums.mean[unit], variance + max(sums.variance[unit], 0.0)
+        totals.inner_mean[total], totals.inner_variance[total] = mean, variance
+        if totals.is_free[total]:
+            moments = _moments_given_measurement(mean, variance, totals.likelihood[total])
+            sums.mean[rows + total], sums.variance[rows + total] = moments
+    sums.tilt[:] = 0.0
+    for total in range(tree.parent.size):
+        target, own = float(totals.free_sum[total]), rows + total
+        if totals.is_free[total]:
+            target = sums.mean[own] + sums.tilt[own] * sums.variance[own]
+        tilt = (target - totals.inner_mean[total]) / totals.inner_variance[total]
+        for unit in totals.free[tree.child_starts[total] : totals.free_end[total]]:
+            sums.tilt[unit] = tilt
+
+
+@array_kernel
+def _fill_weights(windows: Windows, sums: Sums, totals: Totals, unit: int, tilt: float, weights: Floats) -> float:
+    """A free unit's law times exp(`tilt` k), up to the factor that is returned."""
+    rows, factor = sums.mass.size, 1.0
+    if unit < rows:
+        window, factor = np.uint64(windows.of_row[unit]), sums.mass[unit]
+        for k in range(weights.size):
+            weights[k] = sums.usual[k, window] + windows.outlying[k, window]
+    else:
+        for k in range(weights.size):
+            weights[k] = totals.law[unit - rows, k]
+    if tilt != 0:
+        for k in range(weights.size):
+            weights[k] *= exp(tilt * k)
+    return factor
+
+
+@array_kernel
+def _centring_tilt(windows: Windows, sums: Sums, totals: Totals, units: Ints, target: int) -> float:
+    """A tilt of the units' laws under which their sum is near `target`, by Newton's method."""
+    tilt, low, high, weights = 0.0, -_MOST_TILT, _MOST_TILT, totals.weights
+    for _ in range(_MOST_TILT_STEPS):
+        mean = variance = 1e-300
+        for unit in units:
+            _fill_weights(windows, sums, totals, unit, tilt, weights)
+            mass, first, second = 1e-300, 0.0, 0.0
+            for k in range(weights.size):
+                mass, first = mass + weights[k], first + weights[k] * k
+                second += weights[k] * k * k
+            mean += first / mass
+            variance += max(second / mass - (first / mass) ** 2, 0.0)
+        if (target - mean) ** 2 < _FAR * variance + 1e-6:
+            break
+        low, high = (tilt, high) if mean < target else (low, tilt)
+        tilt += min(max((target - mean) / variance, -_MOST_TILT_STEP), _MOST_TILT_STEP)
+        tilt = tilt if low < tilt < high else 0.5 * (low + high)
+    return tilt
+
+
+@array_kernel
+def _load_units(
+    tree: Tree, windows: Windows, sums: Sums, totals: Totals, total: int, target: int, limit: int
+) -> tuple[float, float]:
+    """Set a node for each free unit in `total`. Returns the tilt used, and the log of their scale.
+
+    Tilting leaves the units' law given their sum as it was, and keeps `target` from being trimmed.
+    """
+    units, tilt, log_scale, scale = totals.free[tree.child_starts[total] : totals.free_end[total]], 0.0, 0.0, 1.0
+    if (target - totals.inner_mean[total]) ** 2 > _FAR**2 * totals.inner_variance[total]:
+        tilt = _centring_tilt(windows, sums, totals, units, target)
+    weights = totals.weights[: limit + 1]
+    for node in range(units.size):
+        factor = _fill_weights(windows, sums, totals, units[node], tilt, weights)
+        scale *= set_count(totals.nodes, node, weights) / factor
+        if not 1e-10 < scale < 1e10:
+            log_scale, scale = log_scale + math.log(scale), 1.0
+    return tilt, log_scale + math.log(scale)
+
+
+@array_kernel
+def _draw_inside(
+    rng: np.random.Generator, tree: Tree, windows: Windows, sums: Sums, totals: Totals, total: int, counts: Floats
+) -> float:
+    """Share `totals.drawn_sum[total]` among its free units, and return its log probability."""
+    units, target, rows = totals.free[tree.child_starts[total] : totals.free_end[total]], totals.drawn_sum[total], tree.leaf.size
+    tilt, log_scale = _load_units(tree, windows, sums, totals, total, target, target)
+    log_probability = draw_given_sum(rng, totals.nodes, units.size, target)
+    for node in range(units.size if log_probability > -math.inf else 0):
+        unit, value = units[node], totals.nodes.value[node]
+        if unit < rows:
+            counts[unit] = windows.start[windows.of_row[unit]] + value
+        else:
+            totals.drawn_sum[unit - rows] = value
+    return log_probability + log_scale - tilt * target
+
+
+@array_kernel
+def _find_law(tree: Tree, windows: Windows, sums: Sums, totals: Totals, total: int) -> float:
+    """Fill a free total's `law`, given its own measurement, and return that one's log likelihood."""
+    law, nodes, count = totals.law[total], totals.nodes, totals.free_end[total] - tree.child_starts[total]
+    limit, root = law.size - 1, 2 * count - 2
+    tilt, log_scale = _load_units(tree, windows, sums, totals, total, totals.free_sum[total], limit)
+    log_scale += add_pairs(nodes, count, root + 1, limit)
+    if log_scale == -math.inf:
+        return log_scale
+    law[:] = 0.0
+    mass = 1e-300
+    for j in range(nodes.length[root]):
+        k = nodes.low[root] + j
+        law[k] = nodes.laws[nodes.at[root] + j] * totals.likelihood[total, k] * exp(-tilt * k)
+        mass += law[k]
+    for k in range(law.size):
+        law[k] /= mass
+    return log_scale + math.log(mass)
+
+
+@array_kernel
+def sum_and_draw_totals(
+    rng: np.random.Generator, tree: Tree, windows: Windows, sums: Sums, totals: Totals, counts: Floats
+) -> float:
+    """The exact log likelihood of the totals, and into `counts` a draw of all that is free in them.
+
+    If the result is not finite, `counts` must be thrown away.
+    """
+    result, rows = 0.0, tree.leaf.size
+    for total in range(tree.parent.size - 1, -1, -1):
+        totals.drawn_sum[total] = totals.free_sum[total]
+        if totals.is_free[total]:
+            result += _find_law(tree, windows, sums, totals, total)
+        elif totals.free_end[total] > tree.child_starts[total]:
+            result += _draw_inside(rng, tree, windows, sums, totals, total, counts)
+    for total in range(tree.parent.size if math.isfinite(result) else 0):
+        if not totals.is_free[total]:
+            continue
+        if tree.parent[total] == NONE:
+            left = rng.random()
+            for k in range(totals.weights.size):
+                if left >= 0 and totals.law[total, k] > 0:
+                    totals.drawn_sum[total], left = k, left - totals.law[total, k]
+        counts[rows + total] = totals.held_sum[total] + totals.drawn_sum[total]
+        if _draw_inside(rng, tree, windows, sums, totals, total, counts) == -math.inf:
+            return -math.inf
+    return result
