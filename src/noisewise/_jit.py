@@ -18,7 +18,7 @@ import numba
 import platformdirs
 from numba.core import event
 
-from noisewise._linking import InnerCompiler, SealingCompiler
+from noisewise._linking import InnerCompiler, SealingCompiler, WideCompiler
 from noisewise._sources import source_closure
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -109,7 +109,7 @@ def array_kernel(function: Function) -> Function:
 
     Without reference counts, passing a bundle of arrays from kernel to kernel costs nothing.
     """
-    return _compile(function, cached=True, fastmath=_REORDERING, _nrt=False)
+    return _compile(function, cached=True, fastmath=_REORDERING, _nrt=False, pipeline_class=WideCompiler)
 
 
 def step_kernel(function: Function) -> Function:

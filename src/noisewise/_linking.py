@@ -39,6 +39,16 @@ class _CopiedLibrary(JITCodeLibrary):
             function.linkage = linkage
 
 
+class _WideLibrary(_SealedLibrary):
+    """Code that fills the widest vector registers, where LLVM would use half of each."""
+
+    def add_ir_module(self, ir_module: Any) -> None:
+        for function in ir_module.functions:
+            if function.blocks:  # llvmlite's own `add` knows only attributes that take no value.
+                set.add(function.attributes, '"prefer-vector-width"="512"')
+        super().add_ir_module(ir_module)
+
+
 class SealingCompiler(Compiler):
     """For a cached kernel."""
 
@@ -56,6 +66,12 @@ class SealingCompiler(Compiler):
         finally:
             if collecting:
                 gc.enable()
+
+
+class WideCompiler(SealingCompiler):
+    """For a cached kernel whose time goes on long loops."""
+
+    library_class = _WideLibrary
 
 
 class InnerCompiler(SealingCompiler):

@@ -28,11 +28,11 @@ from noisewise.areal.counts.summing import (
     sum_pools,
     sum_windows,
 )
+from noisewise.areal.counts.tilts import find_tilts
 from noisewise.areal.counts.totals import (
     Totals,
     allocate_totals,
     find_free_totals,
-    find_tilts,
     sum_and_draw_totals,
 )
 

@@ -29,10 +29,10 @@ LEVEL_PRIOR = (4.0, 3.0)
 # All but the last are on the log scale. φ² takes the model's variance prior instead.
 SHAPE_PRIORS = {
     "phi2": (math.nan, math.nan),
-    "tau2": (0.0, 1.5),
-    "kappa": (-0.3, 0.45),
-    "tail": (2.2, 1.5),
-    "tail_slope": (-0.1, 0.6),
+    "tau2": (0.5, 1.3),
+    "kappa": (-0.4, 0.4),
+    "tail": (-0.7, 1.6),
+    "tail_slope": (0.4, 0.6),
 }
 PHI2, TAU2, KAPPA, TAIL, TAIL_SLOPE = range(5)
 TAIL_PIVOT = math.log(10)  # the log(1 + size) at which `tail` applies as it stands

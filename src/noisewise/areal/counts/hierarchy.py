@@ -27,7 +27,7 @@ from noisewise.areal.counts.design import (
 )
 
 # Beyond these the shapes would overflow. No posterior of real counts comes near them.
-_LEAST_LOG, _MOST_LOG_MEAN, _MOST_LOG_SHAPE = -30.0, 38.0, 20.0
+_LEAST_LOG_MEAN, _MOST_LOG_MEAN, _MOST_LOG_SHAPE, _LEAST_TAIL = -30.0, 38.0, 20.0, 1e-7
 
 
 class Centring(NamedTuple):
@@ -40,14 +40,15 @@ class Centring(NamedTuple):
 class Rows(NamedTuple):
     """Room for what follows from a position. `predictors` has the rows `MEAN` and `SPREAD`.
 
-    `shapes` has the rows r, b and a. Their gap b - r is the sum of two parts, `gap_parts`, which
-    come from τ² and φ². `shape_forces` and `predictor_forces` are the likelihood's.
+    `shapes` has the rows r, b and a. `parts` has the two terms of their gap b - r, from τ² and
+    φ², and then the shares of the dispersion that go to the right tail and that come from φ².
+    `shape_forces` and `predictor_forces` are the likelihood's.
     """
 
     scales: Floats
     effects: Floats
     predictors: Floats
-    gap_parts: Floats
+    parts: Floats
     shapes: Floats
     shape_forces: Floats
     predictor_forces: Floats
@@ -55,7 +56,7 @@ class Rows(NamedTuple):
 
 def allocate_rows(design: Design) -> Rows:
     rows, effects = design.size.size, design.terms.starts[-1]
-    return Rows(*np.zeros((2, effects)), *(np.zeros((parts, rows)) for parts in (2, 2, 3, 3, 2)))
+    return Rows(*np.zeros((2, effects)), *(np.zeros((parts, rows)) for parts in (2, 4, 3, 3, 2)))
 
 
 @inlined
@@ -98,23 +99,33 @@ def predict(design: Design, position: Floats, rows: Rows) -> None:
 
 @array_kernel
 def find_shapes(design: Design, position: Floats, rows: Rows) -> None:
-    """Solve for r and b from their product, which gives the mean, and their gap."""
+    """Share each row's dispersion between a, for the right tail, and the gap b - r.
+
+    r and b then follow from that gap and their product, which gives the mean.
+    """
     shape = position[len(design.columns) :]
-    phi2, log_tau2, growth = exp(shape[PHI2]), shape[TAU2], 1.0 - exp(shape[KAPPA])
-    log_tail, tail_slope, size = shape[TAIL], shape[TAIL_SLOPE], design.size
+    phi2, log_tau2, kappa = exp(shape[PHI2]), shape[TAU2], exp(shape[KAPPA])
+    log_odds, tail_slope, size = shape[TAIL], shape[TAIL_SLOPE], design.size
     log_mean, log_spread = rows.predictors[MEAN], rows.predictors[SPREAD]
     r, b, a = rows.shapes[0], rows.shapes[1], rows.shapes[2]
-    clumping, variation = rows.gap_parts[0], rows.gap_parts[1]
+    clumping, variation, tail_share, lasting_share = rows.parts[0], rows.parts[1], rows.parts[2], rows.parts[3]
     for i in range(size.size):
-        log_excess = log_tail + tail_slope * (size[i] - TAIL_PIVOT) - log_spread[i]
-        a[i] = 2.0 + exp(_clip(log_excess, _LEAST_LOG, _MOST_LOG_SHAPE))
-        log_clumping = log_tau2 + growth * size[i] + log_spread[i]
-        clumping[i] = (a[i] - 1.0) * exp(min(log_clumping, _MOST_LOG_MEAN))
+        logit = _clip(log_odds + tail_slope * (size[i] - TAIL_PIVOT), -_MOST_LOG_SHAPE, _MOST_LOG_SHAPE)
+        tail_share[i] = 1.0 / (1.0 + exp(-logit))
+        clumping[i] = exp(min(log_tau2 - kappa * size[i], _MOST_LOG_SHAPE))
     for i in range(size.size):
-        b[i] = (a[i] - 1.0) * exp(_clip(log_mean[i], _LEAST_LOG, _MOST_LOG_MEAN))
-        variation[i] = b[i] * min(phi2 * exp(log_spread[i]), math.exp(_MOST_LOG_SHAPE))
+        variation[i] = exp(_clip(log_spread[i], -_MOST_LOG_SHAPE, _MOST_LOG_SHAPE))
+        b[i] = exp(_clip(log_mean[i], _LEAST_LOG_MEAN, _MOST_LOG_MEAN))
     for i in range(size.size):
-        product, gap = b[i], clumping[i] + variation[i]
+        dispersion, spread = phi2 + clumping[i], variation[i]
+        lasting_share[i] = phi2 / dispersion
+        a[i] = 2.0 + 1.0 / (tail_share[i] * spread * dispersion + _LEAST_TAIL)
+        variation[i] = (a[i] - 1.0) * (1.0 - tail_share[i]) * spread
+    for i in range(size.size):
+        clumping[i] *= variation[i] * exp(size[i])
+        variation[i] *= phi2 * b[i]
+    for i in range(size.size):
+        product, gap = (a[i] - 1.0) * b[i], clumping[i] + variation[i]
         r[i] = 2.0 * product / (gap + math.sqrt(gap * gap + 4.0 * product))
         b[i] = r[i] + gap
 
@@ -125,25 +136,29 @@ def pull_back_shapes(design: Design, position: Floats, rows: Rows, force: Floats
     first, size = len(design.columns), design.size
     r, b, a = rows.shapes[0], rows.shapes[1], rows.shapes[2]
     on_r, on_b, on_a = rows.shape_forces[0], rows.shape_forces[1], rows.shape_forces[2]
-    clumping, variation = rows.gap_parts[0], rows.gap_parts[1]
+    clumping, variation, tail_share, lasting_share = rows.parts[0], rows.parts[1], rows.parts[2], rows.parts[3]
     on_mean, on_spread = rows.predictor_forces[MEAN], rows.predictor_forces[SPREAD]
-    on_phi2 = on_tau2 = on_growth = on_tail = on_tail_slope = 0.0
+    on_phi2 = on_tau2 = on_kappa = on_tail = on_tail_slope = 0.0
     for i in range(size.size):
+        # Forces on the logs of the product rb, of the gap's two parts, and of a - 2.
         inverse = 1.0 / (r[i] + b[i])
-        on_log_product = (on_r[i] + on_b[i]) * inverse * r[i] * b[i]
-        on_gap = (b[i] * on_b[i] - r[i] * on_r[i]) * inverse
-        on_clumping, on_variation = on_gap * clumping[i], on_gap * variation[i]
-        on_log_gap = on_clumping + on_variation
-        on_excess = (a[i] - 2.0) * (on_a[i] + (on_log_product + on_log_gap) / (a[i] - 1.0))
-        on_mean[i], on_spread[i] = on_log_product + on_variation, on_log_gap - on_excess
-        on_phi2 += on_variation
-        on_tau2 += on_clumping
-        on_growth += on_clumping * size[i]
-        on_tail += on_excess
-        on_tail_slope += on_excess * (size[i] - TAIL_PIVOT)
+        on_product = (on_r[i] + on_b[i]) * inverse * r[i] * b[i]
+        per_gap = (b[i] * on_b[i] - r[i] * on_r[i]) * inverse
+        on_clumping, on_variation = per_gap * clumping[i], per_gap * variation[i]
+        on_gap = on_clumping + on_variation
+        on_excess = (a[i] - 2.0) * (on_a[i] + (on_product + on_gap) / (a[i] - 1.0))
+        on_excess *= 1.0 - _LEAST_TAIL * (a[i] - 2.0)
+        on_mean[i], on_spread[i] = on_product + on_variation, on_gap - on_excess
+        on_fading = on_clumping - on_excess * (1.0 - lasting_share[i])
+        on_logit = -on_excess * (1.0 - tail_share[i]) - on_gap * tail_share[i]
+        on_phi2 += on_variation - on_excess * lasting_share[i]
+        on_tau2 += on_fading
+        on_kappa -= on_fading * size[i]
+        on_tail += on_logit
+        on_tail_slope += on_logit * (size[i] - TAIL_PIVOT)
     force[:] = 0.0
     force[first + PHI2], force[first + TAU2] = on_phi2, on_tau2
-    force[first + KAPPA] = -on_growth * exp(position[first + KAPPA])
+    force[first + KAPPA] = on_kappa * exp(position[first + KAPPA])
     force[first + TAIL], force[first + TAIL_SLOPE] = on_tail, on_tail_slope
 
 

@@ -14,8 +14,8 @@ from noisewise.areal.counts.metric import Metric, to_standard, to_velocity
 from noisewise.areal.counts.problem import Problem
 from noisewise.areal.counts.variance_moves import move_variances
 
-_TARGET_ACCEPTANCE = 0.8
-MOST_STEPS = 24
+_TARGET_ACCEPTANCE = 0.75
+MOST_STEPS = 16
 _LARGEST_STEP = 1.0
 
 # The columns of `Trace.statistics`.
@@ -108,7 +108,7 @@ def hamiltonian_move(
         if taken:
             _drift(metric, step, path)
         density = evaluate(problem, tuning.centring, rho, path.position, work, path.force)
-        if not math.isfinite(density + _kinetic_energy(path.force)):
+        if not abs(density + _kinetic_energy(path.force)) < math.inf:
             energy = math.nan
             break
         if taken:
@@ -118,12 +118,12 @@ def hamiltonian_move(
             density += draw_pooled_counts(rng, problem, work, path.counts)
             energy = _kinetic_energy(path.momentum) - density
         if not taken:
-            if not math.isfinite(energy):
+            if not abs(energy) < math.inf:
                 break
             start = energy
             _copy(path.counts, state.counts)
             _kick(metric, 0.5 * step, path)
-    acceptance = math.exp(min(start - energy, 0.0)) if math.isfinite(start - energy) else 0.0
+    acceptance = math.exp(min(start - energy, 0.0)) if abs(start - energy) < math.inf else 0.0
     if rng.random() < acceptance:
         _copy(path.position, state.position)
         _copy(path.counts, state.counts)

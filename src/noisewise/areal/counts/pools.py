@@ -40,7 +40,7 @@ class Windows(NamedTuple):
     """Window w covers the counts from `start[w]` of row `row[w]`. The first `from_zero` start at 0.
 
     `likelihood` and `outlying` are (width, windows). The second is the first times the outliers'
-    probability, and `outlying_moments` are its sums times 1, k and k², for the offset k.
+    probability, and `outlying_moments` are its sums times 1, k, k² and k³, for the offset k.
     """
 
     row: Ints
@@ -116,7 +116,7 @@ def lay_out_windows(
     of_row = np.full(outlier_scale.size, NONE)
     of_row[rows] = np.arange(rows.size)
     tables = (np.array(table.T, np.float32, order="C") for table in (likelihood, outlying))
-    moments = np.array([outlying @ offsets**power for power in (0.0, 1.0, 2.0)])
+    moments = np.array([outlying @ offsets**power for power in (0.0, 1.0, 2.0, 3.0)])
     return Windows(rows, starts, int((starts == 0).sum()), of_row, *tables, moments), peaks
 
 

@@ -21,7 +21,9 @@ from noisewise.areal.counts.pools import TEETH, Pools, Windows
 
 _BLOCK = 256
 # The parts of `Sums.lanes`, each of which has one number for each window of a block.
-_R, _B, _C, _NEXT, _RUNNING, _FIRST, _SECOND, _THIRD, _LEVEL, _SLOPE = range(0, 10 * _BLOCK, _BLOCK)
+_R, _B, _C, _NEXT, _RUNNING = range(0, 5 * _BLOCK, _BLOCK)
+_SUM_0, _SUM_1, _SUM_2, _SUM_3 = range(5 * _BLOCK, 9 * _BLOCK, _BLOCK)
+_TILT_0, _TILT_1, _TILT_2, _LANES = range(9 * _BLOCK, 13 * _BLOCK, _BLOCK)
 _NEGLIGIBLE = np.float32(1e-29)  # Smaller numbers would soon be denormal, and slow.
 _LARGEST_SHAPE = 1e12  # so that the product of three stays finite
 _ZERO, _ONE = np.float32(0), np.float32(1)
@@ -30,27 +32,37 @@ _ZERO, _ONE = np.float32(0), np.float32(1)
 class Sums(NamedTuple):
     """`usual` is each window count's usual probability times its likelihood: (width, windows).
 
-    `mass` is each row's sum over its pool. `mean` and `variance` are those of each unit's offset
-    into its window, given all that lies inside it. `tilt` is the slope of the log likelihood that
-    the totals above a unit lend it.
+    `mass` is each row's sum over its pool. `moments` are the mean, variance and third central
+    moment of each unit's offset k into its window, given all that lies inside it. The totals above
+    a unit weigh k by about 1 + tilt₁ (k - mean) + tilt₂ ((k - mean)² - variance). Both of these
+    have a row for each unit.
     """
 
     usual: Singles
     mass: Floats
-    mean: Floats
-    variance: Floats
-    tilt: Floats
+    moments: Floats
+    tilts: Floats
     lanes: Singles
 
 
 def allocate_sums(windows: Windows, units: int) -> Sums:
-    usual, lanes = np.zeros_like(windows.likelihood), np.zeros(_SLOPE + _BLOCK, np.float32)
-    return Sums(usual, np.zeros(windows.of_row.size), *np.zeros((3, units)), lanes)
+    usual, lanes = np.zeros_like(windows.likelihood), np.zeros(_LANES, np.float32)
+    return Sums(usual, np.zeros(windows.of_row.size), np.zeros((units, 3)), np.zeros((units, 2)), lanes)
 
 
 @inlined
 def _store(terms: Floats, entry: np.uint64, values: tuple[float, float, float, float]) -> None:
     terms[0, entry], terms[1, entry], terms[2, entry], terms[3, entry] = values
+
+
+@inlined
+def store_moments(moments: Floats, unit: int, mass: float, first: float, second: float, third: float) -> None:
+    """From the sums of a unit's weights times 1, k, k² and k³."""
+    inverse = 1.0 / (mass + 1e-300)
+    mean = first * inverse
+    variance = max(second * inverse - mean * mean, 0.0)
+    moments[unit, 0], moments[unit, 1] = mean, variance
+    moments[unit, 2] = third * inverse - mean * (3.0 * variance + mean * mean)
 
 
 @array_kernel
@@ -112,18 +124,24 @@ def sum_windows(windows: Windows, pools: Pools, sums: Sums) -> None:
             for i in range(size):
                 probability = lanes[_RUNNING + i] if lanes[_RUNNING + i] > _NEGLIGIBLE else _ZERO
                 usual[i] = mass = probability * likelihood[i]
-                lanes[_FIRST + i] += mass
-                lanes[_SECOND + i] += mass * k
-                lanes[_THIRD + i] += mass * (k * k)
+                lanes[_SUM_0 + i] += mass
+                lanes[_SUM_1 + i] += mass * k
+                lanes[_SUM_2 + i] += mass * (k * k)
+                lanes[_SUM_3 + i] += mass * (k * k * k)
                 rise = (lanes[_R + i] + k) * (lanes[_B + i] + k)
                 fall = (lanes[_NEXT + i] + k) * (lanes[_C + i] + k)
                 lanes[_RUNNING + i] = probability * (rise / fall)
         for i in range(size):
-            window, moments = np.uint64(first + i), windows.outlying_moments
-            pools.usual[window], row = lanes[_FIRST + i], np.uint64(windows.row[window])
-            inverse = 1.0 / (lanes[_FIRST + i] + moments[0, window] + 1e-300)
-            sums.mean[row] = mean = (lanes[_SECOND + i] + moments[1, window]) * inverse
-            sums.variance[row] = (lanes[_THIRD + i] + moments[2, window]) * inverse - mean * mean
+            window, outlying = np.uint64(first + i), windows.outlying_moments
+            pools.usual[window] = lanes[_SUM_0 + i]
+            store_moments(
+                sums.moments,
+                np.uint64(windows.row[window]),
+                lanes[_SUM_0 + i] + outlying[0, window],
+                lanes[_SUM_1 + i] + outlying[1, window],
+                lanes[_SUM_2 + i] + outlying[2, window],
+                lanes[_SUM_3 + i] + outlying[3, window],
+            )
 
 
 @array_kernel
@@ -150,23 +168,26 @@ def _add_window_forces(windows: Windows, pools: Pools, sums: Sums, forces: Float
         for i in range(size):
             row = np.uint64(windows.row[first + i])
             share = pools.weight[first + i] / max(sums.mass[row], 1e-30)
-            lanes[_SLOPE + i] = share * sums.tilt[row]
-            lanes[_LEVEL + i] = share * (1.0 - sums.tilt[row] * sums.mean[row])
+            mean, linear, square = sums.moments[row, 0], sums.tilts[row, 0], sums.tilts[row, 1]
+            level = 1.0 - linear * mean + square * (mean * mean - sums.moments[row, 1])
+            lanes[_TILT_0 + i], lanes[_TILT_2 + i] = share * level, share * square
+            lanes[_TILT_1 + i] = share * (linear - 2.0 * square * mean)
         for offset in range(len(windows.likelihood) - 1, -1, -1):
             usual, k = sums.usual[offset, first:], np.float32(offset)
             for i in range(size):
                 r, b, c = lanes[_R + i] + k, lanes[_B + i] + k, lanes[_C + i] + k
                 above = lanes[_RUNNING + i]
                 shared = above / (r * b * c)
-                lanes[_FIRST + i] += shared * (b * c)
-                lanes[_SECOND + i] += shared * (r * c)
-                lanes[_THIRD + i] += shared * (r * b)
-                lanes[_RUNNING + i] = above + usual[i] * (lanes[_LEVEL + i] + lanes[_SLOPE + i] * k)
+                lanes[_SUM_0 + i] += shared * (b * c)
+                lanes[_SUM_1 + i] += shared * (r * c)
+                lanes[_SUM_2 + i] += shared * (r * b)
+                tilt = lanes[_TILT_0 + i] + k * (lanes[_TILT_1 + i] + k * lanes[_TILT_2 + i])
+                lanes[_RUNNING + i] = above + usual[i] * tilt
         for i in range(size):
             window = np.uint64(first + i)
-            row, whole, on_c = np.uint64(windows.row[window]), lanes[_RUNNING + i], lanes[_THIRD + i]
-            forces[0, row] += whole * pools.terms[1, window] + lanes[_FIRST + i] - on_c
-            forces[1, row] += whole * pools.terms[2, window] + lanes[_SECOND + i] - on_c
+            row, whole, on_c = np.uint64(windows.row[window]), lanes[_RUNNING + i], lanes[_SUM_2 + i]
+            forces[0, row] += whole * pools.terms[1, window] + lanes[_SUM_0 + i] - on_c
+            forces[1, row] += whole * pools.terms[2, window] + lanes[_SUM_1 + i] - on_c
             forces[2, row] += whole * pools.terms[3, window] - on_c
 
 
@@ -194,16 +215,16 @@ def draw_from_pools(
     for first in range(0, windows.row.size, _BLOCK):
         size = min(_BLOCK, windows.row.size - first)
         for i in range(size):
-            lanes[_RUNNING + i], lanes[_FIRST + i] = left[windows.row[first + i]], 0.0
+            lanes[_RUNNING + i], lanes[_SUM_0 + i] = left[windows.row[first + i]], 0.0
         for offset in range(len(windows.likelihood)):
             usual, outlying = sums.usual[offset, first:], windows.outlying[offset, first:]
             for i in range(size):
                 lanes[_RUNNING + i] -= usual[i] + outlying[i]
-                lanes[_FIRST + i] += _ONE if lanes[_RUNNING + i] >= _ZERO else _ZERO
+                lanes[_SUM_0 + i] += _ONE if lanes[_RUNNING + i] >= _ZERO else _ZERO
         for i in range(size):
             row = windows.row[first + i]
             if left[row] >= 0 and lanes[_RUNNING + i] < 0:
-                counts[row] = windows.start[first + i] + lanes[_FIRST + i]
+                counts[row] = windows.start[first + i] + lanes[_SUM_0 + i]
             left[row] = lanes[_RUNNING + i]
     for entry in range(windows.row.size, pools.used[0]):
         row = pools.row[entry]

@@ -3,7 +3,7 @@
 A total's *free sum* adds up its rows' offsets into their windows. While the parameters move, a
 total whose free sum would fit in a window is itself *free*: it is summed over, and counts in its
 parent as a row would. Any other total keeps its value. Either way its likelihood takes a
-convolution, so the forces use a normal approximation; they only steer the proposal.
+convolution, so the forces, which only steer the proposal, use the approximation in `tilts`.
 """
 
 import math
@@ -34,8 +34,8 @@ _MOST_TILT, _MOST_TILT_STEP, _MOST_TILT_STEPS = 10.0, 0.5, 60
 class Totals(NamedTuple):
     """Room for the totals. The free units inside total t are listed in `free`.
 
-    They run from `tree.child_starts[t]` to `free_end[t]`. `likelihood` and `law` are (totals, width), over a free total's free sum. `inner_mean` and
-    `inner_variance` are the free sum's, before the total's own measurement.
+    They run from `tree.child_starts[t]` to `free_end[t]`. `likelihood` and `law` are (totals, width), over a free total's free sum. `inner_moments` are
+    the free sum's, before the total's own measurement.
     """
 
     is_free: Bools
@@ -44,8 +44,7 @@ class Totals(NamedTuple):
     free_end: Ints
     free: Ints
     held_sum: Floats
-    inner_mean: Floats
-    inner_variance: Floats
+    inner_moments: Floats
     likelihood: Floats
     law: Floats
     weights: Floats
@@ -58,7 +57,8 @@ def allocate_totals(tree: Tree, width: int) -> Totals:
         np.zeros(count, bool),
         *np.zeros((3, count), np.int64),
         np.zeros_like(tree.children),
-        *np.zeros((3, count)),
+        np.zeros(count),
+        np.zeros((count, 3)),
         *np.zeros((2, count, width)),
         np.zeros(width),
         allocate_nodes(most, width),
@@ -92,40 +92,6 @@ def find_free_totals(
                 best = max(best, table[k])
             for k in range(width):
                 table[k] = exp(max(table[k] - best, -300.0))
-
-
-@array_kernel
-def _moments_given_measurement(mean: float, variance: float, likelihood: Floats) -> tuple[float, float]:
-    """Of a count with the prior `mean` and `variance`, taken to be binomial or negative binomial."""
-    start, growth = mean * mean / variance, 1.0 - mean / variance
-    probability, mass, first, second = 1.0, 1e-300, 0.0, 0.0
-    for k in range(likelihood.size):
-        weight = probability * likelihood[k]
-        mass, first, second = mass + weight, first + weight * k, second + weight * k * k
-        probability *= min(max((start + growth * k) / (k + 1), 1e-2), 1e4)
-    return first / mass, second / mass - (first / mass) ** 2
-
-
-@array_kernel
-def find_tilts(tree: Tree, totals: Totals, sums: Sums) -> None:
-    """Fill `sums.tilt`: means and variances go up the tree, and each total's surprise comes down."""
-    rows = tree.leaf.size
-    for total in range(tree.parent.size - 1, -1, -1):
-        mean = variance = 1e-12
-        for unit in totals.free[tree.child_starts[total] : totals.free_end[total]]:
-            mean, variance = mean + sums.mean[unit], variance + max(sums.variance[unit], 0.0)
-        totals.inner_mean[total], totals.inner_variance[total] = mean, variance
-        if totals.is_free[total]:
-            moments = _moments_given_measurement(mean, variance, totals.likelihood[total])
-            sums.mean[rows + total], sums.variance[rows + total] = moments
-    sums.tilt[:] = 0.0
-    for total in range(tree.parent.size):
-        target, own = float(totals.free_sum[total]), rows + total
-        if totals.is_free[total]:
-            target = sums.mean[own] + sums.tilt[own] * sums.variance[own]
-        tilt = (target - totals.inner_mean[total]) / totals.inner_variance[total]
-        for unit in totals.free[tree.child_starts[total] : totals.free_end[total]]:
-            sums.tilt[unit] = tilt
 
 
 @array_kernel
@@ -176,7 +142,7 @@ def _load_units(
     Tilting leaves the units' law given their sum as it was, and keeps `target` from being trimmed.
     """
     units, tilt, log_scale, scale = totals.free[tree.child_starts[total] : totals.free_end[total]], 0.0, 0.0, 1.0
-    if (target - totals.inner_mean[total]) ** 2 > _FAR**2 * totals.inner_variance[total]:
+    if (target - totals.inner_moments[total, 0]) ** 2 > _FAR**2 * totals.inner_moments[total, 1]:
         tilt = _centring_tilt(windows, sums, totals, units, target)
     weights = totals.weights[: limit + 1]
     for node in range(units.size):
@@ -239,7 +205,7 @@ def sum_and_draw_totals(
             result += _find_law(tree, windows, sums, totals, total)
         elif totals.free_end[total] > tree.child_starts[total]:
             result += _draw_inside(rng, tree, windows, sums, totals, total, counts)
-    for total in range(tree.parent.size if math.isfinite(result) else 0):
+    for total in range(tree.parent.size if abs(result) < math.inf else 0):
         if not totals.is_free[total]:
             continue
         if tree.parent[total] == NONE:

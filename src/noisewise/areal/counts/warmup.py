@@ -8,10 +8,10 @@ from scipy import linalg, sparse
 from noisewise._types import Floats
 from noisewise.areal.counts.count_moves import make_proposals
 from noisewise.areal.counts.density import Workspace, choose_pools, evaluate
-from noisewise.areal.counts.design import MEAN, PHI2, SPREAD, Design
+from noisewise.areal.counts.design import MEAN, PHI2, SPREAD, Design, Layout
 from noisewise.areal.counts.hierarchy import Centring, scale_effects
 from noisewise.areal.counts.iteration import State, Tuning
-from noisewise.areal.counts.metric import Metric, factorise, solve
+from noisewise.areal.counts.metric import Factor, Metric, factorise, solve
 from noisewise.areal.counts.problem import PreparedCounts
 from noisewise.areal.counts.tree import consistent_counts, with_sums
 from noisewise.areal.model.priors import ODDS_CENTRE
@@ -44,6 +44,16 @@ def _first_guesses(prepared: PreparedCounts) -> tuple[Floats, Floats]:
     return np.rint(mean), np.where(own.exact, 0, np.maximum(variance, 0.25))
 
 
+def _first_effects(layout: Layout, rng: np.random.Generator, values: Floats) -> Floats:
+    """Effects about as large as their variances imply. From zero, those would collapse."""
+    terms = layout.design.terms
+    effects, lengths = np.zeros(terms.starts[-1]), np.diff(terms.starts)[: terms.ranks.size]
+    variances = np.repeat(np.exp(values[terms.parameter[: lengths.size]]), lengths)
+    effects[: variances.size] = rng.normal(0, np.sqrt(variances / terms.diagonal[: variances.size]))
+    summed = layout.sums_to_zero
+    return effects - summed * (summed @ effects) / max(summed.sum(), 1)
+
+
 def first_state(prepared: PreparedCounts, rng: np.random.Generator, start: Floats | None) -> State:
     """Scattered about the first, rough regression, or else at the reported parameters `start`."""
     layout, model, design = prepared.layout, prepared.model, prepared.problem.design
@@ -65,7 +75,7 @@ def first_state(prepared: PreparedCounts, rng: np.random.Generator, start: Float
     mean, variance = _first_guesses(prepared)
     tree, totals = prepared.problem.tree, prepared.evidence.take(slice(mean.size, None))
     return State(
-        position=np.pad(values, (0, design.terms.starts[-1])),
+        position=np.concatenate([values, _first_effects(layout, rng, values)]),
         counts=with_sums(tree, consistent_counts(tree, totals, mean, variance)),
         rho=np.array([1 / (1 + np.exp(-log_odds)) if rho is None else rho]),
     )
@@ -146,7 +156,7 @@ class Tuner:
         """Note the curvature at the present state."""
         problem, position, forces = self._prepared.problem, self._state.position, self._work.rows.predictor_forces
         choose_pools(self._rng, problem, self._state.counts, self._work)
-        here = self._force(position)
+        self._here = here = self._force(position)
         of_rows = forces.copy()
         for target in (MEAN, SPREAD) if problem.design.terms.target.size else ():
             offsets = problem.design.offsets.copy()
@@ -156,6 +166,17 @@ class Tuner:
         nudge = _STANDARD_NUDGE * (-1) ** len(self._measured)
         along = [(here - self._force(position + nudge * each)) / nudge for each in self._directions()]
         self._measured.append(_Curvature(np.nan_to_num(of_rows), np.nan_to_num(along)))
+
+    def _correction(self, factor: Factor, pull: Floats) -> Floats:
+        """The change in the local parameters that best relieves `pull` on them.
+
+        `factor` is only roughly their precision, so the length comes from the true curvature.
+        """
+        position, change = self._state.position, solve(factor, pull)
+        nudge = _STANDARD_NUDGE / np.sqrt(change @ pull + 1e-300)
+        step = np.pad(nudge * change, (position.size - change.size, 0))
+        curvature = step @ (self._here - self._force(position + step)) / _STANDARD_NUDGE**2
+        return -change / max(np.nan_to_num(curvature, nan=np.inf), 0.7)
 
     def _recentre(self, data_share: Floats) -> None:
         """Change the centring, and the position with it, so that the effects stay as they are."""
@@ -181,8 +202,8 @@ class Tuner:
                 incidence = _incidence(design, state, target)
                 precision = precision + incidence.T @ sparse.diags_array(positive) @ incidence
             factor = factorise(sparse.csc_array(precision), self._prepared.layout.sums_to_zero)
-            left_over = np.array([solve(factor, each[len(root) :]) for each in along])
-            shear = shear - np.linalg.solve(root.T, left_over)
+            corrections = [self._correction(factor, each[len(root) :]) for each in along]
+            shear = shear + np.linalg.solve(root.T, corrections)
             self._recentre(np.clip(1 - prior.diagonal() / precision.diagonal(), 0, 0.999))
         curvature = directions @ along.T
         values, vectors = np.linalg.eigh(0.5 * (curvature + curvature.T))
