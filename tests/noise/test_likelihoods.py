@@ -21,6 +21,9 @@ every_integer_mechanism = pytest.mark.parametrize(
         (noise.get_mechanism("double-geometric"), 3.0),
         (ROUNDING, 3),
         (ROUNDING, 5),
+        (noise.get_mechanism("rounding"), 5),
+        (noise.get_mechanism("rounding"), 10),
+        (noise.get_mechanism("none"), 0),
         (SKEWED, 1),
     ],
     ids=lambda each: getattr(each, "name", each),
@@ -147,3 +150,12 @@ def test_the_names_are_listed_without_numpy():
 def test_mistakes_are_named(mistake, message):
     with pytest.raises(InputError, match=message):
         mistake()
+
+
+@pytest.mark.parametrize(
+    ("base", "chances"), [(5, [0, 1, 1, 1, 1, 1, 0]), (4, [0, 0.5, 1, 1, 1, 0.5, 0])]
+)
+def test_rounding_is_to_the_nearest_and_a_tie_goes_either_way(base, chances):
+    rounding, true = noise.get_mechanism("rounding"), np.arange(17, 24)
+    assert np.exp(rounding.log_likelihood(20, true, base)).tolist() == chances
+    assert rounding.variance(base) == pytest.approx(np.average((true - 20) ** 2, weights=chances))

@@ -64,6 +64,7 @@ def fit(
     base: int | None = None,
     suppressed_below: float | str | ArrayLike | None = None,
     missing: str | Sequence[str] | None = None,
+    marks: str | Sequence[str] | Mapping[str, Any] | None = None,
     all_areas: Table | None = None,
     totals: Table | None = None,
     release: str | None = None,
@@ -108,17 +109,21 @@ def fit(
     Args:
         data: A DataFrame, a mapping of names to arrays, a file's path, or the noisy values alone.
         outcome: The column of noisy values. A row where it is empty is predicted.
-        mechanism: "laplace", "gaussian", "discrete-gaussian", "double-geometric" or
-            "random-rounding"; a `noise.Mechanism`; or any integer noise, as {noise: probability}.
+        mechanism: "laplace", "gaussian", "discrete-gaussian", "double-geometric",
+            "random-rounding", "rounding" or "none"; a `noise.Mechanism`; or any integer noise, as
+            {noise: probability}.
         scale: λ in exp(-|k|/λ) or exp(-k²/2λ²), as a number or a column. Or give one of:
         epsilon: For Laplace or double geometric noise, λ = sensitivity / ε.
         zcdp_rho: For the two Gaussian mechanisms, λ = sensitivity / √(2ρ).
         sensitivity: 1 unless given.
         margin: The noise's margin of error, as a number or a column.
-        margin_level: The probability that the noise is within it; 0.95 unless given.
-        base: Of random rounding.
+        margin_level: The probability that the noise is within it; by default 0.9 for a column
+            that is named as the ACS names its margins, else 0.95.
+        base: Of rounding.
         suppressed_below: A row with no value was withheld because its noisy value was below this.
         missing: Marks, such as "X", of a value that is missing for a reason other than its size.
+        marks: What each mark says of the released value, as "(L)=:9,-1=1:4,(D)=:,-=0" or
+            {"(L)": (None, 9), "-": 0}: a range that includes its ends, or one value.
         all_areas: A table of every area and its covariates. One that `data` lacks has no value.
         totals: A table of measured sums, with columns by, group, value and scale (0 if exact).
         release: "ddhca", whose rules then set the outcome, noise, threshold, totals and `by`.
@@ -190,6 +195,7 @@ def fit(
                 base=base,
                 suppressed_below=columns.name(suppressed_below, "suppressed_below"),
                 missing=missing,
+                marks=marks,
             ),
             model=ModelOptions(
                 covariates=columns.covariates(covariates),

@@ -8,6 +8,7 @@ import argparse
 import atexit
 import gc
 import importlib
+import re
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
@@ -63,6 +64,16 @@ def _build_parser(chosen: str | None) -> argparse.ArgumentParser:
     return parser
 
 
+def _with_marks_attached(words: list[str]) -> list[str]:
+    """argparse would take a mark that starts with a dash, as in --marks -1=1:4, for a flag."""
+    joined: list[str] = []
+    for word in words:
+        if joined and joined[-1] in ("--marks", "--missing") and not re.match("--[a-z]", word):
+            word = f"{joined.pop()}={word}"
+        joined.append(word)
+    return joined
+
+
 def _collect_seldom() -> None:
     """The libraries' imports make many objects and little garbage, and the exit frees all."""
     gc.set_threshold(50_000, 50, 100)
@@ -74,7 +85,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
     if argv is None:
         _collect_seldom()
-    words = list(sys.argv[1:] if argv is None else argv)
+    words = _with_marks_attached(list(sys.argv[1:] if argv is None else argv))
     try:
         arguments = _build_parser(words[0] if words else None).parse_args(words)
         return arguments.run(arguments) or 0

@@ -20,6 +20,8 @@ _EXAMPLE = """\
 examples:
   noisewise fit counties.csv --id geoid --outcome noisy --covariates "log1p(previous)" \\
       --mechanism discrete-gaussian --scale 10 --aggregate state --out results
+  noisewise fit deaths.txt --id "County Code" --outcome Deaths --exposure Population \\
+      --mechanism none --suppressed-below 10 --out results
   noisewise fit download.csv --release ddhca --all-areas counties.csv \\
       --covariates "log1p(population)" --out results
 """
@@ -60,8 +62,8 @@ def _add_noise_flags(parser: argparse.ArgumentParser) -> None:
     add("--zcdp-rho", metavar="R", type=float, help="for the two gaussians: s = D/sqrt(2R)")
     add("--sensitivity", metavar="D", type=float, help="(default: 1)")
     add("--margin", metavar="NUMBER|COL", help="the noise's margin of error")
-    add("--margin-level", metavar="P", type=float, help="its probability (default: 0.95)")
-    add("--base", metavar="B", type=int, help="for random-rounding: to multiples of B")
+    add("--margin-level", metavar="P", type=float, help="its probability (0.95; for the ACS, 0.9)")
+    add("--base", metavar="B", type=int, help="for the two roundings: to multiples of B")
 
 
 def _add_release_flags(parser: argparse.ArgumentParser) -> None:
@@ -72,6 +74,12 @@ def _add_release_flags(parser: argparse.ArgumentParser) -> None:
         help="a row with no value, or a mark such as * or <22, had a noisy value below T",
     )
     add("--missing", metavar="MARK,...", help="marks, such as X, that say nothing of a value")
+    add(
+        "--marks",
+        metavar="MARK=LOW:HIGH,...",
+        action="append",
+        help='what each mark says of the released value, such as "(L)=:9,-1=1:4,(D)=:,-=0"',
+    )
     add("--all-areas", metavar="FILE", help="every area and its covariates, if FILE lacks some")
     add("--totals", metavar="FILE", help="measured sums: by,group,value,scale (0 is exact)")
     add(
@@ -146,7 +154,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     """Add the command's arguments."""
     parser.usage = (
         "%(prog)s FILE --outcome COL --mechanism NAME\n"
-        "         (--scale S | --epsilon E | --zcdp-rho R | --margin M | --base B)\n"
+        "         [--scale S | --epsilon E | --zcdp-rho R | --margin M | --base B]\n"
         "         [options] --out DIR\n"
         "       %(prog)s FILE --release NAME --all-areas FILE [options] --out DIR"
     )

@@ -5,6 +5,7 @@ Whatever cannot be read for certain is an `InputError` that names the file, row 
 
 from __future__ import annotations
 
+import dataclasses
 import difflib
 import logging
 import shlex
@@ -62,6 +63,8 @@ class InputTable:
     # Set where the file had its areas in columns: the column that now holds their names.
     default_id: str | None = None
     _origins: Sequence[tuple[InputTable, Ints] | None] = ()
+    # Shared by the tables that are taken from this one.
+    _noted: set[tuple[str, str]] = dataclasses.field(default_factory=set)
 
     @classmethod
     def of(
@@ -136,7 +139,8 @@ class InputTable:
 
         `suggest_by` says that the command has `--by`, for a table with several rows to an area.
         """
-        cells = ids.strip_decorations(self._column(column).cells)
+        written = self._column(column).cells
+        cells = bare = ids.strip_decorations(written)
         self.require(~matches(cells, ""), column, "the ID is empty")
         self.require(
             ~matches(cells, r"\d(?:[.,]\d+)?[eE]\+\d\d"),
@@ -145,6 +149,13 @@ class InputTable:
             "save the column as text",
         )
         cells = ids.restore_leading_zeros(cells, self.find(column))
+        if (changed := pc.not_equal(cells, written)).true_count:
+            padded = pc.not_equal(cells, bare)
+            at = pc.index(padded if padded.true_count else changed, True).as_py()
+            note = f"read {written[at]} as {cells[at]}, and likewise wherever it applies"
+            if padded.true_count:
+                note += ", taking the IDs for US FIPS codes that have lost a leading zero"
+            self._note_once(column, "zeros" if padded.true_count else "IDs", note)
         if unique and len(pc.unique(cells)) < len(cells):
             first = pc.index_in(cells, cells).to_numpy()
             is_first = first == np.arange(len(cells))
@@ -196,10 +207,15 @@ class InputTable:
 
     def blanked(self, column: str, rows: Bools) -> InputTable:
         """The table with the cells of `column` emptied where `rows` is true."""
-        old = self.field(column)
-        data = old.data.take_or_empty(np.where(rows, -1, np.arange(len(self))))
-        fields = [replace(old, data=data) if field is old else field for field in self.fields]
-        return self._having(fields)
+        data = self.field(column).data
+        return self._with_data(column, data.take_or_empty(np.where(rows, -1, np.arange(len(self)))))
+
+    def with_text(self, column: str, cells: pa.Array) -> InputTable:
+        """The table with other `cells` in `column`, which keeps its names and its place."""
+        data = self.field(column).data
+        same = pc.equal(cells, data.cells).to_numpy(zero_copy_only=False)
+        stored = None if data.stored is None else np.where(same, data.stored, np.nan)
+        return self._with_data(column, replace(data, cells=cells, stored=stored))
 
     def join(self, other: InputTable, rows: Ints, prefer: Sequence[str] = ()) -> InputTable:
         """The table with the columns of `other`, where row i is row `rows[i]`, or empty for -1.
@@ -220,6 +236,17 @@ class InputTable:
         """Every cell as the text that was read, for passing columns through unchanged."""
         cells = {str(i): field.data.cells for i, field in enumerate(self.fields)}
         return pa.table(cells).to_pandas().set_axis(list(self.columns), axis="columns")
+
+    def _with_data(self, column: str, data: Column) -> InputTable:
+        old = self.field(column)
+        return self._having([replace(old, data=data) if f is old else f for f in self.fields])
+
+    def _note_once(self, column: str, kind: str, note: str) -> None:
+        """A column is read many times, in whole and in parts, and one note of a `kind` will do."""
+        file, name = self._file_of(column), self.find(column)
+        if (name, kind) not in file._noted:
+            file._noted.add((name, kind))
+            _log.warning("%s, column %r: %s", file.source, name, note)
 
     def _with_fields(self, added: list[Field]) -> InputTable:
         names = {fold(field.name) for field in added}
@@ -303,6 +330,12 @@ class InputTable:
         cells = numbers.normalise(pc.if_else(written, self._column(column).cells, ""))
         missing = numbers.is_missing(cells)
         valid = numbers.readable(cells)
+        if not (valid["."] | valid[","] | missing).all():
+            cells, flags = numbers.without_flags(cells)
+            valid = numbers.readable(cells)
+            if flags:
+                note = f"left out the flags after some values: {ids.name_some(flags)}"
+                self._note_once(column, " ".join(sorted(flags)), note)
         is_number = valid["."] | valid[","]
         if not (is_number | missing).all():
             cell = self._column(column).cells[(is_number | missing).argmin()].as_py()

@@ -16,7 +16,10 @@ UNCALCULATED = (
     "'{cell}' is a formula with no saved result; open the workbook in a spreadsheet program, "
     "recalculate it (Ctrl+Shift+F9 in LibreOffice) and save it"
 )
-_MISSING = r"(?i:|na|n/a|#n/a|<na>|nan|null|none|\.)"
+_MISSING = r"(?i:|na|n/a|#n/a|<na>|nan|null|none|\.|:(?: ?[a-z]{1,3})?)"
+# What may follow a value: Eurostat's and Statistics Canada's letters, one in brackets, or a
+# footnote's sign. k, m, B and bn are not among them, since those multiply.
+_FLAG = r"b?[cdefprsuz]{1,3}|[bn]|[ACDEF]|[(\[][a-zA-Z]{1,2}[)\]]|[*†‡]+"
 _EXPONENT = r"(?:[eE][-+]?\d+)?"
 _GROUPING = {".": ", '", ",": ". '"}
 
@@ -42,6 +45,13 @@ def normalise(cells: pa.Array) -> pa.Array:
 def is_missing(cells: pa.Array) -> Bools:
     """Which cells are empty or say so, as NA and null do."""
     return matches(cells, _MISSING)
+
+
+def without_flags(cells: pa.Array) -> tuple[pa.Array, list[str]]:
+    """`cells` with "27 p" as "27", and the distinct flags that were taken off."""
+    pattern = rf"^(?P<value>[-+]?[\d.,' ]*\d) ?(?P<flag>{_FLAG})$"
+    flags = pc.unique(pc.struct_field(pc.extract_regex(cells, pattern), "flag")).drop_null()
+    return pc.replace_substring_regex(cells, pattern, r"\1"), flags.to_pylist()
 
 
 def readable(cells: pa.Array) -> dict[str, Bools]:

@@ -2,4 +2,4 @@
 
 # Symmetric noise that is added on. Every model and sampler takes these.
 MECHANISM_NAMES = ("laplace", "gaussian", "discrete-gaussian", "double-geometric")
-ALL_MECHANISM_NAMES = (*MECHANISM_NAMES, "random-rounding")
+ALL_MECHANISM_NAMES = (*MECHANISM_NAMES, "random-rounding", "rounding", "none")

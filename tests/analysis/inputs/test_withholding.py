@@ -22,7 +22,7 @@ def assert_small_are_withheld(model):
 
 
 @pytest.mark.parametrize(
-    "mark", ["", "NA", "*", "**", "<10", "< 10", "≤9", "(D)", "S", "Suppressed", "..C", "-999"]
+    "mark", ["", "NA", "*", "**", "<10", "< 10", "≤9", "(L)", "S", "Suppressed", "..C", "-999"]
 )
 def test_the_usual_marks_mean_withheld(mark, caplog):
     assert_small_are_withheld(prepared(marked(mark), suppressed_below=10).model)
@@ -52,7 +52,7 @@ def test_thresholds_may_differ_by_row():
 @pytest.mark.parametrize(
     ("mark", "keywords", "expected"),
     [
-        ("<10", {}, "'<10' marks a value that was not published; give --suppressed-below"),
+        ("*", {}, "marks a value that was not published; give --suppressed-below"),
         ("<5", {"suppressed_below": 10}, "'<5' disagrees with --suppressed-below, which is 10"),
         ("X", {"suppressed_below": 10}, "give --missing='X' if that says nothing of its size"),
         ("lots", {"suppressed_below": 10}, "'lots' is not a number"),
@@ -104,7 +104,7 @@ def test_areas_that_the_release_lacks_are_withheld(caplog):
     assert_small_are_withheld(found.model)
     assert found.ids == TABLE["geoid"].tolist()
     np.testing.assert_array_equal(found.model.design[:, 1], np.log1p(TABLE["before"]))
-    assert not caplog.messages
+    assert [" as 08" in note for note in caplog.messages] == [True, True]
 
 
 def test_the_releases_own_values_win_over_the_lists():

@@ -105,6 +105,9 @@ def _note_conflicts(
     ).variance
     own = _ranges(totals.observed, below, variance)
     rows = _ranges(found.observed, found.withheld_below, found.variance)
+    if found.withheld_from is not None:
+        rows[:, _LOW] += np.nan_to_num(found.withheld_from)
+        rows[:, _VARIANCE] = np.where(found.measured, found.variance, 0)
     rows[empty] = 0
     slack = np.zeros(len(names))
     if found.mechanism.tail_power == 1:

@@ -36,7 +36,19 @@ def _check_zeros(rows: Rows, empty: Bools, latent: str) -> None:
         )
     if not (found.measured & ~empty).any():
         raise InputError(f"{table.source}: every row that was measured has an exposure of 0")
-    seen = np.flatnonzero(empty & found.published)
+    exact = empty & (found.scale == 0)
+    least = (
+        found.observed
+        if found.withheld_from is None
+        else np.fmax(found.observed, found.withheld_from)
+    )
+    # A withheld count is often taken to be at least 1, which an empty area overrules.
+    if (wrong := exact & (least > np.where(found.published, 0, 1))).any():
+        raise InputError(
+            f"{table.place(int(wrong.argmax()))}: its exposure of 0 makes its true value 0, but "
+            f"the table says otherwise ({wrong.sum():,} such in all); check the exposure"
+        )
+    seen = np.flatnonzero(empty & found.published & ~exact)
     values, scale = found.observed[seen], found.scale[seen]
     at_zero = found.mechanism.log_likelihood(values, 0.0, scale)
     at_best = found.mechanism.log_likelihood(values, np.maximum(values, 0), scale)

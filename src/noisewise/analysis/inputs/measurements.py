@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from noisewise._types import Bools, Floats, Ints
-from noisewise.analysis.inputs import limits, withholding
+from noisewise.analysis.inputs import limits, margins, withholding
 from noisewise.analysis.inputs.noise_options import NoiseOptions
 from noisewise.errors import InputError
 from noisewise.io.tables import InputTable
 from noisewise.noise import Mechanism
+from noisewise.noise.exact import Exact
 
 _log = logging.getLogger(__name__)
 
@@ -25,12 +26,16 @@ _CROWD_AT_ZERO = 30
 
 @dataclass(frozen=True)
 class Measurements:
-    """Each row's released value or NaN, its scale, and if it was withheld, its threshold."""
+    """Each row's released value or NaN, and its scale, which is 0 if the value is exact.
+
+    A withheld value lay in [withheld_from, withheld_below), where NaN is an open end.
+    """
 
     mechanism: Mechanism
     observed: Floats
     scale: Floats
     withheld_below: Floats
+    withheld_from: Floats | None = None
 
     @property
     def published(self) -> Bools:
@@ -39,8 +44,9 @@ class Measurements:
 
     @property
     def withheld(self) -> Bools:
-        """Which rows are known only to have fallen below their threshold."""
-        return ~np.isnan(self.withheld_below)
+        """Which rows are known only to have lain in a range."""
+        has_floor = self.withheld_from is not None and ~np.isnan(self.withheld_from)
+        return ~np.isnan(self.withheld_below) | has_floor
 
     @property
     def measured(self) -> Bools:
@@ -53,18 +59,8 @@ class Measurements:
         if self.mechanism.bounded:
             return self.mechanism.variance(self.scale)
         size = np.fmax(np.fmax(self.observed, self.withheld_below), 0)
-        return self.mechanism.variance_at(size.round(), self.scale)
-
-
-def read_values(table: InputTable, column: str, *, unread: Bools) -> Floats:
-    """Released values, with NaN where a cell is empty or is to be left `unread`."""
-    values = table.blanked(column, unread).numbers(column, allow_missing=True)
-    table.require(
-        ~(np.abs(values) > limits.MAX_MAGNITUDE),
-        column,
-        f"{{cell}} is over the limit of {limits.MAX_MAGNITUDE:g} in size",
-    )
-    return values
+        noisy = self.scale > 0
+        return noisy * self.mechanism.variance_at(size.round(), np.where(noisy, self.scale, 1))
 
 
 def read_scale(table: InputTable, scale: float | str, needed: Bools) -> Floats:
@@ -84,10 +80,22 @@ def read_scale(table: InputTable, scale: float | str, needed: Bools) -> Floats:
     return scales
 
 
-def _scales_by_row(table: InputTable, column: str, observed: Floats, withheld: Bools) -> Floats:
+def _scales_by_row(
+    table: InputTable, noise: NoiseOptions, observed: Floats, withheld: Bools
+) -> Floats:
     """A column of scales or margins. Agencies often leave it out where they withhold the value."""
-    published = ~np.isnan(observed)
-    blank = withholding.find_empty(table, column) | withholding.find_marks(table, column)
+    column, published = str(noise.column), ~np.isnan(observed)
+    exact = np.zeros(len(table), bool)
+    if noise.margin is not None:
+        table = margins.without_signs(table, column)
+        exact = published & margins.find_controlled(table, column)
+    published &= ~exact
+    if exact.any() and not (published | withheld).any():
+        raise InputError(
+            f"{table.source}, column {table.find(column)!r}: every margin says that its value is "
+            "exact, so there is no noise to remove; use --mechanism none"
+        )
+    blank = withholding.find_valueless(table, column, noise)
     unstated = withheld & blank
     stated = published | (withheld & ~unstated)
     if not stated.any():
@@ -104,7 +112,16 @@ def _scales_by_row(table: InputTable, column: str, observed: Floats, withheld: B
             table.find(column),
             borrowed,
         )
-    return scales
+    if noise.margin is not None:
+        scales = noise.mechanism.scale_from_margin(scales, noise.margin_level)
+    if exact.any():
+        _log.warning(
+            "%s: %s rows are exact, since their margin in column %r is 0 or *****",
+            table.source,
+            f"{exact.sum():,}",
+            table.find(column),
+        )
+    return np.where(exact, 0, scales)
 
 
 def _require_possible(table: InputTable, column: str, found: Measurements, size: Any) -> None:
@@ -115,18 +132,25 @@ def _require_possible(table: InputTable, column: str, found: Measurements, size:
             "{cell} is not an integer, as a count plus integer noise would be; "
             "if the true values are not counts, use --latent lognormal",
         )
-    possible, rows = np.ones(len(table), bool), found.published
+    advice = "if it is a code, give its meaning, as in --marks='{cell}=1:4' or --missing={cell}"
+    exact = found.published & (found.scale == 0)
+    table.require(
+        ~exact | Exact().can_release(found.observed),
+        column,
+        f"{{cell}} cannot be an exact count; {advice}",
+    )
+    possible, rows = np.ones(len(table), bool), found.published & ~exact
     possible[rows] = found.mechanism.can_release(found.observed[rows], found.scale[rows])
     table.require(
         possible,
         column,
         f"no count is released as {{cell}} by {found.mechanism.describe(size)}; check the noise, "
-        "or if that is a code for no value, give --suppressed-below or --missing",
+        f"or {advice}",
     )
 
 
-def _require_reachable(table: InputTable, found: Measurements) -> None:
-    rows = np.flatnonzero(found.withheld)
+def _require_reachable(table: InputTable, column: str, found: Measurements, start: Floats) -> None:
+    rows = np.flatnonzero(~np.isnan(found.withheld_below))
     below = found.withheld_below[rows]
     unreachable = found.mechanism.log_below(below, 0.0, found.scale[rows]) < -_IMPLAUSIBLE_SCALES
     if unreachable.any():
@@ -135,43 +159,55 @@ def _require_reachable(table: InputTable, found: Measurements) -> None:
             f"{table.place(rows[at])}: has no value, but this noise would not take even 0 below "
             f"{below[at]:g}; --suppressed-below is the least value that may be published"
         )
+    if found.mechanism.discrete:
+        step = found.scale if "base" in found.mechanism.stated_by else 1
+        table.require(
+            ~(np.ceil(start / step) * step >= found.withheld_below),
+            column,
+            f"the range of '{{cell}}' holds no value that {found.mechanism.describe(None)} could "
+            "release. A range is of the released value, after any rounding",
+        )
 
 
 def read_measurements(
-    table: InputTable, column: str, noise: NoiseOptions, *, counts: bool
+    table: InputTable, column: str, noise: NoiseOptions, *, counts: bool, shows_zeros: bool = False
 ) -> Measurements:
-    """What `column` says of each row's true value, which with `counts` is a whole number."""
-    missing = withholding.find_stated_marks(table, column, noise.missing or ())
-    marked = withholding.read_marks(table, column, noise.suppressed_below, ignored=missing)
-    observed = read_values(table, column, unread=missing | marked)
-    below = withholding.read_thresholds(
-        table, column, noise.suppressed_below, np.isnan(observed) & ~missing, marked
-    )
-    if np.isnan(observed).all() and np.isnan(below).all():
+    """What `column` says of each row's true value, which with `counts` is a whole number.
+
+    Where an exact table `shows_zeros`, a withheld value is at least 1.
+    """
+    observed, start, below = withholding.read_released(table, column, noise)
+    withheld = ~np.isnan(start) | ~np.isnan(below)
+    if np.isnan(observed).all() and not withheld.any():
         raise InputError(f"{table.source}, column {table.find(column)!r}: every cell is empty")
-    if noise.column is None:
-        scale = np.full(len(table), noise.scale or 1.0)
+    if shows_zeros:
+        start[np.isnan(start) & (below > 1)] = 1
+    if noise.column is not None:
+        scale = _scales_by_row(table, noise, observed, withheld)
     else:
-        scale = _scales_by_row(table, noise.column, observed, ~np.isnan(below))
-        if noise.scale is None:
-            scale = noise.mechanism.scale_from_margin(scale, noise.margin_level)
-    found = Measurements(noise.mechanism, observed, scale, below)
+        unscaled = 0.0 if isinstance(noise.mechanism, Exact) else 1.0
+        scale = np.full(len(table), noise.scale or unscaled)
+    floors = None if np.isnan(start).all() else start
+    found = Measurements(noise.mechanism, observed, scale, below, floors)
     if counts:
         _require_possible(table, column, found, noise.scale)
-    if found.withheld.any():
-        _require_reachable(table, found)
+    if withheld.any():
+        _require_reachable(table, column, found, start)
     return found
 
 
 def note_oddities(table: InputTable, column: str, found: Measurements, noise: NoiseOptions) -> None:
     """Log signs that the values did not get the noise, or the withholding, that was stated."""
     observed, scale = found.observed, found.scale
-    if noise.suppressed_below is not None:
-        withholding.note_misfit(table, column, noise.suppressed_below, observed, found.withheld)
-    elif np.isnan(observed).any():
+    if (threshold := noise.suppressed_below) is not None:
+        shown = (observed == 0) & (scale == 0)
+        withholding.note_misfit(table, column, threshold, observed, found.withheld, shown)
+    elif not found.measured.all() and not found.withheld.any():
         withholding.note_floor(table, column, observed, np.sqrt(found.variance))
     if found.mechanism.tail_power is None:
         return
+    if noise.column is not None and (noise.margin is not None or not found.mechanism.discrete):
+        margins.note_growth(table, noise.column, observed, scale)
     too_low = np.flatnonzero(observed < -_IMPLAUSIBLE_SCALES * scale)
     if len(too_low):
         _log.warning(

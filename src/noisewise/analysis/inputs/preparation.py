@@ -103,12 +103,27 @@ def _groupings(
     return choose_groupings(candidates, asked_for=asked is not None)
 
 
+def _require_the_count_model(rows: Rows, settings: Settings) -> None:
+    """The options show most such needs. These show only in the cells."""
+    found = rows.measurements
+    special = found.withheld | (found.scale == 0)
+    if special.any() and (settings.model.latent != "count" or settings.model.approximate):
+        raise InputError(
+            f"{rows.table.place(int(special.argmax()))}: a value that is exact, or known only by "
+            "its range, needs the count model; leave out "
+            + ("--approximate" if settings.model.approximate else "--latent lognormal")
+        )
+    if found.withheld_from is not None or (found.scale == 0).any():
+        raise InputError("the count model does not yet take exact rows, or a range's lower end")
+
+
 def prepare(rows: Rows, settings: Settings, places: Places) -> Prepared:
     """Check `rows` against `settings`, log what is doubtful, and build their model."""
     found, chosen, aggregate = rows.measurements, settings.model, settings.table.aggregate
     summed = [column for column in (aggregate, *{each.by: 0 for each in rows.totals}) if column]
     grouped = [*summed, *(chosen.groups or ())]
     _require_complete(rows, [*grouped, chosen.exposure, settings.noise.suppressed_below])
+    _require_the_count_model(rows, settings)
     design, partition = _design(rows, settings), _partitions(rows)
     exposure = read_exposure(rows, chosen, design.offset)
     total_names, totals = _totals(rows, partition, exposure)

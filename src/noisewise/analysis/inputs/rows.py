@@ -1,23 +1,29 @@
 """The rows of one fit, and where a user's own table gives them."""
 
+import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
 from noisewise._types import Ints
-from noisewise.analysis.inputs import limits
+from noisewise.analysis.inputs import flags, limits, withholding
 from noisewise.analysis.inputs.areas import AreaList, match_areas
 from noisewise.analysis.inputs.files import open_table
-from noisewise.analysis.inputs.levels import LongTable
+from noisewise.analysis.inputs.levels import LongTable, find_labels
+from noisewise.analysis.inputs.margins import with_margin_level
 from noisewise.analysis.inputs.measurements import Measurements, note_oddities, read_measurements
 from noisewise.analysis.inputs.settings import Inputs, Settings
 from noisewise.analysis.inputs.totals import COLUMNS, Total, read_totals
 from noisewise.errors import InputError
+from noisewise.io.ids import name_some
 from noisewise.io.layout import fold
 from noisewise.io.tables import InputTable
+from noisewise.noise.exact import Exact
+
+_log = logging.getLogger(__name__)
 
 DEFAULT_NAME = "NAME"
 
@@ -78,14 +84,18 @@ class UserTable:
 
     def __init__(self, inputs: Inputs, settings: Settings) -> None:
         names, reading = settings.table, settings.reading
-        self.settings, self._outcome = settings, str(names.outcome)
+        self._outcome = str(names.outcome)
         expected = [names.outcome, names.id, names.by]
-        self._table = open_table(inputs.data, "data", reading, expected, id=names.id)
-        self._id = names.id or self._table.default_id
+        table = open_table(inputs.data, "data", reading, expected, id=names.id)
+        self.settings = replace(settings, noise=with_margin_level(settings.noise, table))
+        self._id = names.id or table.default_id
+        self._table = self._with_marks_settled(table)
+        self._shows_zeros = self._note_published_zeros()
+        if inputs.all_areas is None:
+            self._table = self._without_vacant_rows(self._table)
         self._numbers = [] if self._id else _row_labels(inputs.data, self._table)
         self._long = None if names.by is None else LongTable(self._table, names.by)
         self.labels = dict.fromkeys(self._long.levels if self._long else (), "")
-        self._table.find(self._outcome)
         self._areas = None
         if inputs.all_areas is not None:
             if self._id is None:
@@ -105,7 +115,9 @@ class UserTable:
         if self._areas is not None:
             table, ids, partial = self._among_all_areas(table, ids, self._areas, level)
         noise, counts = self.settings.noise, self.settings.model.latent == "count"
-        found = read_measurements(table, self._outcome, noise, counts=counts)
+        found = read_measurements(
+            table, self._outcome, noise, counts=counts, shows_zeros=self._shows_zeros
+        )
         note_oddities(table, self._outcome, found, noise)
         names = read_names(table, self.settings.table.name, self._id)
         totals = self._totals_of(level)
@@ -118,6 +130,49 @@ class UserTable:
         return list(
             dict.fromkeys(self._table.ids(self._id, unique=False) if self._id else self._numbers)
         )
+
+    def _with_marks_settled(self, table: InputTable) -> InputTable:
+        noise = self.settings.noise
+        table = flags.with_flags_as_marks(table, self._outcome, noise.declared)
+        if "0" not in noise.declared:
+            flags.note_flagged_zeros(table, self._outcome)
+        withholding.note_marks(table, self._outcome, noise)
+        return table
+
+    def _note_published_zeros(self) -> bool:
+        """Whether the table is exact and shows its zeros, judged on all levels of --by together."""
+        table, noise = self._table, self.settings.noise
+        if not isinstance(noise.mechanism, Exact):
+            return False
+        shows_zeros = withholding.publishes_zeros(table, self._outcome, noise)
+        if noise.suppressed_below is not None:
+            _log.warning(
+                "%s: %s",
+                table.source,
+                "has zeros, so a withheld count is taken to be at least 1"
+                if shows_zeros
+                else "has no zeros, so a withheld count may be 0; if the agency would have shown "
+                "one, give the range, as in --marks='Suppressed=1:9'",
+            )
+        return shows_zeros
+
+    def _without_vacant_rows(self, table: InputTable) -> InputTable:
+        """With neither a value nor an exposure, a row can be neither used nor predicted."""
+        exposure, noise = self.settings.model.exposure, self.settings.noise
+        if exposure is None or exposure not in table:
+            return table
+        vacant = withholding.find_valueless(table, exposure, noise)
+        vacant &= withholding.find_valueless(table, self._outcome, noise)
+        if not vacant.any() or vacant.all():
+            return table
+        names = table.text(self._id) if self._id else [""] * len(table)
+        listed = [
+            f"{names[row]} ({table.row(row)})".strip() for row in np.flatnonzero(vacant).tolist()
+        ]
+        _log.warning(
+            "%s: left out %s, with neither a value nor an exposure", table.source, name_some(listed)
+        )
+        return table.take(np.flatnonzero(~vacant))
 
     def _ids(self, table: InputTable, positions: Ints) -> list[str]:
         if self._id is None:
@@ -148,7 +203,19 @@ class UserTable:
             raise InputError(f"--totals has its own column {by!r}; rename the column of --by")
         if by not in table:
             raise InputError(f"{table.source}: needs a column {by!r}, to give each total's level")
-        return LongTable(table, by)
+        totals = LongTable(table, by)
+        unused = set(range(len(totals.levels)))
+        unused -= set(find_labels(list(self.labels), totals.levels).tolist())
+        if unused:
+            _log.warning(
+                "%s: left out the totals of %s, which match no level of %r in %s (%s)",
+                table.source,
+                name_some([repr(totals.levels[at]) for at in sorted(unused)]),
+                by,
+                self._table.source,
+                name_some([repr(level) for level in self.labels]),
+            )
+        return totals
 
     def _totals_of(self, level: str | None) -> list[Total]:
         table = self._totals

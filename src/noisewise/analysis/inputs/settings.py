@@ -175,6 +175,8 @@ class Settings:
             sampling=self.sampling.checked(),
             level=options.interval_level(self.level),
         )
+        if self.noise.margin_level is not None and self.noise.margin is inputs.totals is None:
+            raise InputError("--margin-level goes with --margin; for the intervals, give --level")
         settings._require_a_model_that_can(inputs)
         return settings
 
@@ -204,8 +206,9 @@ class Settings:
         mechanism = self.noise.mechanism
         if inputs.totals is not None and mechanism.bounded:
             raise InputError(
-                f"--totals is refused with {mechanism.describe(None)}: noise of bounded range "
-                "lets cells and their totals be combined to recover confidential counts"
+                f"--totals is refused with {mechanism.describe(None)}: under noise of bounded "
+                "range, or none, cells and their totals can be combined to recover confidential "
+                "counts"
             )
         noise = {
             "--release": self.table.release is not None,

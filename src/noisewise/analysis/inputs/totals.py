@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +12,7 @@ from noisewise._types import Floats, Ints
 from noisewise.analysis.inputs import limits, withholding
 from noisewise.analysis.inputs.groupings import Partition
 from noisewise.analysis.inputs.levels import find_labels
-from noisewise.analysis.inputs.measurements import read_values
-from noisewise.analysis.inputs.noise_options import NoiseOptions
+from noisewise.analysis.inputs.noise_options import DEFAULT_MARGIN_LEVEL, NoiseOptions
 from noisewise.areal.model.description import Totals
 from noisewise.errors import InputError
 from noisewise.io.ids import name_some
@@ -50,7 +50,14 @@ def _read_scales(table: InputTable, noise: NoiseOptions) -> Floats:
     )
     if column == "margin":
         noisy = sizes > 0
-        sizes[noisy] = noise.mechanism.scale_from_margin(sizes[noisy], noise.margin_level or 0.95)
+        level = noise.margin_level or DEFAULT_MARGIN_LEVEL
+        sizes[noisy] = noise.mechanism.scale_from_margin(sizes[noisy], level)
+        if noise.margin_level is None:
+            _log.warning(
+                "%s: took the margins' level to be %g; if it is otherwise, give --margin-level",
+                table.source,
+                level,
+            )
     return sizes
 
 
@@ -69,10 +76,11 @@ def read_totals(table: InputTable, noise: NoiseOptions) -> list[Total]:
     columns = table.blanked("by", withholding.find_empty(table, "by")).text("by")
     threshold = noise.suppressed_below if isinstance(noise.suppressed_below, float) else None
     below = _THRESHOLD_COLUMN if _THRESHOLD_COLUMN in table else threshold
-    marked = withholding.read_marks(table, "value", below, ignored=np.zeros(len(table), bool))
-    values = read_values(table, "value", unread=marked)
+    values, starts, thresholds = withholding.read_released(
+        table, "value", replace(noise, suppressed_below=below)
+    )
+    table.require(np.isnan(starts), "value", "a withheld total may have an upper limit only")
     empty, exact = np.isnan(values), scales == 0
-    thresholds = withholding.read_thresholds(table, "value", below, empty, marked)
     table.require(
         ~(empty & (exact | np.isnan(thresholds))),
         "value",

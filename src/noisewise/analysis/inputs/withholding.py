@@ -1,32 +1,47 @@
 """Cells that say a value was withheld, and signs that some were when nobody said so."""
 
 import logging
-import re
-from collections.abc import Sequence
+import math
+import shlex
+from typing import NamedTuple
 
 import numpy as np
 
 from noisewise._types import Bools, Floats
+from noisewise.analysis.inputs import limits, marks
+from noisewise.analysis.inputs.flags import ZERO
+from noisewise.analysis.inputs.marks import Usual
+from noisewise.analysis.inputs.noise_options import NoiseOptions
+from noisewise.errors import InputError
 from noisewise.io import numbers
+from noisewise.io.grid import matches
+from noisewise.io.ids import name_some
 from noisewise.io.tables import InputTable
 
 _log = logging.getLogger(__name__)
 
-_BOUND = re.compile(r"(<=|≤|<|less than|fewer than|under)\s*(-?\d+(?:\.\d+)?)", re.IGNORECASE)
-_WORD = re.compile(
-    r"\*+|[-–—]+|\.{2,3}[CS]?|[(\[]?[CDS][)\]]?|[(\[]?(?:suppressed|withheld|confidential)[)\]]?",
-    re.IGNORECASE,
-)
-# Some agencies withhold with these, and the Census Bureau means that there is no value.
-_AMBIGUOUS = re.compile(r"[(\[]?X[)\]]?", re.IGNORECASE)
-_CODE = re.compile(r"[-−]9{3,5}(?:\.0*)?")
 # Fewer values than this just above the lowest say nothing of the distribution's shape.
 _CROWD_AT_FLOOR = 6
+_UNPUBLISHED = "'{cell}' marks a value that was not published; "
+_ADVICE = {
+    Usual.SMALL: _UNPUBLISHED + "give --suppressed-below with the agency's threshold, or "
+    "--missing='{cell}' if it says nothing of the value's size, or its range with --marks",
+    Usual.DASH: "'{cell}' may mean 0, or mark a value that was not published. For 0, give "
+    "--marks=-=0; else give --suppressed-below with the agency's threshold, or --missing=-",
+    Usual.AMBIGUOUS: _UNPUBLISHED + "give --missing='{cell}' if that says nothing of its size, "
+    "or if it was small, its range, as in --marks='{cell}=:9'",
+}
 
 
-def _matching(cells: Sequence[str], *patterns: re.Pattern[str]) -> Bools:
-    found = {cell for cell in set(cells) if any(each.fullmatch(cell) for each in patterns)}
-    return np.array([cell in found for cell in cells], bool)
+class Released(NamedTuple):
+    """Each row's released value, or where that is NaN, the range [start, below) that it lay in.
+
+    NaN is an open end, so a row that is NaN in all three is simply missing.
+    """
+
+    observed: Floats
+    start: Floats
+    below: Floats
 
 
 def find_empty(table: InputTable, column: str) -> Bools:
@@ -34,53 +49,38 @@ def find_empty(table: InputTable, column: str) -> Bools:
     return numbers.is_missing(table.field(column).data.cells)
 
 
-def find_marks(table: InputTable, column: str) -> Bools:
-    """Which cells hold one of the usual marks of a value that was not published."""
-    return _matching(table.text(column), _BOUND, _WORD, _AMBIGUOUS, _CODE)
+def _is_mark(cell: str) -> bool:
+    return marks.usual_meaning(cell) is not None or marks.stated_range(cell) is not None
 
 
-def find_stated_marks(table: InputTable, column: str, marks: Sequence[str]) -> Bools:
-    """Which cells hold one of the user's own `marks`."""
-    if not marks:
-        return np.zeros(len(table), bool)
-    pattern = "|".join(rf"{re.escape(mark)}(?:\.0+)?" for mark in marks)
-    return _matching(table.text(column), re.compile(pattern, re.IGNORECASE))
+def find_marks(table: InputTable, column: str, noise: NoiseOptions) -> dict[str, Bools]:
+    """The rows of each declared or usual mark in `column`, by its `plain` form."""
+    encoded = table.field(column).data.cells.dictionary_encode()
+    texts, declared = encoded.dictionary, noise.declared
+    # Most cells are plain numbers, which are marks only if the user says so.
+    has_codes = any(mark[0].isdigit() for mark in declared)
+    codes: dict[str, list[int]] = {}
+    for code in np.flatnonzero(has_codes | ~matches(texts, r"[\d.,]*\d|")).tolist():
+        mark = marks.plain(texts[code].as_py())
+        if mark in declared or _is_mark(mark):
+            codes.setdefault(mark, []).append(code)
+    return {mark: np.isin(encoded.indices.to_numpy(), each) for mark, each in codes.items()}
 
 
-def read_marks(
-    table: InputTable, column: str, threshold: float | str | None, *, ignored: Bools
-) -> Bools:
-    """Which cells are marked as withheld. With no `threshold` none may be, and -999 is a value."""
-    cells = table.text(column)
-    table.require(
-        ignored | ~_matching(cells, _AMBIGUOUS),
-        column,
-        "'{cell}' marks a value that was not published; give --missing='{cell}' if that says "
-        "nothing of its size, or if it was small, empty the cell and give --suppressed-below",
-    )
-    marked = _matching(cells, _BOUND, _WORD) & ~ignored
-    if threshold is None:
-        table.require(
-            ~marked,
-            column,
-            "'{cell}' marks a value that was not published; give --suppressed-below with the "
-            "agency's threshold, or --missing='{cell}' if it says nothing of the value's size",
-        )
-    elif isinstance(threshold, str) or threshold > -999:
-        marked |= _matching(cells, _CODE) & ~ignored
-    return marked
+def find_valueless(table: InputTable, column: str, noise: NoiseOptions) -> Bools:
+    """Which cells are empty, or hold a mark that does not stand for one value."""
+    rows = find_empty(table, column)
+    for mark, marked in find_marks(table, column, noise).items():
+        low, high = noise.declared.get(mark, (None, None))
+        rows = rows | (marked & (low is None or low != high))
+    return rows
 
 
-def _require_agreement(table: InputTable, column: str, below: Floats, marked: Bools) -> None:
-    cells, agrees = table.text(column), np.ones(len(table), bool)
-    for row in np.flatnonzero(marked).tolist():
-        if bound := _BOUND.fullmatch(cells[row]):
-            agrees[row] = float(bound[2]) + (bound[1] in ("<=", "≤")) == below[row]
-    table.require(
-        agrees,
-        column,
-        f"'{{cell}}' disagrees with --suppressed-below, which is {below[agrees.argmin()]:g} there",
-    )
+def publishes_zeros(table: InputTable, column: str, noise: NoiseOptions) -> bool:
+    """Whether some cell is 0, as a number or by a declared mark."""
+    if "0" not in noise.declared and matches(table.field(column).data.cells, ZERO).any():
+        return True
+    return any(noise.declared.get(mark) == (0, 0) for mark in find_marks(table, column, noise))
 
 
 def _thresholds(table: InputTable, threshold: float | str) -> Floats:
@@ -89,25 +89,97 @@ def _thresholds(table: InputTable, threshold: float | str) -> Floats:
     return np.full(len(table), threshold)
 
 
-def read_thresholds(
-    table: InputTable, column: str, threshold: float | str | None, empty: Bools, marked: Bools
-) -> Floats:
-    """The threshold of each `empty` row, and NaN for the rest, or where a column gives none."""
-    if threshold is None:
-        return np.full(len(table), np.nan)
-    below = np.where(empty, _thresholds(table, threshold), np.nan)
-    if isinstance(threshold, str):
-        table.require(~(marked & np.isnan(below)), threshold, "a withheld row needs a threshold")
-    _require_agreement(table, column, below, marked)
-    return below
+def _half_open(meaning: marks.Range, *, discrete: bool) -> tuple[float, float, float]:
+    """The `Released` of a row whose mark has this `meaning`."""
+    low, high = (math.nan if end is None else end for end in meaning)
+    if low == high:
+        return low, math.nan, math.nan
+    return (math.nan, np.ceil(low), np.floor(high) + 1) if discrete else (math.nan, low, high)
+
+
+def _read_values(table: InputTable, column: str) -> Floats:
+    try:
+        values = table.numbers(column, allow_missing=True)
+    except InputError as error:
+        if str(error).endswith("is not a number"):
+            raise InputError(f"{error}; if it is a mark, give its meaning with --marks") from None
+        raise
+    table.require(
+        ~(np.abs(values) > limits.MAX_MAGNITUDE),
+        column,
+        f"{{cell}} is over the limit of {limits.MAX_MAGNITUDE:g} in size",
+    )
+    return values
+
+
+def read_released(table: InputTable, column: str, noise: NoiseOptions) -> Released:
+    """What each cell says of the released value, by `noise`'s threshold and marks."""
+    threshold, declared = noise.suppressed_below, noise.declared
+    discrete = noise.mechanism is None or noise.mechanism.discrete
+    below = np.full(len(table), np.nan) if threshold is None else _thresholds(table, threshold)
+    found, is_mark = np.full((len(table), 3), np.nan), np.zeros(len(table), bool)
+    for mark, rows in find_marks(table, column, noise).items():
+        kind, bound = marks.usual_meaning(mark), marks.upper_bound(mark)
+        if mark in declared:
+            found[rows] = _half_open(declared[mark], discrete=discrete)
+        elif bound is not None and threshold is not None:
+            agrees = ~rows | (below == bound)
+            there = f"which is {below[agrees.argmin()]:g} there"
+            table.require(agrees, column, "'{cell}' disagrees with --suppressed-below, " + there)
+            found[rows, 2] = bound
+        elif (stated := marks.stated_range(mark)) is not None:
+            found[rows] = _half_open(stated, discrete=discrete)
+        elif kind is Usual.CODE and (threshold is None or (below[rows] <= float(mark)).any()):
+            continue
+        elif kind is Usual.AMBIGUOUS or (kind in _ADVICE and threshold is None):
+            table.require(~rows, column, _ADVICE[kind])
+        elif kind is not Usual.ANY_SIZE:
+            found[rows, 2] = below[rows]
+            if isinstance(threshold, str):
+                has_one = ~(rows & np.isnan(below))
+                table.require(has_one, threshold, "a withheld row needs a threshold")
+        is_mark |= rows
+    values = _read_values(table.blanked(column, is_mark), column)
+    found[~is_mark, 0] = values[~is_mark]
+    empty = ~is_mark & np.isnan(values)
+    found[empty, 2] = below[empty]
+    return Released(*found.T.copy())
+
+
+def note_marks(table: InputTable, column: str, noise: NoiseOptions) -> None:
+    """Log the marks whose meaning is assumed, and those that were declared and are not there."""
+    found, cells = find_marks(table, column, noise), table.field(column).data.cells
+    place = f"{table.source}, column {table.find(column)!r}"
+    for mark, rows in found.items():
+        kind, cell = marks.usual_meaning(mark), cells[int(rows.argmax())].as_py()
+        if mark in noise.declared:
+            continue
+        if kind is Usual.ANY_SIZE:
+            _log.warning(
+                "%s: took %r (%s in all) for a value of any size, which is predicted from the "
+                "model; if it has a known range, give that, as in --marks=%s",
+                place,
+                cell,
+                f"{rows.sum():,}",
+                shlex.quote(f"{cell}=1:9"),
+            )
+        elif kind is Usual.DASH and noise.suppressed_below is not None:
+            _log.warning("%s: took %r for withheld; if it means 0, give --marks=-=0", place, cell)
+    if unused := [repr(mark) for mark in noise.marks or () if marks.plain(mark) not in found]:
+        _log.warning("%s: has no cell %s, which --marks names", place, name_some(unused))
 
 
 def note_misfit(
-    table: InputTable, column: str, threshold: float | str, observed: Floats, withheld: Bools
+    table: InputTable,
+    column: str,
+    threshold: float | str,
+    observed: Floats,
+    withheld: Bools,
+    shown: Bools,
 ) -> None:
-    """Log it if the values do not look as though they were withheld below `threshold`."""
+    """Log it if values below `threshold`, but for those rightly `shown`, do not look withheld."""
     below = _thresholds(table, threshold)
-    if len(under := np.flatnonzero(observed < below)):
+    if len(under := np.flatnonzero((observed < below) & ~shown)):
         _log.warning(
             "%s: %g was published though it is below %g (%s such in all); check --suppressed-below",
             table.place(under[0], column),

@@ -31,7 +31,7 @@ def _noise(run: dict[str, Any]) -> str:
     noise = run.get("noise") or get_mechanism(settings["mechanism"]).describe(settings["scale"])
     if (margin := settings.get("margin")) is not None:
         size = f"in column {margin!r}" if isinstance(margin, str) else f"of {margin:g}"
-        noise += f", from a margin of error {size}"
+        noise += f", from a {100 * settings['margin_level']:g}% margin of error {size}"
     return noise + (", approximated as Gaussian" if settings["approximate"] else "")
 
 
@@ -56,9 +56,12 @@ def _absences(run: dict[str, Any]) -> list[str]:
         threshold = run["settings"].get("suppressed_below")
         limit = f"{threshold:g}" if isinstance(threshold, int | float) else "a threshold"
         verb = "was" if withheld == 1 else "were"
-        sentences.append(
-            f"{counted(withheld, 'row')} {verb} withheld for a noisy value below {limit}"
+        value = "count" if run["settings"]["mechanism"] == "none" else "noisy value"
+        has_ranges = run["settings"].get("marks") or not (
+            threshold or run["settings"].get("release")
         )
+        reason = ", with only a range given" if has_ranges else f" for a {value} below {limit}"
+        sentences.append(f"{counted(withheld, 'row')} {verb} withheld{reason}")
     if empty := run["rows_without_outcome"] - withheld:
         verb = "is" if empty == 1 else "are"
         source = "the model and the totals" if measured else "the model alone"
