@@ -36,6 +36,19 @@ def test_the_tutorial_runs_and_its_claims_hold(repository, tmp_path, monkeypatch
     assert abs(errors.mean()) < 3 * errors.sem()
     assert "The counts are simulated" in Path("census/report.html").read_text(encoding="utf-8")
 
+    service = names["service"].assign(people=lambda table: truth[table["id"]].to_numpy())
+    totals = pd.read_csv("totals/estimates.csv").set_index("id").sort_index()
+    assert (
+        (totals["mean"] - service.groupby("region")["people"].sum()).abs() < 4 * totals["sd"]
+    ).all()
+    valley = counties.loc[service["id"][service["region"] == "Valley"]]
+    assert (valley["upper"] - valley["lower"]).sum() > 3 * (totals["upper"] - totals["lower"])[
+        "Valley"
+    ]
+    rates = pd.read_csv("rates/estimates.csv")
+    covered = pd.Series(names["true_rate"]).between(rates["lower"], rates["upper"])
+    assert covered.mean() > 0.95 - 3 * (0.95 * 0.05 / 200) ** 0.5
+
 
 def test_the_reference_has_every_flag(repository, capsys):
     documented, for_files = (

@@ -1,6 +1,7 @@
 """Statistical inference from data that an agency has protected with noise.
 
 `fit` estimates the true values behind a table of noisy ones, and returns a `FitResult`.
+`derive` goes on from one to regions' totals, shares, changes, ranks and rates.
 """
 
 import importlib
@@ -11,14 +12,16 @@ from noisewise.errors import ConvergenceWarning, InputError
 if TYPE_CHECKING:
     from noisewise.analysis.comparison import compare
     from noisewise.analysis.fitting import fit
-    from noisewise.analysis.interface import FitResult, StackedResult, load
+    from noisewise.analysis.interface import DerivedResult, FitResult, StackedResult, derive, load
 
 __all__ = [
     "ConvergenceWarning",
+    "DerivedResult",
     "FitResult",
     "InputError",
     "StackedResult",
     "compare",
+    "derive",
     "fit",
     "load",
 ]
@@ -29,6 +32,8 @@ _HOMES = {
     "FitResult": "noisewise.analysis.interface",
     "StackedResult": "noisewise.analysis.interface",
     "compare": "noisewise.analysis.comparison",
+    "derive": "noisewise.analysis.interface",
+    "DerivedResult": "noisewise.analysis.interface",
     "load": "noisewise.analysis.interface",
 }
 

@@ -151,6 +151,11 @@ def test_a_stack_of_one_level_has_that_level_s_report(outcomes, tmp_path):
     assert "Absent is withheld." in text
 
 
+def test_a_level_keeps_its_label_for_its_own_report(stack, tmp_path):
+    stack["01"].write_report(tmp_path / "report.html")
+    assert "<h1>First:" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
 def test_a_long_index_is_searched_and_opens_one_level(outcomes, tmp_path):
     pairs = [*((f"x{number}", "no rows") for number in range(3000)), *outcomes.items()]
     stacked(pairs).write_report(tmp_path / "report.html")

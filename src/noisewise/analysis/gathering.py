@@ -3,11 +3,8 @@
 from __future__ import annotations
 
 import logging
-import platform
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache
-from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,6 +15,7 @@ from noisewise.analysis.checks import leave_one_out, verdicts
 from noisewise.analysis.interface import FitResult
 from noisewise.analysis.outputs.verdict import describe_check
 from noisewise.analysis.result import FORMAT_VERSION
+from noisewise.analysis.versions import versions
 from noisewise.noise.mechanisms import get_mechanism
 
 if TYPE_CHECKING:
@@ -27,8 +25,6 @@ if TYPE_CHECKING:
     from noisewise.io.boundaries import Outline
 
 _log = logging.getLogger(__name__)
-
-_LIBRARIES = ("noisewise", "numpy", "scipy", "pandas", "numba")
 
 
 @dataclass(frozen=True)
@@ -69,16 +65,6 @@ def _predictions(posterior: Posterior, facts: Facts) -> pd.DataFrame:
     if model.exposure is not None:
         table["exposure"] = model.exposure
     return summaries.with_names(summaries.with_rates(table), facts.names)
-
-
-@cache
-def _installed() -> dict[str, str]:
-    return {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
-
-
-def versions() -> dict[str, str]:
-    """Those of Python and of the libraries that a fit's numbers depend on."""
-    return dict(_installed())
 
 
 def _checked(

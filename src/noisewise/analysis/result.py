@@ -25,6 +25,16 @@ DRAWS = ("parameter_draws", "latent_draws", "total_draws")
 CONVERGED, NOT_CONVERGED, FAILED = "converged", "not converged", "failed"
 
 
+def advice_on_draws(run: Mapping[str, Any] | None = None) -> str:
+    """How to get the draws of a fit that was kept without them."""
+    seed = (run or {}).get("settings", {}).get("seed")
+    same = "" if seed is None else f", and with --seed {seed} for the same estimates"
+    return (
+        f"Run noisewise fit again with --save-draws{same}. In Python, give fit keep_draws=True, "
+        "and write draws=True"
+    )
+
+
 class _Recorded:
     run: dict[str, Any]
 
@@ -71,3 +81,22 @@ class StackData(_Recorded):
     def by(self) -> str:
         """The column whose levels were fitted."""
         return self.run["by"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DerivedData(_Recorded):
+    """What `derive` found. As in a stack, `_fits` holds each level's table, or one under ""."""
+
+    run: dict[str, Any]
+    _fits: Mapping[str, object]
+    _columns: dict[str, dict[str, str]]
+
+    @property
+    def by(self) -> str | None:
+        """The column whose levels were fitted, or None for a single fit."""
+        return self.run.get("by")
+
+    @property
+    def records(self) -> list[dict[str, Any]]:
+        """The entries of `run` for each level, or for the single fit."""
+        return self.run.get("levels", [self.run])

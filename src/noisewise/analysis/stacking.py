@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from noisewise.analysis.gathering import versions
 from noisewise.analysis.interface import FitResult, StackedResult
 from noisewise.analysis.outputs import verdict
 from noisewise.analysis.outputs.storage import Spool, spool_of
 from noisewise.analysis.result import CONVERGED, FAILED, FORMAT_VERSION, NOT_CONVERGED, TABLES
+from noisewise.analysis.versions import versions
 from noisewise.errors import InputError
 from noisewise.io.boundaries import Outline
 

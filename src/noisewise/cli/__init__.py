@@ -18,6 +18,7 @@ from noisewise.errors import InputError
 
 _COMMANDS = {
     "fit": "estimate the true values behind a table of noisy counts",
+    "derive": "estimate regions' totals, shares, changes, ranks and rates from a saved fit",
     "compare": "rank fits of the same values by their leave-one-out scores",
     "fit-moments": "infer a mean and SD from a noisy mean and variance of bounded data",
     "fit-regression": "infer a regression line from noisy sufficient statistics of bounded data",

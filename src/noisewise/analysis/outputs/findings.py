@@ -39,7 +39,8 @@ class Findings:
     largest: Table
 
 
-def _as_words(name: str) -> str:
+def as_words(name: str) -> str:
+    """A column's or a file's name, with spaces for its underscores."""
     return re.sub(r"[_\s]+", " ", name).strip()
 
 
@@ -60,11 +61,12 @@ def groups_of(run: Mapping[str, Any]) -> str:
 
 def subject(run: Mapping[str, Any], group: str = "") -> str:
     """What was counted: the outcome's column, or where that says nothing its file, and `group`."""
+    group = group or run.get("group") or ""  # A level that was taken from its stack has this.
     name = "" if run["settings"].get("release") else run["settings"].get("outcome") or ""
     if name and _EMPTY_WORDS.fullmatch(name):
         file = run["inputs"].get("data") or "<>"  # An object is recorded as <its type>.
         name = "" if group else name if file.startswith("<") else PurePath(file).stem
-    return ", ".join(part for part in (_as_words(name), group) if part) or "the release"
+    return ", ".join(part for part in (as_words(name), group) if part) or "the release"
 
 
 def capitalised(text: str) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 
 import jinja2
 
-from noisewise.analysis.outputs.spelling import percent
+from noisewise.analysis.outputs.spelling import percent, without_folders
 
 
 def embedded(svg: str) -> str:
@@ -41,10 +41,8 @@ def render(template: str, run: dict[str, Any], **content: Any) -> str:
     files = {role: PurePath(path).name for role, path in run["inputs"].items() if path}
 
     def pieces(message: str) -> list[str]:
-        """Text and flags by turns. A report gets passed around, so its author's folders go."""
-        for role, name in files.items():
-            message = message.replace(run["inputs"][role], name)
-        return re.split(r"(--[a-z][a-z-]*)", message)
+        """Text and flags by turns."""
+        return re.split(r"(--[a-z][a-z-]*)", without_folders(message, run["inputs"]))
 
     environment = jinja2.Environment(
         loader=jinja2.FunctionLoader(_asset),

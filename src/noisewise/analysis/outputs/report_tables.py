@@ -1,6 +1,7 @@
 """A result's tables as a report shows them."""
 
 import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -48,7 +49,7 @@ def name_cells(row: Any) -> list[str]:
 
 
 def _value_headings(table: pd.DataFrame, result: FitData) -> list[str]:
-    rates = ["Rate", "Its interval"] if "rate" in table else []
+    rates = ["Rate", "Rate’s interval"] if "rate" in table else []
     return [*estimate_headings(result.level), *rates]
 
 
@@ -106,6 +107,19 @@ def totals(result: FitData, most: int | None = None, *, largest: bool = False) -
     )
     headings = [*first, *_value_headings(table, result)]
     return Table(headings, rows, remark, names=2 if "by" in table else 1)
+
+
+def levels(
+    run: Mapping[str, Any], headings: list[str], cells: Callable[[Mapping[str, Any]], list[str]]
+) -> Table:
+    """A stack's index: each level's name and status, its `cells`, and its number of warnings."""
+    labelled = any(record["label"] for record in run["levels"])
+    names = [run["by"], *["Label"] * labelled, "Status"]
+    rows = []
+    for record in run["levels"]:
+        own = [record["level"], *[record["label"]] * labelled, record["status"]]
+        rows.append([*own, *cells(record), str(len(record.get("notes", ())) or "")])
+    return Table([*names, *headings, "Warnings"], rows, names=len(names))
 
 
 def parameters(result: FitData) -> Table:

@@ -2,7 +2,8 @@
 
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from pathlib import PurePath
 from typing import Any
 
 _MOST_LISTED = 8
@@ -23,7 +24,7 @@ def number(value: float, precision: float = math.nan) -> str:
     if not 0 < precision < math.inf:
         return f"{value:,.0f}" if value == round(value) or abs(value) >= 1000 else f"{value:.4g}"
     decimals = max(0, 1 - math.floor(math.log10(precision)))
-    return f"{value:z,.{decimals}f}" if decimals <= 6 else f"{value:.4g}"
+    return f"{value:z,.{decimals}f}" if decimals <= 9 else f"{value:.4g}"
 
 
 def estimate_cells(row: Any, *, whole: bool = False) -> list[str]:
@@ -49,6 +50,13 @@ def share(part: float, whole: float) -> str:
 def printable(text: str) -> str:
     """Users' text, without the control characters that a terminal would act on."""
     return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)
+
+
+def without_folders(message: str, paths: Mapping[str, str | None]) -> str:
+    """With each of `paths` cut to its last part, since a report gets passed around."""
+    for path in filter(None, paths.values()):
+        message = message.replace(path, PurePath(path).name or path)
+    return message
 
 
 def counted(count: int, noun: str) -> str:

@@ -1,11 +1,12 @@
 """The report of a stack: an index, and a section for each level that shrinks as they multiply."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
 from noisewise.analysis.outputs import findings, page, report, report_tables, verdict, wording
-from noisewise.analysis.outputs.spelling import percent
+from noisewise.analysis.outputs.spelling import number, percent
 from noisewise.analysis.result import StackData
 
 MAX_LEVELS_WITH_FIGURES = 10
@@ -24,10 +25,14 @@ def _shared_release(run: dict[str, Any]) -> dict[str, Any] | None:
     return {"name": releases[0]["name"], "rules": list(dict.fromkeys(rules))}
 
 
+def rows_for_each(levels: int) -> int:
+    """How many rows a section may list."""
+    return min(report_tables.MAX_ROWS, max(_FEWEST_ROWS, _ROWS_IN_ALL // max(1, levels)))
+
+
 def _sections(stack: StackData, shared_rules: list[str]) -> Iterator[dict[str, Any]]:
     """Read from the stack one at a time, as the page is written."""
-    most = min(report_tables.MAX_ROWS, max(_FEWEST_ROWS, _ROWS_IN_ALL // max(1, len(stack._fits))))
-    illustrated = 0
+    most, illustrated = rows_for_each(len(stack._fits)), 0
     for record in stack.run["levels"]:
         if record["level"] not in stack._fits:
             yield {"record": record, "fitted": False}
@@ -39,6 +44,7 @@ def _sections(stack: StackData, shared_rules: list[str]) -> Iterator[dict[str, A
             "record": record,
             "fitted": True,
             "findings": findings.of_fit(fit, most),
+            "withheld": record.get("rows_withheld"),
             "model": wording.describe_model(fit.run),
             "verdict": verdict.describe_convergence(fit),
             "checks": f"{verdict.describe_check(fit.run)} {verdict.describe_score(fit.run)}",
@@ -51,18 +57,27 @@ def _sections(stack: StackData, shared_rules: list[str]) -> Iterator[dict[str, A
 
 
 def _index(stack: StackData) -> report_tables.Table:
-    records, whole = stack.run["levels"], stack.run["settings"].get("latent") == "count"
-    labelled = any(record["label"] for record in records)
-    rows = []
-    for record in records:
+    whole = stack.run["settings"].get("latent") == "count"
+
+    def cells(record: Mapping[str, Any]) -> list[str]:
         total, _, interval = findings.overall_cells(record.get("overall"), whole=whole)
-        status, size, withheld, *_ = wording.level_cells(record)
-        names = [record["level"], *[record["label"]] * labelled, status]
-        notes = str(len(record.get("notes", ())) or "")
-        rows.append([*names, total, interval, size, withheld, notes])
-    names = [stack.by, *["Label"] * labelled, "Status"]
-    headings = [*names, "Total", f"{percent(stack.level)} interval", "Rows", "Withheld", "Warnings"]
-    return report_tables.Table(headings, rows, names=len(names))
+        sizes = (number(record.get(key, math.nan)) for key in ("rows", "rows_withheld"))
+        return [total, interval, *sizes]
+
+    headings = ["Total", f"{percent(stack.level)} interval", "Rows", "Withheld"]
+    return report_tables.levels(stack.run, headings, cells)
+
+
+def render_levels(template: str, run: dict[str, Any], **content: Any) -> str:
+    """A page with an `index` of the levels of `run`, and their `sections`."""
+    return page.render(
+        template,
+        run,
+        level_notes=findings.notes_of_levels(run["levels"]),
+        is_long=len(run["levels"]) > MAX_LEVELS_WITH_FIGURES,
+        illustrated=MAX_LEVELS_WITH_FIGURES,
+        **content,
+    )
 
 
 def render_stack_report(stack: StackData) -> str:
@@ -73,7 +88,7 @@ def render_stack_report(stack: StackData) -> str:
         fit = stack._fits[records[0]["level"]]
         whole = {"notes": [*run["notes"], *fit.run["notes"]], "release": release}
         return report.render_report(replace(fit, run=fit.run | whole), findings.groups_of(run))
-    return page.render(
+    return render_levels(
         "stack.html.j2",
         run,
         title=findings.title(run, findings.groups_of(run)),
@@ -81,8 +96,5 @@ def render_stack_report(stack: StackData) -> str:
         verdict=verdict.describe_levels(stack),
         release=release,
         index=_index(stack),
-        level_notes=findings.notes_of_levels(records),
-        is_long=len(records) > MAX_LEVELS_WITH_FIGURES,
-        illustrated=MAX_LEVELS_WITH_FIGURES,
         sections=_sections(stack, release["rules"] if release else []),
     )

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from noisewise.analysis.outputs.storage import spool_of
-from noisewise.analysis.result import StackData
+from noisewise.analysis.result import DerivedData, StackData
 
 _ROWS_PER_CHUNK = 20_000
 _FITS_PER_CHUNK = 200
@@ -14,13 +14,17 @@ _FITS_PER_CHUNK = 200
 _ABSENT = {"b": False, "O": ""}
 
 
-def _with_level(table: pd.DataFrame, by: str, levels: object) -> pd.DataFrame:
+def _with_level(table: pd.DataFrame, by: str | None, levels: object) -> pd.DataFrame:
+    if by is None:
+        return table
     # The table's own columns keep their names: `--by group` meets one in totals.csv.
     table.insert(0, f"by_{by}" if by in table else by, levels)
     return table
 
 
-def _joined(parts: dict[str, pd.DataFrame], by: str, columns: dict[str, str]) -> pd.DataFrame:
+def _joined(
+    parts: dict[str, pd.DataFrame], by: str | None, columns: dict[str, str]
+) -> pd.DataFrame:
     def complete(part: pd.DataFrame) -> pd.DataFrame:
         if list(part) == list(columns):
             return part
@@ -31,7 +35,7 @@ def _joined(parts: dict[str, pd.DataFrame], by: str, columns: dict[str, str]) ->
     return _with_level(table, by, [level for level, part in parts.items() for _ in part.index])
 
 
-def chunks(stack: StackData, name: str) -> Iterator[pd.DataFrame]:
+def chunks(stack: StackData | DerivedData, name: str) -> Iterator[pd.DataFrame]:
     """The table `name`, some whole levels at a time. Every chunk has the same columns."""
     if name not in stack._columns:
         return
@@ -70,3 +74,17 @@ def index(stack: StackData) -> pd.DataFrame:
         "total_upper": numbers("upper", "overall"),
     }
     return _with_level(pd.DataFrame(columns), stack.by, [record["level"] for record in records])
+
+
+def summary(derived: DerivedData) -> pd.DataFrame:
+    """The table `summary`: what each level's record says of all its rows together."""
+    found = [
+        (record.get("level"), {"quantity": quantity, **record[quantity]})
+        for record in derived.records
+        for quantity in ("overall", "number_above")
+        if record.get(quantity)
+    ]
+    table = pd.DataFrame(
+        [row for _, row in found], columns=["quantity", "mean", "sd", "lower", "upper"]
+    )
+    return _with_level(table, derived.by, [level for level, _ in found])

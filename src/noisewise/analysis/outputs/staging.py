@@ -8,7 +8,7 @@ import shutil
 import signal
 import threading
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -27,21 +27,29 @@ RESULT_FILES = (
     "fit.npz",
     RUN_FILE,
 )
+DERIVED_FILES = ("estimates.csv", "summary.csv", "report.html", RUN_FILE)
 
 
 def _nearest_existing(folder: Path) -> Path:
     return next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
 
 
-def check_folder(folder: Path, inputs: Iterable[str | os.PathLike[str]] = ()) -> None:
-    """Raise now, not after the sampling, if a result cannot go in `folder`."""
+def check_folder(
+    folder: Path, inputs: Iterable[str | os.PathLike[str]] = (), names: Sequence[str] = RESULT_FILES
+) -> None:
+    """Raise now, not after the sampling, if a result, whose files are `names`, cannot go there."""
     existing = _nearest_existing(folder)
     if not existing.is_dir():
         raise InputError(f"{existing}: is a file, but --out needs a folder")
     if not os.access(existing, os.W_OK | os.X_OK):
         raise InputError(f"{existing}: no permission to write there; choose another --out")
+    if others := sorted(_earlier_result(folder).difference(names)):
+        raise InputError(
+            f"{folder}: holds another kind of result ({', '.join(others)}), whose report and "
+            f"{RUN_FILE} would be replaced; choose another --out"
+        )
     sources = [Path(path) for path in inputs if os.path.exists(path)]
-    for target in (folder / name for name in RESULT_FILES):
+    for target in (folder / name for name in names):
         if target.is_dir():
             raise InputError(f"{target}: is a folder, where a result goes; choose another --out")
         if target.exists() and any(target.samefile(source) for source in sources):
@@ -49,10 +57,10 @@ def check_folder(folder: Path, inputs: Iterable[str | os.PathLike[str]] = ()) ->
 
 
 def _earlier_result(folder: Path) -> set[str]:
-    """The files that an earlier fit says it wrote. No others are ours to remove."""
+    """The files that an earlier result says it wrote. No others are ours to remove."""
     try:
         listed = json.loads((folder / RUN_FILE).read_text(encoding="utf-8"))["files"]
-        return {name for name in RESULT_FILES if name in listed}
+        return {name for name in RESULT_FILES + DERIVED_FILES if name in listed}
     except (OSError, ValueError, KeyError, TypeError):
         return set()
 
@@ -77,10 +85,10 @@ def _uninterrupted() -> Iterator[None]:
             signal.raise_signal(received[0])
 
 
-def _exchange(stage: Path, folder: Path) -> None:
-    new = [name for name in RESULT_FILES if (stage / name).exists()]
+def _exchange(stage: Path, folder: Path, names: Sequence[str]) -> None:
+    new = [name for name in names if (stage / name).exists()]
     replaced = _earlier_result(folder).union(new)
-    old = [name for name in RESULT_FILES if name in replaced and (folder / name).exists()]
+    old = [name for name in names if name in replaced and (folder / name).exists()]
     # run.json leaves first and arrives last, so that a folder which has it is complete.
     moves = [(folder / name, stage / f"{name}.old") for name in reversed(old)]
     moves += [(stage / name, folder / name) for name in new]
@@ -96,15 +104,15 @@ def _exchange(stage: Path, folder: Path) -> None:
 
 
 @contextmanager
-def staged(folder: Path) -> Iterator[Path]:
+def staged(folder: Path, names: Sequence[str] = RESULT_FILES) -> Iterator[Path]:
     """Yield a folder to write a result in; on success, its files replace those of `folder`."""
-    check_folder(folder)
+    check_folder(folder, (), names)
     stage = _nearest_existing(folder) / f".noisewise-{uuid.uuid4().hex[:8]}"
     try:
         stage.mkdir()
         yield stage
         with _uninterrupted():
-            _exchange(stage, folder)
+            _exchange(stage, folder, names)
             shutil.rmtree(stage)
     finally:
         shutil.rmtree(stage, ignore_errors=True)
@@ -136,15 +144,16 @@ def write_result(
     write_report: Callable[[Path], None] | None,
     save: Callable[[Path], None] | None,
     excel: bool,
+    names: Sequence[str] = RESULT_FILES,
 ) -> list[Path]:
     """Write each table from its chunks, what the two functions write, and run.json."""
-    with staged(folder) as stage:
+    with staged(folder, names) as stage:
         for name, chunks in tables.items():
             _write_chunks(chunks, stage / f"{name}.csv", excel=excel)
         if write_report:
             write_report(stage / "report.html")
         if save:
             save(stage / "fit.npz")
-        files = [*(name for name in RESULT_FILES if (stage / name).exists()), RUN_FILE]
+        files = [*(name for name in names if (stage / name).exists()), RUN_FILE]
         write_text(stage / RUN_FILE, json.dumps(run | {"files": files}, indent=2) + "\n")
     return [folder / name for name in files]

@@ -15,12 +15,21 @@ import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import islice
+from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 import pandas as pd
 
-from noisewise.analysis.result import DRAWS, FORMAT_VERSION, TABLES, FitData, StackData
+from noisewise.analysis.result import (
+    DRAWS,
+    FORMAT_VERSION,
+    TABLES,
+    DerivedData,
+    FitData,
+    StackData,
+    advice_on_draws,
+)
 from noisewise.errors import InputError
 from noisewise.io.atomic import atomic_path
 from noisewise.io.boundaries import Outline
@@ -56,18 +65,23 @@ def _write_archive(
                     np.save(member, array, allow_pickle=False)
 
 
+def _split_tables(tables: Mapping[str, pd.DataFrame]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Their text, for the header, where None marks a column that is among the arrays; and those."""
+    text, arrays = {name: dict.fromkeys(table.columns) for name, table in tables.items()}, {}
+    for name, table in tables.items():
+        for column, values in table.items():
+            if values.dtype.kind in "biuf":
+                arrays[f"{name}.{column}"] = values.to_numpy()
+            else:
+                text[name][column] = values.astype(str).tolist()
+    return text, arrays
+
+
 def _write_fit(fit: FitData, file: IO[bytes]) -> None:
-    header: dict[str, Any] = {"kind": _FIT, "run": fit.run, "tables": {}}
-    arrays = {name: draws for name in DRAWS if (draws := getattr(fit, name)) is not None}
-    for name in TABLES:
-        if (table := getattr(fit, name)) is not None:
-            # Text goes in the header. None marks a column that is an array of its own.
-            header["tables"][name] = dict.fromkeys(table.columns)
-            for column, values in table.items():
-                if values.dtype.kind in "biuf":
-                    arrays[f"{name}.{column}"] = values.to_numpy()
-                else:
-                    header["tables"][name][column] = values.astype(str).tolist()
+    tables = {name: table for name in TABLES if (table := getattr(fit, name)) is not None}
+    text, arrays = _split_tables(tables)
+    header: dict[str, Any] = {"kind": _FIT, "run": fit.run, "tables": text}
+    arrays |= {name: draws for name in DRAWS if (draws := getattr(fit, name)) is not None}
     if fit._outlines is not None:
         header["ring_sizes"], arrays["outline_points"] = _flatten(fit._outlines)
     _write_archive(file, header, arrays.items())
@@ -127,6 +141,13 @@ class Spool(Mapping[str, FitData]):
         _write_fit(replace(fit, _outlines=None), buffer)
         self.add_archive(name, buffer.getvalue())
 
+    def add_tables(self, name: str, tables: Mapping[str, pd.DataFrame]) -> None:
+        """Keep tables that are not a fit's, which only `table` reads."""
+        text, arrays = _split_tables(tables)
+        buffer = io.BytesIO()
+        _write_archive(buffer, {"tables": text}, arrays.items())
+        self.add_archive(name, buffer.getvalue())
+
     def archive(self, name: str) -> bytes:
         """One fit as it is stored."""
         start, size = self._places[name]
@@ -159,7 +180,7 @@ class Spool(Mapping[str, FitData]):
         return Spool, (archives,), {"outlines": self.outlines}
 
 
-def spool_of(stack: StackData) -> Spool:
+def spool_of(stack: StackData | DerivedData) -> Spool:
     """Where a stack keeps its fits."""
     assert isinstance(stack._fits, Spool)
     return stack._fits
@@ -196,8 +217,21 @@ def save(result: FitData | StackData, path: str | os.PathLike[str]) -> None:
             _write_stack(result, file)
 
 
+def _in_folder(folder: Path) -> Path:
+    if (folder / "fit.npz").exists():
+        return folder / "fit.npz"
+    try:
+        run = json.loads((folder / "run.json").read_text(encoding="utf-8"))
+        advice = advice_on_draws(run) if "predictions.csv" in run["files"] else None
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        advice = None
+    advice = advice or "Give the --out folder of a noisewise fit that was run with --save-draws"
+    raise InputError(f"{folder}: has no fit.npz. {advice}")
+
+
 def load(path: str | os.PathLike[str]) -> FitData | StackData:
-    """What `save` wrote."""
+    """What `save` wrote, at `path` or in that folder."""
+    path = _in_folder(Path(path)) if os.path.isdir(path) else path
     try:
         with open(path, "rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
             header = _read_header(archive)

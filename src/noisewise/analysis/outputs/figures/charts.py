@@ -19,7 +19,7 @@ from noisewise.errors import InputError
 
 MAX_POINTS = 2000
 MAX_TRACES = 12
-_MAX_IN_STRIP = 150
+_MAX_IN_STRIP, _MAX_IN_ORDER = 150, 400
 _STRIP_WIDTH = 0.25  # of the width that the noisy values take
 _TRACE_LENGTH = 500
 _CHAIN_COLOURS = (chart.BLUE, chart.RED, chart.GREEN, chart.ORANGE, chart.PINK, chart.SKY)
@@ -114,6 +114,28 @@ def predictions(result: FitData) -> Chart:
     subset = f"{len(rows):,} of {len(ordered):,} rows" if len(rows) < len(ordered) else ""
     panel = Panel(x, y, marks, legend_title=subset)
     return Chart([_with_strip(panel, strip, len(absent)) if len(strip) else panel], 4.8)
+
+
+def in_order(table: pd.DataFrame, level: float) -> Chart:
+    """The estimates of `derive`, from the lowest to the highest."""
+    known = table.dropna(subset="mean")
+    rows = _spread_by_size(known, _MAX_IN_ORDER)
+    places, resting = np.arange(len(rows)), rows["rests_on_withheld"].to_numpy()
+    limits = rows[["lower", "mean", "upper"]].to_numpy().ravel()
+    width = _linear_width(limits, float(np.median(np.abs(limits))))
+    stretch = width if np.abs(limits).max() > 100 * width else None
+    marks = []
+    for chosen, dark, light, label in (
+        (~resting, chart.BLUE, chart.SKY, f"Estimate and {percent(level)} interval"),
+        (resting, chart.RED, chart.ORANGE, "Decided by withheld or missing values"),
+    ):
+        if chosen.any():
+            intervals, points = _estimates(places[chosen], rows[chosen], dark, light)
+            marks += [intervals, replace(points, label=label)]
+    x = Axis(-1, len(rows), {}, "From the lowest estimate to the highest")
+    subset = f"{len(rows):,} of {len(known):,} rows" if len(rows) < len(known) else ""
+    y = axis_over(limits, "Estimate", stretch)
+    return Chart([Panel(x, y, marks, legend_title=subset)], 4.2)
 
 
 def _traced(names: Sequence[str], chosen: Sequence[str] | None, split: Sequence[str]) -> list[int]:

@@ -1,0 +1,54 @@
+"""Real counts of detailed groups, and their fits under the Detailed DHC-A's rules.
+
+This is for `rates.py` and `regression.py`. The counts are those of Census 2000, and the noise is
+simulated.
+"""
+
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import noisewise
+from noisewise._streams import stream
+from noisewise.releases import ddhca
+
+GROUP = "1706"  # Any detailed group has the same rules.
+THRESHOLD = 22
+FILES = {"counties": "counties2000_detailed.csv", "tracts": "tracts2000_california_asian.csv"}
+MAJOR_GROUPS = {"samoan": "nhpi", "native_hawaiian": "nhpi", "mexican": "hispanic"}
+
+
+def read_case(folder: Path, case: str) -> pd.DataFrame:
+    """For a case such as "counties:samoan": geoid, truth, its major group, and any population."""
+    geography, group = case.split(":")
+    table = pd.read_csv(folder / FILES[geography], dtype={"geoid": str})
+    columns = {"truth": table[group], "major": table[MAJOR_GROUPS.get(group, "asian")]}
+    return table.filter(["geoid", "total"]).assign(**columns)
+
+
+def fit_case(table: pd.DataFrame, case: str, repeat: int, also: str = "") -> noisewise.FitResult:
+    """The fit of one simulated release. `also` is one more column to have as a covariate."""
+    truth = table.set_index("geoid")["truth"]
+    release = ddhca.simulate(truth, GROUP, stream(1, "release", case, repeat), case)
+    covariates = ["log1p(major)", *["log(total)"] * ("total" in table), *[also] * bool(also)]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", noisewise.ConvergenceWarning)
+        stack = noisewise.fit(
+            release,
+            release="ddhca",
+            all_areas=table.drop(columns="truth"),
+            covariates=covariates,
+            seed=repeat,
+            threads=1,
+            keep_draws=True,
+        )
+    fit = stack[GROUP]
+    assert fit.predictions["id"].tolist() == table["geoid"].tolist()
+    return fit
+
+
+def filled_in(fit: noisewise.FitResult) -> np.ndarray:
+    """The published counts, with half the threshold for each that was withheld."""
+    return fit.predictions["observed"].fillna(THRESHOLD / 2).to_numpy()

@@ -1,0 +1,1 @@
+"""Questions put to a result: totals, shares, changes, thresholds, ranks and rates."""

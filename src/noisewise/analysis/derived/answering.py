@@ -1,0 +1,209 @@
+"""Answering a question for a fit, or for each level of a stack in turn."""
+
+import logging
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from noisewise._types import Bools
+from noisewise.analysis import summaries
+from noisewise.analysis.derived import estimating
+from noisewise.analysis.derived.formulating import Formulated, formulate, repeat_notes
+from noisewise.analysis.derived.joining import name_chosen
+from noisewise.analysis.derived.quantities import Formula
+from noisewise.analysis.derived.question import Keywords, Question, ask
+from noisewise.analysis.inputs.settings import ReadingOptions
+from noisewise.analysis.notes import Notebook, collected_notes
+from noisewise.analysis.outputs.spelling import counted, number
+from noisewise.analysis.outputs.storage import Spool, spool_of
+from noisewise.analysis.result import (
+    CONVERGED,
+    FAILED,
+    FORMAT_VERSION,
+    NOT_CONVERGED,
+    DerivedData,
+    FitData,
+    StackData,
+)
+from noisewise.analysis.versions import versions
+from noisewise.errors import InputError
+from noisewise.io.boundaries import Outline
+
+_log = logging.getLogger(__name__)
+
+# A denominator that is 0 in fewer of the draws than this hardly moves a 95% interval.
+_NOTABLE_CHANCE_OF_ZERO = 0.01
+
+
+def _rests_on_withheld(formula: Formula, members: sparse.csr_array, above: float | None) -> Bools:
+    """Where taking unpublished values as 0 would change the answer by half, or cross `above`."""
+    absent = np.logical_or.reduce([term.absent for term in formula.terms.values()])
+    whole, published = formula.at_means(members), formula.at_means(members, published_only=True)
+    holds = np.abs(whole - published) < np.abs(whole) / 2
+    if above is not None:
+        holds &= (whole > above) == (published > above)
+    counts = formula.weight or formula.value
+    holds &= members @ (counts.mean * counts.absent) < members @ counts.mean / 2
+    return ~holds & (members @ absent.astype(float) > 0)
+
+
+def _note_zero_denominators(table: pd.DataFrame, noun: str, *, is_rate: bool) -> None:
+    ids, chance = table["id"].tolist(), table["chance_zero"]
+    if is_rate:
+        outcome = "Their rates are those that anyone living there would have"
+    else:
+        outcome = "Their estimates are for the case that it is not"
+        if (undefined := table["mean"].isna() & (chance > 0)).any():
+            names = name_chosen(ids, undefined)
+            _log.warning("the denominator is 0, or very probably 0, in %s: no estimate", names)
+    if (doubtful := table["mean"].notna() & (chance >= _NOTABLE_CHANCE_OF_ZERO)).any():
+        _log.warning(
+            "the denominator may be 0 in %s (%s). %s; the column chance_zero says how likely it is",
+            counted(int(doubtful.sum()), noun),
+            name_chosen(ids, doubtful),
+            outcome,
+        )
+
+
+def _note_withheld(table: pd.DataFrame, noun: str, above: float | None) -> None:
+    resting = table["rests_on_withheld"]
+    if not resting.any():
+        return
+    _log.warning(
+        "withheld or missing values decide the answer for %s of the %s (%s), so there it comes "
+        "from the model and not from published figures",
+        f"{resting.sum():,}",
+        counted(len(table), noun),
+        name_chosen(table["id"].tolist(), resting),
+    )
+    if above is not None:
+        chance = table["chance_above"]
+        doubt = chance * (1 - chance)
+        if any(each[resting].sum() > max(each.sum() / 2, 0.1) for each in (chance, doubt)):
+            _log.warning(
+                "withheld or missing values also decide how many are above %g: about %s of the %s "
+                "expected are among those",
+                above,
+                *(number(each.sum(), each.sum()) for each in (chance[resting], chance)),
+            )
+
+
+def _table(
+    question: Question, fit: FitData, found: Formulated, members: sparse.csr_array
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """The table `estimates`, and the draws of how many of its rows are above the threshold."""
+    formula, above, sizes = found.formula, question.above, np.diff(members.indptr)
+    estimates = estimating.estimate(
+        formula, members, found.draws, question.level, above=above, rank=question.rank
+    )
+    table = estimates.table
+    table.insert(0, "id", question.regions.labels if question.regions else fit.predictions["id"])
+    if found.events is not None:
+        table["events"] = members @ found.events
+    if question.regions:
+        table["rows"] = sizes.astype(np.int64)
+    resting = _rests_on_withheld(formula, members, above)
+    table["rests_on_withheld"] = resting & table["mean"].notna()
+    names = None if question.regions or "name" not in fit.predictions else fit.predictions["name"]
+    return summaries.with_names(
+        table, None if names is None else names.tolist()
+    ), estimates.number_above
+
+
+def _answer(
+    question: Question, fit: FitData, level: str | None
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """One fit's table, and its entries in run.json."""
+    ids = fit.predictions["id"].tolist()
+    regions = question.regions
+    members = regions.members(ids) if regions else sparse.eye_array(len(ids), format="csr")
+    found = formulate(question, fit, level)
+    formula, noun = found.formula, "region" if regions else "row"
+    summaries.note_unreachable_level(np.empty((1, found.draws, 0)), question.level)
+    table, number_above = _table(question, fit, found, members)
+    if "chance_zero" in table:
+        _note_zero_denominators(table, noun, is_rate=found.events is not None and not question.per)
+    _note_withheld(table, noun, question.above)
+    memberships = members.sum(axis=0)
+    covered = (memberships > 0) & ~np.isnan([t.mean for t in formula.terms.values()]).any(axis=0)
+    whole = sparse.csr_array(covered[None].astype(float))
+    counts, absent = fit.predictions["mean"], fit.predictions["observed"].isna() & covered
+    return table, {
+        "status": NOT_CONVERGED if found.troubles else CONVERGED,
+        "message": "; ".join(found.troubles),
+        "draws": found.draws,
+        "rows": int(covered.sum()),
+        "rows_without_outcome": int(absent.sum()),
+        "share_without_outcome": float(counts[absent].sum() / (counts[covered].sum() or 1)),
+        "regions_overlap": bool((memberships > 1).any()),
+        "overall": estimating.record(formula.over(whole, found.draws), question.level),
+        "number_above": None
+        if question.above is None
+        else estimating.record(number_above, question.level),
+        **found.extra,
+    }
+
+
+def _outlines(question: Question) -> dict[str, Outline]:
+    """Those of the rows of `estimates`, by ID."""
+    result = question.source.result
+    if isinstance(result, StackData):
+        outlines = spool_of(result).outlines
+    else:
+        outlines = dict(zip(result.predictions["id"], result._outlines or (), strict=False))
+    return question.regions.outlines(outlines) if question.regions and outlines else outlines
+
+
+def _keep(kept: DerivedData, level: str, table: pd.DataFrame) -> None:
+    spool_of(kept).add_tables(level, {"estimates": table})
+    kept._columns["estimates"] |= {name: dtype.kind for name, dtype in table.dtypes.items()}
+
+
+def _answer_levels(
+    question: Question, kept: DerivedData, notebook: Notebook
+) -> list[dict[str, Any]]:
+    """A record for each level. One that cannot be answered is listed, and stops no other."""
+    run, records = question.source.result.run, []
+    for fitted in run["levels"]:
+        level, notes = fitted["level"], list[str]()
+        try:
+            with notebook.page(f"{run['by']} {level}", notes):
+                table, record = _answer(question, question.source.fit(level), level)
+            _keep(kept, level, table)
+        except InputError as error:
+            record = {"status": FAILED, "message": str(error)}
+        records.append({"level": level, "label": fitted["label"], **record, "notes": notes})
+    if not kept._fits:
+        raise InputError(records[0]["message"])
+    return records
+
+
+def answer(fit: Any, given: Keywords, reading: ReadingOptions) -> DerivedData:
+    """For the keywords that `derive` was `given`. Whatever is logged is kept as notes."""
+    kept = DerivedData({}, Spool(), {"estimates": {}})
+    with collected_notes() as notebook:
+        question = ask(fit, given, reading)
+        source = question.source
+        run = source.result.run
+        if isinstance(source.result, StackData):
+            repeat_notes(run, "the fit")
+            records = _answer_levels(question, kept, notebook)
+            found: dict[str, Any] = {"by": run["by"], "levels": records}
+        else:
+            table, found = _answer(question, source.fit(None), None)
+            _keep(kept, "", table)
+            records = [found]
+    spool_of(kept).outlines = _outlines(question)
+    record = {
+        "format_version": FORMAT_VERSION,
+        "inputs": question.inputs,
+        "settings": question.settings(),
+        "fit": {key: run.get(key) for key in ("inputs", "settings", "group")},
+        "converged": all(record["status"] == CONVERGED for record in records),
+        "notes": notebook.notes,
+        "versions": versions(),
+    }
+    return replace(kept, run=record | found)

@@ -1,0 +1,284 @@
+"""Rates of events whose denominators are known only through a fit's draws.
+
+    events ~ Poisson(count × rate),   rate ~ Gamma(mean, CV),   log mean = a + b × size
+
+A row's size is log(1 + its fitted count), less the average size, so that small areas borrow
+strength from each other and not from cities. The count's prior is the row's draws from the fit.
+Given the count the events are negative binomial, so the rate is integrated out exactly and the
+count by a short sum. That leaves a, b and the CV, which are drawn by importance sampling.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import optimize, special
+
+from noisewise._jit import inlined, kernel
+from noisewise._types import Floats, Ints
+
+# The priors of a, about the log of the crude rate, and of b are normal. That of the CV is Rayleigh,
+# whose density is 0 at 0, so that a few events are never taken to show that all rates are equal.
+PRIOR_SCALES = np.array([2.0, 0.15, 0.7])
+_SMALLEST_CV = (
+    1e-3  # Below this the negative binomial loses precision, and rates are all but equal.
+)
+_MOST_BINS = 32
+# A withheld row's likelihood is a sum over its range of events. With a range no longer than this,
+# only a count that the events rule out can make the sum overflow, so it is safe to cut it short.
+WIDEST_RANGE, _OVERFLOW = 200, 1e290
+_PROPOSALS, _ROUNDS, _ENOUGH_PROPOSALS = 800, 4, 300
+_DEGREES_OF_FREEDOM = 4
+_PARAMETER_DRAWS = 500
+_MOST_DRAWS, _MOST_CELLS = 2000, 20_000_000
+_CELLS_PER_BLOCK = 1_000_000
+
+
+class Events(NamedTuple):
+    """Each row had from `fewest` to `most` events. Both are NaN where nothing is known."""
+
+    fewest: Floats
+    most: Floats
+
+
+class _Bins(NamedTuple):
+    """The draws of row i, as `counts[starts[i]:starts[i + 1]]`, ascending, with their shares."""
+
+    starts: Ints
+    counts: Floats
+    shares: Floats
+
+
+@dataclass(frozen=True)
+class Rates:
+    """Joint draws given the events.
+
+    Attributes:
+        rates, counts: Shape (1, draws, rows).
+        parameters: Shape (1, draws, 3): the mean rate at the average size, b and the CV.
+        effective_draws: What the importance sample of the parameters is worth.
+    """
+
+    rates: np.ndarray
+    counts: np.ndarray
+    parameters: Floats
+    effective_draws: float
+
+
+def _bin_numbers(draws: Floats, most: Floats) -> Ints:
+    """The bin of each of `draws` (rows, draws). Bins are even on the scale of log(1 + count)."""
+    scaled = np.log1p(draws)
+    scaled -= scaled.min(axis=1, keepdims=True)
+    # Events cannot tell apart counts that are much closer than their own relative error.
+    finest = 0.5 / np.sqrt(1 + np.nan_to_num(most))
+    width = np.maximum(scaled.max(axis=1) / (_MOST_BINS - 1), finest)
+    return (scaled / width[:, None]).astype(np.int64)
+
+
+def _binned(latent: np.ndarray, events: Events, kept: Ints) -> tuple[_Bins, np.ndarray, np.ndarray]:
+    """The rows' bins, and the `kept` draws (rows, kept) with the bin of each within its row."""
+    chains, length, rows = latent.shape
+    draws, places = np.empty((rows, len(kept)), np.float32), np.empty((rows, len(kept)), np.int8)
+    sizes, counts, shares = [], [], []
+    step = max(1, _CELLS_PER_BLOCK // (chains * length))
+    for block in (slice(start, start + step) for start in range(0, rows, step)):
+        values = np.array(latent[:, :, block].reshape(chains * length, -1).T, float, order="C")
+        # Events need somebody to happen to, even if no draw of the fit has anybody there.
+        values[(events.fewest[block] > 0) & ~values.any(axis=1)] = 1
+        numbers = _bin_numbers(values, events.most[block])
+        cells = (numbers + _MOST_BINS * np.arange(len(values))[:, None]).ravel()
+        tally, sums = (
+            np.bincount(cells, weights, _MOST_BINS * len(values)).reshape(-1, _MOST_BINS)
+            for weights in (None, values.ravel())
+        )
+        used = tally > 0
+        sizes.append(used.sum(axis=1))
+        counts.append(sums[used] / tally[used])
+        shares.append(tally[used] / (chains * length))
+        draws[block] = values[:, kept]
+        places[block] = np.take_along_axis(used.cumsum(axis=1) - 1, numbers[:, kept], axis=1)
+    starts = np.concatenate([[0], *sizes]).cumsum()
+    return _Bins(starts, np.concatenate(counts), np.concatenate(shares)), draws, places
+
+
+@inlined
+def _sum_over_range(
+    fewest: float, most: float, shape: float, odds: float, stop: float
+) -> tuple[float, float]:
+    """Add negative binomial terms, relative to the first, up to `most` or until they reach `stop`.
+
+    Returns the sum, and the number of events at its last term.
+    """
+    success = odds / (1 + odds)
+    total, term, events = 1.0, 1.0, fewest
+    while events < most and total < stop:
+        term *= (shape + events) / (events + 1) * success
+        total += term
+        events += 1
+    return total, events
+
+
+@inlined
+def _weigh_bins(
+    bins: _Bins, row: int, events: Events, mean: float, shape: float, weights: Floats
+) -> float:
+    """Put the chance of each of a row's bins in `weights`, and return the row's log likelihood."""
+    start, size = bins.starts[row], bins.starts[row + 1] - bins.starts[row]
+    fewest, most = events.fewest[row], events.most[row]
+    if math.isnan(fewest):
+        for at in range(size):
+            weights[at] = bins.shares[start + at]
+        return 0.0
+    highest = -math.inf
+    for at in range(size):
+        odds = bins.counts[start + at] * mean / shape
+        weights[at] = -(shape + fewest) * math.log1p(odds)
+        if fewest > 0:
+            weights[at] += fewest * math.log(odds)
+        if most > fewest:
+            weights[at] += math.log(_sum_over_range(fewest, most, shape, odds, _OVERFLOW)[0])
+        highest = max(highest, weights[at])
+    total = 0.0
+    for at in range(size):
+        weights[at] = bins.shares[start + at] * math.exp(weights[at] - highest)
+        total += weights[at]
+    for at in range(size):
+        weights[at] /= total
+    return highest + math.log(total) + math.lgamma(shape + fewest) - math.lgamma(shape)
+
+
+@kernel
+def _log_likelihood(bins: _Bins, events: Events, means: Floats, shape: float) -> float:
+    weights, total = np.empty(_MOST_BINS), 0.0
+    for row in range(len(means)):
+        total += _weigh_bins(bins, row, events, means[row], shape, weights)
+    return total
+
+
+@inlined
+def _same_quantile(shares: Floats, weights: Floats, place: int, within: float) -> int:
+    """The bin at the quantile of `weights` that a draw, `within` bin `place`, has in `shares`."""
+    quantile = within * shares[place]
+    for at in range(place):
+        quantile += shares[at]
+    found = 0
+    while found < len(shares) - 1 and quantile >= weights[found]:
+        quantile -= weights[found]
+        found += 1
+    return found
+
+
+@kernel
+def _update_row(
+    bins: _Bins,
+    row: int,
+    events: Events,
+    means: Floats,
+    shapes: Floats,
+    places: np.ndarray,
+    uniforms: Floats,
+    counts: np.ndarray,
+) -> Floats:
+    """Move a row's `counts` to their posterior in place, and return the events that go with each.
+
+    Each draw keeps its quantile, so that the rows stay as dependent as the fit made them.
+    """
+    own = slice(bins.starts[row], bins.starts[row + 1])
+    values, shares = bins.counts[own], bins.shares[own]
+    fewest, most = events.fewest[row], events.most[row]
+    weights, drawn = np.empty(_MOST_BINS), np.empty(len(counts))
+    for draw in range(len(counts)):
+        mean, shape = means[draw], shapes[draw]
+        if draw == 0 or shape != shapes[draw - 1] or mean != means[draw - 1]:
+            _weigh_bins(bins, row, events, mean, shape, weights)
+        place = _same_quantile(shares, weights, places[draw], uniforms[0, draw])
+        if place != places[draw]:
+            counts[draw] = values[place]
+        odds = counts[draw] * mean / shape
+        total = _sum_over_range(fewest, most, shape, odds, _OVERFLOW)[0]
+        drawn[draw] = _sum_over_range(fewest, most, shape, odds, uniforms[1, draw] * total)[1]
+    return drawn
+
+
+def _shape(log_cv: Any) -> Any:
+    """That of the gamma distribution with this CV."""
+    return np.maximum(np.exp(log_cv), _SMALLEST_CV) ** -2
+
+
+def _curvature(function: Callable[[Floats], float], point: Floats, step: float = 1e-3) -> Floats:
+    """The matrix of second derivatives, by central differences."""
+    moves = step * np.eye(len(point))
+
+    def entry(u: Floats, v: Floats) -> float:
+        along = function(point + u + v) + function(point - u - v)
+        return (along - function(point + u - v) - function(point - u + v)) / (4 * step**2)
+
+    return np.array([[entry(u, v) for u in moves] for v in moves])
+
+
+def _draw_parameters(
+    log_density: Callable[[Floats], float], start: Floats, rng: np.random.Generator
+) -> tuple[Floats, float]:
+    """Resample proposals from a t distribution at the mode, refitted until enough of them count."""
+
+    def depth(point: Floats) -> float:
+        return -log_density(point)
+
+    simplex = start + np.vstack([np.zeros(3), np.diag(PRIOR_SCALES / 4)])
+    tolerances = {"initial_simplex": simplex, "xatol": 0.01, "fatol": 0.01}
+    centre = optimize.minimize(depth, start, method="Nelder-Mead", options=tolerances).x
+    precisions, axes = np.linalg.eigh(_curvature(depth, centre))
+    root = axes / np.sqrt(np.maximum(precisions, PRIOR_SCALES.max() ** -2))
+    freedom = _DEGREES_OF_FREEDOM
+    for _ in range(_ROUNDS):
+        steps = rng.standard_normal((_PROPOSALS, 3))
+        steps /= np.sqrt(rng.chisquare(freedom, (_PROPOSALS, 1)) / freedom)
+        points = centre + steps @ root.T
+        log_proposal = -(freedom + 3) / 2 * np.log1p((steps**2).sum(axis=1) / freedom)
+        weights = special.softmax([log_density(point) for point in points] - log_proposal)
+        if (effective := 1 / (weights**2).sum()) >= _ENOUGH_PROPOSALS:
+            break
+        centre = weights @ points
+        spread = (weights * (points - centre).T) @ (points - centre)
+        root = np.linalg.cholesky(0.8 * spread + 0.2 * root @ root.T)
+    quantiles = (rng.random() + np.arange(_PARAMETER_DRAWS)) / _PARAMETER_DRAWS
+    chosen = np.searchsorted(weights.cumsum(), quantiles).clip(max=_PROPOSALS - 1)
+    return points[chosen], float(effective)
+
+
+def draw_rates(latent: np.ndarray, events: Events, rng: np.random.Generator) -> Rates:
+    """The posterior of each row's rate and count, from a fit's draws (chains, draws, rows)."""
+    chains, length, rows = latent.shape
+    repeats = max(1, min(_MOST_DRAWS, _MOST_CELLS // rows) // _PARAMETER_DRAWS)
+    total = repeats * _PARAMETER_DRAWS
+    bins, counts, places = _binned(latent, events, np.arange(total) * (chains * length) // total)
+    fitted = np.add.reduceat(bins.counts * bins.shares, bins.starts[:-1])
+    known = ~np.isnan(events.fewest)
+    # The 1s keep a table with no events, or nobody, from giving the log of 0.
+    crude = (1 + (events.fewest + events.most)[known].sum() / 2) / (1 + fitted[known].sum())
+    sizes = np.log1p(fitted)
+    sizes -= np.average(sizes[known], weights=fitted[known] + 1e-9)
+
+    def log_density(point: Floats) -> float:
+        level, slope, log_cv = point
+        scores = (
+            np.array([level - math.log(crude), slope, math.exp(min(log_cv, 10))]) / PRIOR_SCALES
+        )
+        if np.abs(scores).max() > 30:  # The prior rules it out, and the arithmetic would overflow.
+            return -math.inf
+        likelihood = _log_likelihood(bins, events, np.exp(level + slope * sizes), _shape(log_cv))
+        return likelihood - scores @ scores / 2 + 2 * log_cv  # One is the Jacobian.
+
+    start = np.array([math.log(crude), 0, math.log(0.4)])
+    points, effective = _draw_parameters(log_density, start, rng)
+    level, slope, log_cv = np.repeat(points, repeats, axis=0).T
+    shapes, rates = _shape(log_cv), np.empty_like(counts)
+    for row in range(rows):
+        means, uniforms = np.exp(level + slope * sizes[row]), rng.random((2, total))
+        drawn = _update_row(bins, row, events, means, shapes, places[row], uniforms, counts[row])
+        seen, exposed = (drawn, counts[row]) if known[row] else (0, 0)
+        rates[row] = rng.standard_gamma(shapes + seen) / (shapes / means + exposed)
+    parameters = np.column_stack([np.exp(level), slope, np.exp(log_cv)])
+    return Rates(rates.T[None], counts.T[None], parameters[None], effective)

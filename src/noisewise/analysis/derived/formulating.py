@@ -1,0 +1,158 @@
+"""From a question and one fit to the formula whose draws answer it."""
+
+import logging
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from noisewise._streams import stream
+from noisewise._types import Bools, Floats
+from noisewise.analysis.derived import estimating
+from noisewise.analysis.derived.event_model import draw_rates
+from noisewise.analysis.derived.events import read_events
+from noisewise.analysis.derived.joining import Joined, match_rows, name_chosen
+from noisewise.analysis.derived.quantities import Formula, Term
+from noisewise.analysis.derived.question import Question, Source
+from noisewise.analysis.outputs.spelling import without_folders
+from noisewise.analysis.result import FitData
+from noisewise.errors import InputError
+
+_log = logging.getLogger(__name__)
+
+# Fewer effective draws of the rate model's parameters than this make its limits unsteady.
+_FEWEST_EFFECTIVE_DRAWS = 100
+# Events in a row that the fit is this sure is empty suggest that the two count different people.
+_SURELY_EMPTY = 0.99
+
+
+@dataclass
+class Formulated:
+    """A formula with its number of draws, and what a result records of its parts.
+
+    Attributes:
+        troubles: Why the answer may be wrong, such as a fit that has not converged.
+        events: Each row's, or NaN where they were not published.
+        extra: Further entries of run.json.
+    """
+
+    formula: Formula
+    draws: int
+    troubles: list[str]
+    events: Floats | None = None
+    extra: dict[str, Any] = field(default_factory=dict)
+
+
+def _absent(fit: FitData) -> Bools:
+    return fit.predictions["observed"].isna().to_numpy()
+
+
+def repeat_notes(run: dict[str, Any], name: str) -> None:
+    """A fit's warnings hold for whatever is derived from it."""
+    for note in run["notes"]:
+        _log.warning("%s came with a warning: %s", name, without_folders(note, run["inputs"]))
+
+
+def _inherit(fit: FitData, name: str, troubles: list[str]) -> None:
+    repeat_notes(fit.run, name)
+    if not fit.converged:
+        troubles.append(f"{name} has not converged")
+
+
+def _other_fit(fit: FitData, other: FitData, name: str, rng: np.random.Generator) -> Term:
+    ids = fit.predictions["id"].tolist()
+    positions = match_rows(ids, other.predictions["id"].tolist(), name)
+    theirs = other.predictions["observed"].to_numpy()[positions]
+    ours = fit.predictions["observed"].to_numpy()
+    if np.array_equal(ours, theirs, equal_nan=True) and not np.isnan(ours).all():
+        _log.warning(
+            "%s has the same published values as the fit. If the two are fits of one release, "
+            "they are not independent, and the intervals are wrong",
+            name,
+        )
+    _log.warning(
+        "the fit and %s are taken as independent. That suits separate releases; if one is a "
+        "covariate of the other, or part of it, the intervals are likely to be too wide",
+        name,
+    )
+    # Shuffled, since two fits that had the same seed share their random numbers.
+    order = rng.permutation(other.latent_draws.shape[0] * other.latent_draws.shape[1])
+    order = np.resize(order, fit.latent_draws.shape[0] * fit.latent_draws.shape[1])
+    return Term.drawn(other.latent_draws, _absent(other)).paired(positions, order)
+
+
+def _with_events(
+    question: Question, fit: FitData, joined: Joined, rng: np.random.Generator, found: Formulated
+) -> None:
+    ids = fit.predictions["id"].tolist()
+    events = read_events(joined, str(question.events), question.marks, ids)
+    with_events = np.flatnonzero(events.fewest > 0)
+    empty = np.zeros(len(ids), bool)
+    doubtful = with_events[fit.predictions["lower"].to_numpy()[with_events] == 0]
+    empty[doubtful] = [
+        (fit.latent_draws[..., row] == 0).mean() >= _SURELY_EMPTY for row in doubtful
+    ]
+    if empty.any():
+        _log.warning(
+            "there are events in %s, where the fit is all but sure that the count is 0; check "
+            "that the events are those of the people counted",
+            name_chosen(ids, empty),
+        )
+    rates = draw_rates(fit.latent_draws, events, rng)
+    if rates.effective_draws < _FEWEST_EFFECTIVE_DRAWS:
+        found.troubles.append(f"the rates rest on {rates.effective_draws:.0f} effective draws")
+    published = events.fewest == events.most
+    weight = Term.drawn(rates.counts, _absent(fit) | ~published)
+    value = Term.drawn(rates.rates, np.zeros(len(ids), bool))
+    found.formula = Formula(value, found.formula.minus, found.formula.per, weight)
+    found.draws, found.events = rates.rates.shape[1], np.where(published, events.fewest, np.nan)
+    parameters = zip(("mean", "slope", "cv"), rates.parameters[0].T, strict=True)
+    withheld = events.fewest < events.most
+    found.extra["rate_model"] = {
+        **{name: estimating.record(draws, question.level) for name, draws in parameters},
+        "effective_draws": rates.effective_draws,
+        "rows_withheld": int(withheld.sum()),
+        "withheld_range": [int(events.fewest[withheld].min()), int(events.most[withheld].max())]
+        if withheld.any()
+        else None,
+    }
+
+
+def formulate(question: Question, fit: FitData, level: str | None) -> Formulated:
+    """For `fit`, which is that of a stack's `level`. What is doubtful is logged."""
+    ids, troubles = fit.predictions["id"].tolist(), list[str]()
+    _inherit(fit, "the fit", troubles)
+    joined = question.data.joined(level, ids) if question.data else None
+
+    def rng(purpose: str) -> np.random.Generator:
+        return stream(fit.run["settings"].get("seed") or 0, "derive", purpose, level or "")
+
+    def term(keyword: str) -> Term | None:
+        if (side := getattr(question, keyword)) is None:
+            return None
+        if isinstance(side, Source):
+            other = side.counterpart(level, question.source.levels)
+            _inherit(other, side.name, troubles)
+            found, lack = (
+                _other_fit(fit, other, side.name, rng(keyword)),
+                f"{side.name}: has no row",
+            )
+        else:
+            assert joined is not None
+            found = Term.known(joined.numbers(side))
+            lack = f"{joined.table.source}: has no value of {side!r}"
+        if (lacking := np.isnan(found.mean)).all():
+            raise InputError(f"{lack} for any row of the fit")
+        if lacking.any():
+            names = name_chosen(ids, lacking)
+            _log.warning("%s for %s, so whatever includes them has no estimate", lack, names)
+        return found
+
+    per = term("per")
+    # A relative change has the same draws of the earlier fit above and below the line.
+    minus = per if question.minus == question.per else term("minus")
+    formula = Formula(Term.drawn(fit.latent_draws, _absent(fit)), minus, per)
+    found = Formulated(formula, fit.latent_draws.shape[0] * fit.latent_draws.shape[1], troubles)
+    if joined and question.events:
+        _with_events(question, fit, joined, rng("events"), found)
+    return found
