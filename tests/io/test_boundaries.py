@@ -1,6 +1,7 @@
 import gzip
 import io
 import json
+import sys
 import zipfile
 
 import numpy as np
@@ -110,3 +111,42 @@ def test_written_rings_follow_the_right_hand_rule(tmp_path, saved, step):
     np.testing.assert_array_equal(
         read_boundaries(packed, ["a"]).outlines[0][0], [outer[::-1], hole]
     )
+
+
+@pytest.fixture
+def frame():
+    geopandas = pytest.importorskip("geopandas")
+    features = [feature(x, properties={"GEOID": f"0800{2 * x + 1}"}) for x in range(2)]
+    return geopandas.GeoDataFrame.from_features(features, crs=4326)
+
+
+@pytest.mark.parametrize("name", ["map.shp", "map.gpkg", "map.parquet"])
+def test_what_geopandas_writes(tmp_path, frame, name):
+    path = tmp_path / name
+    frame.set_index("GEOID").to_parquet(path) if "parquet" in name else frame.to_file(path)
+    boundaries = read_boundaries(path, ["08003"])
+    assert boundaries.outlines[0][0][0].tolist() == square(1)
+    assert boundaries.only_in_file == ["08001"]
+
+
+def test_a_geopackages_layer_is_the_one_with_the_ids(tmp_path, frame):
+    frame.assign(GEOID=["08", "09"]).to_file(path := tmp_path / "map.gpkg", layer="states")
+    frame.to_file(path, layer="counties")
+    assert read_boundaries(path, ["08003"]).only_in_file == ["08001"]
+    frame.to_file(path, layer="old")
+    with pytest.raises(InputError, match=r"'counties.GEOID' and 'old.GEOID' both match"):
+        read_boundaries(path, ["08003"])
+    assert read_boundaries(path, ["08003"], id_field="old.geoid").only_in_table == []
+
+
+def test_what_a_gis_file_lacks_is_named(tmp_path, frame, monkeypatch):
+    frame.to_file(tmp_path / "map.shp")
+    (tmp_path / "map.dbf").unlink()
+    with pytest.raises(InputError, match=r"needs map.dbf beside it"):
+        read_boundaries(tmp_path / "map.shp", ["08003"])
+    frame.drop(columns="geometry").to_parquet(tmp_path / "plain")
+    with pytest.raises(InputError, match="cannot be read as GeoParquet"):
+        read_boundaries(tmp_path / "plain", ["08003"])
+    monkeypatch.setitem(sys.modules, "geopandas", None)
+    with pytest.raises(InputError, match=r"pip install 'noisewise\[geo\]'"):
+        read_boundaries(tmp_path / "plain", ["08003"])

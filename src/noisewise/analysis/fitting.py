@@ -27,6 +27,7 @@ from noisewise.analysis.notes import collected_notes
 from noisewise.analysis.running import Job, fit_whole
 from noisewise.analysis.spreading import fit_levels
 from noisewise.errors import ConvergenceWarning, flags_explained
+from noisewise.io.row_choices import as_entries
 from noisewise.noise import Mechanism
 
 FilePath = str | os.PathLike[str]
@@ -101,6 +102,8 @@ def fit(
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    keep_rows: str | Sequence[str] | None = None,
+    drop_rows: str | Sequence[str] | None = None,
 ) -> FitResult | Any:
     """Estimate the true values behind noisy ones. The keywords mirror `noisewise fit`.
 
@@ -138,7 +141,8 @@ def fit(
             default is those of `aggregate` and `totals`.
         intercept: Whether the regression has one.
         process: "iid", "reg", "car" or "icar"; by default the first that uses all that is given.
-        adjacency: A file's path, pairs of IDs, {ID: neighbours}, or a 0/1 matrix in row order.
+        adjacency: A file's path, pairs of IDs, {ID: neighbours}, a graph of networkx or libpysal,
+            or a 0/1 matrix in row order.
         car_rho: CAR's spatial dependence, in [0, 1), or "estimate"; 0.95 unless given.
         latent: "count" for true values 0, 1, 2, ..., or "lognormal" for positive amounts.
         beta_sd: The SD of each coefficient's normal prior. The default prior suits any units.
@@ -146,7 +150,7 @@ def fit(
         approximate: Treat the noise as Gaussian, as Irimata et al. do for comparison.
         aggregate: The column by which to total the rows.
         level: The probability of each interval.
-        boundaries: A GeoJSON file or zipped shapefile, for maps.
+        boundaries: A GeoJSON, shapefile, GeoPackage or GeoParquet file, for maps.
         boundaries_id: Its field of IDs, if that cannot be told from the values.
         sampler: "auto"; or for the lognormal model, "direct" or the papers' plain "gibbs".
         chains: The number of chains.
@@ -160,7 +164,9 @@ def fit(
         progress: Whether to show a progress bar; by default, on a terminal only.
         encoding: A file's text encoding, where it is ambiguous.
         decimal: "point" or "comma", where it is ambiguous.
-        sheet: The worksheet of an .xlsx file.
+        sheet: The worksheet of an .xlsx file, or the table in a zip archive.
+        keep_rows: IDs of rows that are areas, though they look like totals. * fits any text.
+        drop_rows: IDs of rows to leave out, such as totals that were not recognised.
 
     Returns:
         A `FitResult`, or with `by` or `release`, a `StackedResult`.
@@ -213,7 +219,14 @@ def fit(
             sampling=SamplingOptions(
                 sampler, chains, warmup, draws, max_draws, time_limit, threads, seed
             ),
-            reading=ReadingOptions(encoding, decimal, sheet, boundaries_id),
+            reading=ReadingOptions(
+                encoding,
+                decimal,
+                sheet,
+                boundaries_id,
+                as_entries(keep_rows),
+                as_entries(drop_rows),
+            ),
             level=level,
         )
         inputs = Inputs(columns.data, all_areas, totals, adjacency, boundaries)

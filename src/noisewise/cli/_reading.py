@@ -18,3 +18,20 @@ def add_reading_flags(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--sheet", metavar="NAME", help="the worksheet of a workbook, or the table in a zip file"
     )
+
+
+def add_row_flags(parser: argparse.ArgumentParser) -> None:
+    """Add --keep-rows and --drop-rows."""
+    group = parser.add_argument_group("totals among the rows")
+    group.add_argument(
+        "--keep-rows",
+        metavar="ID,...",
+        action="append",
+        help="rows to keep though they look like totals; * fits any text",
+    )
+    group.add_argument(
+        "--drop-rows",
+        metavar="ID,...",
+        action="append",
+        help='rows to leave out, such as totals that were not recognised: "* Region"',
+    )

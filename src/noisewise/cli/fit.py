@@ -11,7 +11,7 @@ from noisewise.analysis.inputs import options
 from noisewise.analysis.outputs import staging
 from noisewise.cli._calling import keywords
 from noisewise.cli._interruption import prompt_interruption
-from noisewise.cli._reading import add_reading_flags
+from noisewise.cli._reading import add_reading_flags, add_row_flags
 from noisewise.errors import ConvergenceWarning, InputError
 from noisewise.noise.names import ALL_MECHANISM_NAMES
 from noisewise.releases import RELEASE_NAMES
@@ -142,7 +142,7 @@ def _add_output_flags(parser: argparse.ArgumentParser) -> None:
     add("--out", metavar="DIR", required=True, help="the folder for the results")
     add("--aggregate", metavar="COL", help="also estimate the total of each group of rows")
     add("--level", metavar="P", type=float, default=0.95, help="of the intervals (default: 0.95)")
-    add("--boundaries", metavar="FILE", help="GeoJSON or a zipped shapefile, for the report's map")
+    add("--boundaries", metavar="FILE", help="GeoJSON, shapefile, GeoPackage or GeoParquet")
     add("--boundaries-id", metavar="FIELD", help="its field of IDs (default: the one that matches)")
     add("--excel", action="store_true", help="write IDs so that Excel keeps their leading zeros")
     add("--save-draws", action="store_true", help="also write fit.npz, for noisewise.load")
@@ -166,6 +166,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     _add_model_flags(parser)
     _add_sampler_flags(parser)
     add_reading_flags(parser)
+    add_row_flags(parser)
 
 
 def _fit(arguments: argparse.Namespace) -> Any:

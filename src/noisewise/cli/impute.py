@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from noisewise.cli._calling import compiling_announced, keywords, warnings_last
-from noisewise.cli._reading import add_reading_flags
+from noisewise.cli._reading import add_reading_flags, add_row_flags
 from noisewise.errors import InputError
 
 
@@ -112,6 +112,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     _add_imputation_flags(parser)
     _add_output_flags(parser)
     add_reading_flags(parser)
+    add_row_flags(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:

@@ -5,7 +5,7 @@ import math
 from pathlib import Path
 
 from noisewise.cli._calling import keywords
-from noisewise.cli._reading import add_reading_flags
+from noisewise.cli._reading import add_reading_flags, add_row_flags
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -61,6 +61,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--level", type=float, default=0.95, help="of the interval (default: 0.95)")
     add_reading_flags(parser)
+    add_row_flags(parser)
 
 
 def _describe_cutoff(df: float, dfcom: float) -> str:

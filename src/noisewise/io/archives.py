@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import io
+import logging
 import lzma
 import re
 import zipfile
@@ -17,12 +18,17 @@ from noisewise.io import formats, limits
 from noisewise.io.ids import name_some
 from noisewise.io.layout import fold
 
+_log = logging.getLogger(__name__)
+
 _STREAMS: dict[str, Callable[..., Any]] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}
 _DAMAGE = (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 _MOST_LAYERS = 3
-_HEADER_BYTES = 65_536
+_HEADER_BYTES, _HEADER_LINES = 65_536, 100
 # What comes with the table in a download from data.census.gov, FactFinder or NHGIS.
-_COMPANION = re.compile(r"metadata|table-notes|codebook|readme|licen[sc]e|\.(pdf|html?|xml)$", re.I)
+_COMPANION = re.compile(
+    r"metadata|table.(?:notes|title)|codebook|readme|^licen[sc]e(\.txt|\.md)?$|\.(pdf|html?|xml)$",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -40,14 +46,20 @@ def _read_within_limit(stream: Any, source: str) -> bytes:
     return content
 
 
-def _with_most_names(archive: zipfile.ZipFile, members: list[str], names: set[str]) -> list[str]:
-    def count(member: str) -> int:
+def _likeliest(archive: zipfile.ZipFile, members: list[str], names: set[str]) -> list[str]:
+    """Those with the most of `names` in one line. A table's companions come last."""
+
+    def score(member: str) -> int:
         with archive.open(member) as stream:
             start = stream.read(_HEADER_BYTES).removeprefix(b"\xef\xbb\xbf").decode("latin-1")
-        return len(names.intersection(map(fold, re.split(r'[,;|\t"\r\n]', start))))
+        lines = [re.split(r'[,;|\t"]', line) for line in start.splitlines()[:_HEADER_LINES]]
+        counts = [len(names.intersection(map(fold, cells))) for cells in lines] or [0]
+        # Whatever a file is called, it is a table if its first line has all the columns.
+        is_companion = _COMPANION.search(_base(member)) and counts[0] < max(len(names), 1)
+        return -1 if is_companion else max(counts)
 
-    counts = list(map(count, members))
-    return [member for member, found in zip(members, counts, strict=True) if found == max(counts)]
+    scores = list(map(score, members))
+    return [member for member, found in zip(members, scores, strict=True) if found == max(scores)]
 
 
 def _choose_member(
@@ -60,11 +72,11 @@ def _choose_member(
     named = [name for name in members if wanted in (name.casefold(), _base(name).casefold())]
     if len(named) == 1:
         return named[0], None
-    tables = [name for name in members if not _COMPANION.search(_base(name))] or members
-    if len(tables) > 1 and any(name.lower().endswith(".shp") for name in tables):
+    if len(members) > 1 and any(name.lower().endswith(".shp") for name in members):
         raise InputError(f"{file.source}: is a zipped shapefile; export its table as CSV")
-    if len(tables) > 1 and file.sheet is None:
-        tables = _with_most_names(archive, tables, set(map(fold, expected)))
+    tables = members
+    if len(members) > 1:
+        tables = _likeliest(archive, members, set() if file.sheet else set(map(fold, expected)))
     if not tables:
         raise InputError(f"{file.source}: the zip archive is empty")
     if len(tables) > 1:
@@ -72,6 +84,13 @@ def _choose_member(
         raise InputError(
             f"{file.source}: holds several files ({name_some(tables)}){lacking}; "
             "unpack it, or choose a table with --sheet"
+        )
+    if others := [name for name in members if name != tables[0]]:
+        _log.warning(
+            "%s: read %s, and not %s; --sheet chooses another",
+            file.source,
+            tables[0],
+            name_some(others),
         )
     return tables[0], file.sheet
 

@@ -101,4 +101,4 @@ def split_text(text: str, source: str, delimiter: str | None = None) -> Grid:
         grid = build_grid(_strict_rows(tidied, source, delimiter), source, delimiter)
     if "'" in text or "=" in text:
         grid = replace(grid, flat=replace(grid.flat, cells=unescape(grid.flat.cells)))
-    return grid
+    return replace(grid, ends_mid_line=not text.endswith(("\n", "\r")))

@@ -1,5 +1,6 @@
 """The cells of a file or sheet as they lie, before the header is known."""
 
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,6 +17,11 @@ TEXT = pa.large_string()
 # Ordinary, no-break, thin and zero-width spaces, and a byte-order mark left by joining files.
 _SPACES = " \t\r\n\u00a0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
 _CELLS_PER_CHUNK = 20_000
+
+
+def fold(name: str) -> str:
+    """`name` without the differences that do not matter: case, spacing, and space or underscore."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
 
 
 def trim(cells: pa.Array) -> pa.Array:
@@ -68,6 +74,8 @@ class Grid:
     delimiter: str | None
     # The spaces before each row's first cell, by which a published table nests its labels.
     indents: Ints
+    # Whether the text stops with no line break, as a file that was cut short does.
+    ends_mid_line: bool = False
 
     def __len__(self) -> int:
         return len(self.starts) - 1

@@ -21,6 +21,7 @@ import pyarrow.compute as pc
 from noisewise._types import Bools, Floats, Ints
 from noisewise.errors import InputError
 from noisewise.io import ids, numbers
+from noisewise.io.footers import has_numbers
 from noisewise.io.frames import arrow_column
 from noisewise.io.grid import Column, matches
 from noisewise.io.layout import fold
@@ -295,9 +296,16 @@ class InputTable:
             spellings = {fold(name): name for name in self.columns}
             close = difflib.get_close_matches(fold(column), spellings, n=1)
             guess = f" (did you mean {spellings[close[0]]!r}?)" if close else ""
+            advice = ""
+            if has_numbers(list(self.columns)) and not close:
+                advice = (
+                    ". If those are values, the file seems to have no header; name the columns "
+                    f"by position, as column_1 to column_{len(self.columns)}"
+                )
             raise InputError(
                 f"{self.source}: has no column {column!r}{guess}; "
                 f"its columns are {ids.name_some([repr(name[:40]) for name in self.columns])}"
+                + advice
             )
         return found[0]
 

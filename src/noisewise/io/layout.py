@@ -2,7 +2,6 @@
 
 import logging
 import re
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,30 +10,28 @@ import pyarrow.compute as pc
 
 from noisewise._types import Ints
 from noisewise.errors import InputError
+from noisewise.io.footers import has_numbers, without_footnotes
 from noisewise.io.grid import Grid
+from noisewise.io.grid import fold as fold
+from noisewise.io.headers import Names, has_census_labels, read_header
 
 _log = logging.getLogger(__name__)
 
 _HEADER_SEARCH_ROWS = 100
-# An ID column's name, and its label in the second header row of the Bureau's or NHGIS's downloads.
-_CENSUS_ID_COLUMNS = {"geo id", "geo.id", "gisjoin"}
-_CENSUS_ID_LABELS = {"geography", "id", "gis join match code"}
-_FOOTNOTE = re.compile(r"#|\*|(?:data )?(?:sources?|(?:foot)?notes?)\s*[:.]", re.IGNORECASE)
+_POSITION = re.compile(r"column (\d+)")
 _TOTAL = re.compile(r"(?:grand )?totals?:?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Column names, the labels of a second header row if any, and the grid rows that hold data."""
+    """Each column's names, and the grid rows that hold data.
 
-    names: list[str]
-    labels: list[str]
+    `outer` counts the leading columns whose label is written once for all the rows under it.
+    """
+
+    names: Names
     rows: Ints
-
-
-def fold(name: str) -> str:
-    """`name` without the differences that do not matter: case, spacing, and space or underscore."""
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
+    outer: int = 0
 
 
 def find_named_row(grid: Grid, expected: Sequence[str]) -> int | None:
@@ -45,54 +42,26 @@ def find_named_row(grid: Grid, expected: Sequence[str]) -> int | None:
     return int(top[np.argmax(found)]) if any(found) else None
 
 
-def _has_numbers(row: list[str]) -> bool:
-    return any(re.fullmatch(r"[-+−]?[\d.,]+", cell) for cell in row)
-
-
-def _has_census_labels(names: list[str], below: list[str]) -> bool:
-    return any(
-        fold(name) in _CENSUS_ID_COLUMNS and fold(label) in _CENSUS_ID_LABELS
-        for name, label in zip(names, below, strict=False)
-    )
-
-
 def _find_header(grid: Grid, filled: Ints, expected: Sequence[str]) -> int:
     """The header's position in `filled`: by the names expected, else the first full-width row."""
     top = filled[:_HEADER_SEARCH_ROWS]
-    width = int(np.quantile(grid.extents[filled[:1000]], 0.5, method="higher"))
+    # Titles and notes may outnumber a short table's rows, but they seldom hold a number.
+    numbered = [index for index in top if has_numbers(grid.row(index)[1:])]
+    usual = numbered if len(numbered) > 1 else filled[:1000]
+    width = int(np.quantile(grid.extents[usual], 0.5, method="higher"))
     named = find_named_row(grid, expected)
     # A title may happen to be a column's name.
     if named is not None and (grid.extents[named] > 1 or width == 1):
-        position = int(np.searchsorted(filled, named))
-        is_label_row = position and _has_census_labels(grid.row(top[position - 1]), grid.row(named))
-        return position - 1 if is_label_row else position
+        return int(np.searchsorted(filled, named))
     for position, index in enumerate(top):
         row = grid.row(index)
         is_wide = len(row) >= width and 2 * sum(map(bool, row)) >= width
         if is_wide and not row[0].startswith("# "):
             # Rows of numbers wider than the words above them are damaged data under a header.
-            if _has_numbers(row) and position and grid.extents[top[position - 1]] > 1:
+            if has_numbers(row) and position and grid.extents[top[position - 1]] > 1:
                 return position - 1
             return position
     return 0
-
-
-def without_footnotes(grid: Grid, rows: Ints, source: str, width: int) -> Ints:
-    """Drop the closing lines of prose, which start with a word like Source or after a gap."""
-    end = len(rows)
-    for position in range(len(rows) - 1, max(0, len(rows) - _HEADER_SEARCH_ROWS), -1):
-        row = grid.row(rows[position])
-        if len(row) >= width and _has_numbers(row):
-            break
-        is_marked = _FOOTNOTE.match(row[0]) and (len(row) < width or " " in row[0])
-        after_gap = rows[position] - rows[position - 1] > 1
-        if is_marked or (after_gap and len(row) == 1 and " " in row[0]):
-            end = position
-        elif len(row) > 1:
-            break
-    if end < len(rows):
-        _log.warning("%s: left out the notes from row %d on", source, rows[end] + 1)
-    return rows[:end]
 
 
 def _without_ragged_total(grid: Grid, rows: Ints, source: str, width: int) -> Ints:
@@ -120,7 +89,12 @@ def check_widths(grid: Grid, rows: Ints, source: str, width: int) -> None:
     if wrong.any():
         index = rows[wrong.argmax()]
         count = grid.lengths[index] if grid.delimiter else grid.extents[index]
-        advice = "a cell is missing or the file is cut short"
+        is_cut = grid.ends_mid_line and index == len(grid) - 1
+        advice = (
+            "the file is cut short"
+            if is_cut
+            else "a cell is missing; if the row is a note, remove it"
+        )
         if count > width:
             advice = "a column has no name"
             if grid.delimiter:
@@ -137,10 +111,19 @@ def find_layout(grid: Grid, source: str, expected: Sequence[str] = ()) -> Layout
     if not len(filled):
         raise InputError(f"{source}: the file is empty")
     position = _find_header(grid, filled, expected)
-    header = filled[position]
-    names, labels, rows = grid.row(header), [], filled[position + 1 :]
-    if len(rows) and _has_census_labels(names, grid.row(rows[0])):
-        labels, rows = grid.row(rows[0]), rows[1:]
+    names, first, last = read_header(grid, filled, position, expected)
+    by_position = {int(found[1]) for name in expected if (found := _POSITION.fullmatch(fold(name)))}
+    is_unnamed = by_position and find_named_row(grid, expected) is None
+    if is_unnamed and has_numbers(grid.row(filled[position])):
+        first, last = position, position - 1
+        names = [("",)] * int(np.median(grid.lengths[filled[position:]]))
+        _log.warning("%s: has no header, so row %d is data", source, filled[first] + 1)
+    elif is_unnamed or (
+        last > first and not has_census_labels(*map(grid.row, filled[first : last + 1]))
+    ):
+        lines = " and ".join(str(row + 1) for row in filled[first : last + 1])
+        _log.warning("%s: took the header from row%s %s", source, "s" * (last > first), lines)
+    rows = filled[last + 1 :]
     if not len(rows):
         raise InputError(f"{source}: has a header but no rows of data")
     rows = without_footnotes(grid, rows, source, len(names))
@@ -148,10 +131,15 @@ def find_layout(grid: Grid, source: str, expected: Sequence[str] = ()) -> Layout
     check_widths(grid, rows, source, len(names))
     # With one column, a missing value cannot be told from a blank row.
     if len(names) == 1 and len(
-        blank := np.setdiff1d(np.arange(header + 2, rows[-1] + 1), rows + 1)
+        blank := np.setdiff1d(np.arange(filled[max(first, last)] + 2, rows[-1] + 1), rows + 1)
     ):
         _log.warning(
             "%s: left out row %d, which is empty (%d in all)", source, blank[0], len(blank)
         )
-    names = [name or f"column_{number}" for number, name in enumerate(names, start=1)]
-    return Layout(names, labels, rows)
+    for number, (name, *aliases) in enumerate(names, start=1):
+        aliases += [f"column_{number}"] * (number in by_position)
+        names[number - 1] = (name or f"column_{number}", *filter(None, aliases))
+    # A table builder puts the names of nested row labels under a header that starts empty.
+    is_nested = last > first and not grid.row(filled[first])[0]
+    stubs = int(grid.extents[filled[last]])
+    return Layout(names, rows, outer=stubs - 1 if is_nested and stubs < len(names) else 0)

@@ -1,108 +1,149 @@
-"""Warning of rows that only their values show to be totals."""
+"""Testing whether values are the sums of others, as far as their noise lets one tell."""
 
-import logging
-from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
-from noisewise._types import Floats, Ints
-from noisewise.io import ids
-from noisewise.io.input_table import InputTable
-
-_log = logging.getLogger(__name__)
+from noisewise._types import Bools, Floats, Ints
 
 _NOISE_SDS = 3.5
 # Allows for rounding, and for a few small areas that are not listed.
-_RELATIVE_SLACK = 0.01
-_MOST_COLUMNS = 30
-_ID_PREFIXES = (1, 2, 3, 4, 5)
+_RELATIVE_SLACK = 0.005
+# Fewer parts than this show nothing of how small an absent one would be.
+_FEWEST_WITH_ABSENT_PARTS = 10
+_MOST_LEVELS = 5
 
 
-def _matches(values: Floats, variances: Floats, groups: Ints) -> tuple[Ints, Floats, int]:
-    """The rows that are about the sum of the rest of their group, and how many groups could tell.
+@dataclass(frozen=True)
+class Comparison:
+    """For each group that has a head and other rows, its parts: how the head compares with them.
 
-    With each row comes the width of "about" as a share of its value, which is roughly the chance
-    that the largest of a few unrelated values would pass.
+    Attributes:
+        telling: Whether the noise is small enough for the values to say anything.
+        agrees: Whether they do, and the head equals its parts together.
+        is_sum: Whether it does, and they are more than one row and some zeros.
+        falls_short: Whether the head is less than that sum, and so is no total.
+        chance: The width of "is the sum" as a share of the value. That is roughly the chance that
+            the largest of a few unrelated values would pass.
     """
-    rows = np.flatnonzero(~np.isnan(values) & (groups >= 0))
-    if not len(rows):
-        return rows, np.zeros(0), 0
-    rows = rows[np.lexsort((-values[rows], groups[rows]))]
-    _, starts, sizes = np.unique(groups[rows], return_index=True, return_counts=True)
-    largest = values[rows[starts]]
-    rest = np.add.reduceat(values[rows], starts) - largest
-    noise = _NOISE_SDS * np.sqrt(np.add.reduceat(variances[rows], starts))
-    slack = noise + _RELATIVE_SLACK * np.abs(largest)
-    telling = (sizes >= 3) & (slack < largest / 2)
-    found = telling & (np.abs(largest - rest) <= slack)
-    return rows[starts[found]], slack[found] / largest[found], int(telling.sum())
+
+    heads: Ints
+    parts: Ints
+    telling: Bools
+    agrees: Bools
+    is_sum: Bools
+    falls_short: Bools
+    is_largest: Bools
+    exceeds: Bools
+    chance: Floats
+
+    @property
+    def is_pattern(self) -> bool:
+        """Whether most of the groups that can tell agree. Some of many would by chance."""
+        return bool(self.is_sum.any() and self.agrees.sum() >= 0.6 * self.telling.sum())
 
 
-def _codes(cells: pa.Array) -> Ints:
-    codes = cells.dictionary_encode().indices.to_numpy().astype(np.int64)
-    return np.where(pc.binary_length(cells).to_numpy() > 0, codes, -1)
+@dataclass(frozen=True)
+class Amounts:
+    """A value for each row, NaN where there is none, and the variance of its noise."""
 
+    values: Floats
+    variances: Floats
 
-def _groupings(
-    table: InputTable, groups: Sequence[str], id: str | None
-) -> Iterator[tuple[str, Ints, bool]]:
-    """Ways to group the rows: a description, each row's group, and whether the user named it."""
-    named = [table.field(name) for name in groups if name in table]
-    for position, field in enumerate([*named, *table.fields[:_MOST_COLUMNS]]):
-        yield f" of its {field.name!r}", _codes(field.data.cells), position < len(named)
-    if id is not None:
-        areas = table.field(id).data.cells
-        for length in _ID_PREFIXES:
-            yield " whose IDs start alike", _codes(pc.utf8_slice_codeunits(areas, 0, length)), False
+    @cached_property
+    def _ascending(self) -> Ints:
+        return np.argsort(np.nan_to_num(self.values, nan=-np.inf), kind="stable")
 
+    def _slack(self, variance: Floats) -> Floats:
+        return _NOISE_SDS * np.sqrt(variance) + 0.5
 
-def _suspects(
-    table: InputTable, values: Floats, variances: Floats, groups: Sequence[str], id: str | None
-) -> dict[int, str]:
-    everything = np.zeros(len(table), np.int64)
-    suspects = dict.fromkeys(_matches(values, variances, everything)[0].tolist(), "")
-    remaining = values.copy()
-    remaining[list(suspects)] = np.nan
-    for description, codes, is_named in _groupings(table, groups, id):
-        if not 0 < codes.max() < len(table) / 2:
-            continue
-        # Some of many groups pass by chance, so a match must be close or most must have one.
-        rows, chances, tested = _matches(remaining, variances, codes)
-        is_pattern = len(rows) >= 0.6 * tested and (is_named or np.prod(chances) < 1e-3)
-        if not is_pattern:
-            rows = rows[is_named & (chances * tested < 0.25)]
-        suspects |= dict.fromkeys(rows.tolist(), description)
-        remaining[rows] = np.nan
-    if suspects and "" not in suspects.values():  # A grand total is hidden by subtotals.
-        suspects |= dict.fromkeys(_matches(remaining, variances, everything)[0].tolist(), "")
-    return suspects
+    def heads(self, groups: Ints, rank: Ints | None = None) -> Ints:
+        """The row of each group that has the highest `rank`, and then value. -1 is no group."""
+        rows = self._ascending[groups[self._ascending] >= 0]
+        if rank is not None:
+            rows = rows[rank[rows] > 0]
+            rows = rows[np.argsort(rank[rows], kind="stable")]
+        last = np.full(groups.max() + 1, -1)
+        np.maximum.at(last, groups[rows], np.arange(len(rows)))
+        return rows[last[last >= 0]]
 
+    def compare(self, groups: Ints, heads: Ints, *, lenient: bool = False) -> Comparison:
+        """Set each of `heads` against the rest of its group.
 
-def note_sums(
-    table: InputTable,
-    column: str,
-    values: Floats,
-    sd: Floats | float = 0.0,
-    groups: Sequence[str] = (),
-    id: str | None = None,
-) -> None:
-    """Warn of each row whose value is about the sum of the others, or of the others in its group.
+        If `lenient`, a part without a value may be as large as any other, and as many parts again
+        may be absent for being smaller than any.
+        """
+        position = np.full(groups.max() + 2, -1)
+        position[groups[heads]] = np.arange(len(heads))
+        head_of = position[groups]
+        head_of[heads] = -1
+        rows = np.flatnonzero(head_of >= 0)
+        owner, values = head_of[rows], self.values[rows]
 
-    `values` are those of `column`, NaN where there is none, and `sd` is that of their noise.
-    """
-    variances = np.nan_to_num(np.broadcast_to(np.square(sd), len(values)).astype(float))
-    suspects = _suspects(table, np.asarray(values, float), variances, groups, id)
-    for description in dict.fromkeys(suspects.values()):
-        first, *others = sorted(row for row, each in suspects.items() if each == description)
-        areas = table.field(id).data.cells if id else None
-        names = [areas[row].as_py() if areas else table.row(row) for row in others]
-        _log.warning(
-            "%s: %s is about the sum of the other rows%s%s; if it is a total and not an area, "
-            "remove it, or it is counted twice",
-            table.place(first, column),
-            f"{values[first]:.10g}" + (f", for {areas[first].as_py()}," if areas else ""),
-            description,
-            f" (likewise {ids.name_some(names)})" if others else "",
-        )
+        def total(each: np.ndarray) -> Floats:
+            return np.bincount(owner, each, len(heads)).astype(float)
+
+        parts, known = np.bincount(owner, minlength=len(heads)), total(np.nan_to_num(values))
+        largest, smallest = np.zeros(len(heads)), np.full(len(heads), np.inf)
+        np.fmax.at(largest, owner, values)
+        np.fmin.at(smallest, owner, np.maximum(values, 0))
+        absent = np.minimum(smallest, largest) * parts * (parts >= _FEWEST_WITH_ABSENT_PARTS)
+        room = lenient * (total(np.isnan(values)) * largest + absent)
+        own = self.values[heads]
+        size = np.maximum(np.maximum(own, known), 1e-9)
+        noise = self._slack(total(self.variances[rows]) + self.variances[heads])
+        slack, gap = noise + _RELATIVE_SLACK * size, own - known
+        telling = slack < size / 2
+        agrees = telling & (gap >= -slack) & (gap <= slack + room)
+        chance = np.minimum((slack + np.clip(gap - slack, 0, room)) / size, 1)
+        found: dict[str, Any] = {
+            "heads": heads,
+            "parts": parts,
+            "telling": telling,
+            "agrees": agrees,
+            "is_sum": agrees & (known > largest),
+            "falls_short": gap < -slack,
+            "exceeds": gap > slack,
+            "is_largest": ~(own < largest),
+            "chance": chance,
+        }
+        return Comparison(**{name: each[parts > 0] for name, each in found.items()})
+
+    def _class_sums(self, classes: Ints) -> tuple[Ints, Floats, Floats]:
+        rows = classes >= 0
+        weights = (None, np.nan_to_num(self.values[rows]), self.variances[rows])
+        sizes, sums, variances = (np.bincount(classes[rows], each) for each in weights)
+        return sizes, sums.astype(float), variances.astype(float)
+
+    def coarser_levels(self, classes: Ints, most_chance: float) -> Bools:
+        """The rows of the classes that each add up to the same as all the finer rows together."""
+        sizes, sums, variances = self._class_sums(classes)
+        for levels in range(_MOST_LEVELS, 1, -1):
+            whole = sums.sum() / levels
+            slack = self._slack(variances + variances.sum()) / levels + 0.001 * whole
+            close = np.flatnonzero((np.abs(sums - whole) <= slack) & (slack < most_chance * whole))
+            coarse = close[np.argsort(sizes[close])][: levels - 1]
+            if (
+                len(coarse) == levels - 1
+                and 2 * sizes[coarse[-1]] + sizes[coarse].sum() <= sizes.sum()
+            ):
+                # One row that is the sum of the others is for `compare` to find.
+                return np.isin(classes, coarse) & (sizes[coarse].sum() > 1)
+        return np.zeros(len(classes), bool)
+
+    def sum_of_a_class(self, classes: Ints) -> tuple[int, int] | None:
+        """A row that is the sum of a class other than its own, and a row of that class."""
+        sizes, sums, variances = self._class_sums(classes)
+        candidates = np.flatnonzero(sizes >= 3)
+        for each in candidates.tolist() if len(candidates) <= _MOST_LEVELS * 2 else ():
+            others = (classes >= 0) & (classes != each)
+            gaps = np.where(others, np.abs(self.values - sums[each]), np.nan)
+            near = np.flatnonzero(gaps < sums[each] / 3)
+            if len(near):
+                row = int(near[gaps[near].argmin()])
+                slack = self._slack(variances[each] + self.variances[row])
+                if gaps[row] <= slack < 0.002 * sums[each] / (len(near) * len(candidates)):
+                    return row, int((classes == each).argmax())
+        return None

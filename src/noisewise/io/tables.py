@@ -6,10 +6,10 @@ told otherwise.
 
 from __future__ import annotations
 
+import logging
 import os
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import zip_longest
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -32,6 +32,8 @@ if TYPE_CHECKING:
 
 __all__ = ["InputTable", "from_frame", "read_table"]
 
+_log = logging.getLogger(__name__)
+
 _STATISTICAL = ("stata", "sas", "xport", "xport8", "spss", "portable")
 # The columns in which the Census API gives the parts of a code, with their widths.
 _CODE_PARTS = {
@@ -49,15 +51,17 @@ def _choose_sheet(sheets: dict[str, Grid], source: str, expected: Sequence[str])
     if not sheets:
         raise InputError(f"{source}: the sheet is empty")
     fitting = [
-        grid
-        for grid in sheets.values()
+        name
+        for name, grid in sheets.items()
         if find_named_row(grid, expected) is not None or turned.find_header(grid, ()) is not None
     ]
-    grids = fitting or list(sheets.values())
-    if len(grids) > 1:
-        names = ids.name_some([repr(name) for name in sheets])
+    chosen, *rivals = fitting or sheets
+    names = ids.name_some([repr(name) for name in sheets])
+    if rivals:
         raise InputError(f"{source}: has several sheets ({names}); choose one with --sheet")
-    return grids[0]
+    if len(sheets) > 1:
+        _log.warning("%s: read the sheet %r, of %s; --sheet chooses another", source, chosen, names)
+    return sheets[chosen]
 
 
 def read_content(
@@ -90,11 +94,13 @@ def _from_grid(grid: Grid, source: str, expected: Sequence[str]) -> InputTable:
     if (header := turned.find_header(grid, expected)) is not None:
         return turned.turn(grid, header, source, expected)
     layout = find_layout(grid, source, expected)
-    named = zip_longest(layout.names, layout.labels[: len(layout.names)])
-    fields = [
-        Field(name, grid.column(position, layout.rows), (label,) if label else ())
-        for position, (name, label) in enumerate(named)
-    ]
+    fields = []
+    for position, (name, *aliases) in enumerate(layout.names):
+        column = grid.column(position, layout.rows)
+        if position < layout.outer and (empty := matches(column.cells, "")).any():
+            column = column.take(np.maximum.accumulate(np.where(empty, 0, np.arange(len(empty)))))
+            _log.warning("%s, column %r: an empty cell takes the label above it", source, name)
+        fields.append(Field(name, column, tuple(aliases)))
     return turned.lift_estimates(InputTable.of(source, fields, layout.rows + 1, grid.delimiter))
 
 
@@ -124,13 +130,10 @@ def _check_decimal(decimal: str | None) -> str | None:
     return None
 
 
-def _finish(
-    table: InputTable, decimal: str | None, id: str | None, keep_totals: bool
-) -> InputTable:
+def _finish(table: InputTable, decimal: str | None) -> InputTable:
     if not len(table):
         raise InputError(f"{table.source}: has no rows of data")
-    table = replace(table, _decimal=_check_decimal(decimal))
-    return table if keep_totals else without_totals(table, id)
+    return replace(table, _decimal=_check_decimal(decimal))
 
 
 def read_table(
@@ -146,8 +149,8 @@ def read_table(
     """Read a table. `expected` names columns that will be used, to find the header and sheet by.
 
     `encoding`, `decimal` ("point" or "comma") and `sheet` (a worksheet, or a file in a zip archive)
-    settle what the file leaves ambiguous. Unless `keep_totals`, rows are left out that the column
-    `id`, or one that is named like an ID, shows to be totals.
+    settle what the file leaves ambiguous. Unless `keep_totals`, rows are left out that their
+    values and the column `id`, or one that is named like an ID, show to be totals.
     """
     expected = [*expected, id] if id else expected
     file = unpack(Unpacked(limits.read_bytes(path), str(path), sheet), expected)
@@ -163,7 +166,8 @@ def read_table(
         table = _from_grid(split_text(content, source), source, expected)
     if "geoid" in map(fold, expected):
         table = _with_geoid(table)
-    return _finish(table, decimal, id, keep_totals)
+    table = _finish(table, decimal)
+    return table if keep_totals else without_totals(table, id, expected=expected)
 
 
 def from_frame(
@@ -177,4 +181,5 @@ def from_frame(
     """Wrap a DataFrame, so that it gets the checks of a file. A named index counts as a column."""
     limits.check_limit(source, len(frame), limits.MAX_ROWS, "rows")
     fields = [Field(*column) for column in frames.frame_columns(frame)]
-    return _finish(InputTable.of(source, fields, frame.index.to_numpy()), decimal, id, keep_totals)
+    table = _finish(InputTable.of(source, fields, frame.index.to_numpy()), decimal)
+    return table if keep_totals else without_totals(table, id)

@@ -1,217 +1,312 @@
-"""Leaving out the rows whose IDs show that they are totals of other rows.
+"""Leaving out the rows that are totals of other rows.
 
-Each rule takes a column of IDs and says which are totals. A rule must be sure: a row that only its
-value gives away is for `sums` to warn of.
+A row goes when its ID leaves no doubt, or when its ID suggests it (`nesting`) and its value agrees
+(`sums`). A row that only one of the two gives away stays, and is named.
 """
 
 import logging
 import re
-from collections.abc import Callable
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from noisewise._types import Bools, Ints
-from noisewise.io import ids
+from noisewise._types import Bools, Floats, Ints
+from noisewise.errors import InputError
+from noisewise.io import ids, nesting, numbers
 from noisewise.io.grid import TEXT, matches
 from noisewise.io.input_table import InputTable
 from noisewise.io.layout import fold
-from noisewise.io.states import POSTAL_CODE, STATE_NAME, STATES
+from noisewise.io.nesting import LIKELY, Grouping, Nesting
+from noisewise.io.row_choices import RowChoices
+from noisewise.io.sums import Amounts, Comparison
 
 _log = logging.getLogger(__name__)
 
-_WORD = r"(?:(?:grand|sub)[ _-]?)?total(?:s|e|es| général| general)?|totaal|(?:ins)?gesamt|summe"
-_PLACES = r"(?:area|region|district|state|tract|place|row)s?|count(?:y|ies)|municipalities"
-_NATION = r"(?i:(?:the )?united states(?: of america)?|u\.?s\.?a?\.?|nation)"
-_WHOLE = rf"(?:{STATE_NAME}|{POSTAL_CODE}|{_NATION}|national|overall|(?:all )?(?:{_PLACES}))"
-_BARE_TOTAL = rf"(?i:\W*(?:{_WORD})\W*)"
-_TOTAL = (
-    rf"(?i:\W*(?:(?:{_WHOLE}\W+)?(?:{_WORD})(?:\W+(?:for |of )?{_WHOLE})?"
-    rf"|all (?:{_PLACES})|(?:state|nation|county)[ -]?wide|(?:entire|whole) (?:state|country))\W*)"
-)
-# These could also be abbreviations, as ALL for Allegheny and SUM for Summit.
-_SHORT_TOTAL = r"(?i:\W*(?:all|sum|overall|national)\W*)"
-_REGION = r"(?i:(?:northeast|midwest|south|west)(?: region)?)"
-_COUNTY = r"(?i:.* (?:county|parish|borough|municipio))"
 _ID_NAME = re.compile(r"id|code|area|name|geography|county|tract|(?:area|county|geo) (?:id|code)")
-# A code's own part, such as a county's three digits, is all zeros in its parent's row.
-_PART_NAME = re.compile(r"(?:county|cnty|cty|co) ?(?:a|fp\d*|fips|code|fips code)?")
-_STATE_CODES = np.array(list(map(int, STATES)))
-# For each width of FIPS code, the widths of the codes of the areas that contain it.
-_PARENT_WIDTHS = {5: (2,), 7: (2,), 10: (2, 5), 11: (2, 5), 12: (2, 5, 11), 15: (2, 5, 11, 12)}
-_LEADING_COLUMNS = 4
+_GROUP_NAME = re.compile(r"state|region|sumlev|level")
+_MOST_COLUMNS = 30
+_MOST_AMOUNTS = 3
+# The SD, as a share of each value, that is allowed for where the noise is not known.
+_UNKNOWN_NOISE = 0.01
+# A level of totals takes in about all the rows, where a chance agreement takes in a few.
+_MOST = 0.7
+_REMEDY = "or it is counted twice; if not, --keep-rows silences this"
 
 
-def _most(flags: Bools) -> bool:
-    return bool(len(flags)) and flags.mean() >= 0.5
+def readable_numbers(table: InputTable, column: str) -> Floats:
+    """NaN for whatever is no number. Faults are for whoever reads the column in earnest."""
+    try:
+        cells = numbers.without_flags(numbers.normalise(table.field(column).data.cells))[0]
+        valid = np.logical_or(*numbers.readable(cells).values()) & ~matches(cells, r"-\d{9}|-9{3,}")
+        values = table.with_text(column, pc.if_else(valid, cells, "")).numbers(
+            column, allow_missing=True
+        )
+    except InputError:
+        return np.full(len(table), np.nan)
+    return np.where(np.abs(values) < 1e100, values, np.nan)  # Their squares must be finite.
 
 
-def _by_word(cells: pa.Array, name: str) -> Bools:
-    """Total, Grand total, Ohio total, All counties; among codes, anything that says total."""
-    totals = matches(cells, _TOTAL)
-    short = matches(cells, _SHORT_TOTAL)
-    if not _most(matches(cells.filter(~short), "[A-Za-z]{3}")):
-        totals |= short
-    if _most(matches(cells, r"\S*\d\S*")):
-        totals |= matches(cells, rf"(?i:(?:.*[\W_])?(?:{_WORD})(?:[\W_].*)?|all \D*)")
-    return totals
+@dataclass(frozen=True)
+class Evidence:
+    """A column's values, which add up, with NaN for any that is unknown, and their noise's SD."""
+
+    values: Floats
+    sd: Floats | float = 0.0
+
+    @classmethod
+    def of(cls, table: InputTable, column: str) -> "Evidence":
+        """For a column whose noise is not known."""
+        values = readable_numbers(table, column)
+        return cls(values, _UNKNOWN_NOISE * np.abs(values))
+
+    def by_area(self, areas: Ints) -> Amounts:
+        """The sum over each area's rows, of which a long table has several."""
+        rows, size = (areas >= 0) & ~np.isnan(self.values), areas.max() + 1
+        variances = np.nan_to_num(np.broadcast_to(np.square(self.sd), len(areas)))
+        counts, sums, variances = (
+            np.bincount(areas[rows], each, size)
+            for each in (None, self.values[rows], variances[rows])
+        )
+        return Amounts(np.where(counts > 0, sums, np.nan), variances.astype(float))
 
 
-def _by_name(cells: pa.Array, name: str) -> Bools:
-    """The nation among its parts, and a state or county among the areas that are named after it."""
-    is_state = matches(cells, f"(?i:state of )?(?:{STATE_NAME}|{POSTAL_CODE})")
-    is_nation = matches(cells, _NATION)
-    in_state = matches(cells, f".*[,;] *(?:{STATE_NAME}|{POSTAL_CODE})")
-    others = ~is_state & ~is_nation
-    parts = in_state | matches(cells, _COUNTY) | matches(ids.as_fips(cells), r"\d{4,}")
-    if not _most(parts[others]) or parts.sum() < is_state.sum():
-        if matches(cells, r"\d\d?")[others].all() and others.any() and ids.FIPS_NAME.search(name):
-            return is_nation
-        among_states = _most(is_state[~is_nation])
-        is_region = matches(cells, _REGION) & (is_state.sum() > 4)
-        return (is_nation | is_region) & among_states
-    ends = pc.replace_substring_regex(cells.filter(in_state), r"^[^,;]*[,;] *", "")
-    has_parts = pc.is_in(cells, ends).to_numpy(zero_copy_only=False)
-    # The District is also a county, and the islands are often listed with the counties.
-    alone = matches(cells, "(?i:district of columbia|dc|guam|american samoa|.* islands)")
-    return is_nation | has_parts | (is_state & ~alone)
+def _is_named_like_an_id(name: str) -> bool:
+    return bool(ids.FIPS_NAME.search(name) or _ID_NAME.fullmatch(fold(name)))
 
 
-def _by_census_level(cells: pa.Array, name: str) -> Bools:
-    """Census downloads put state and national rows among the counties that they sum."""
-    pattern = ids.CENSUS_PREFIX + r"\w*"
-    if not (matches(cells[:1], pattern).all() and matches(cells, pattern).all()):
-        return np.zeros(len(cells), bool)
-    levels = pc.utf8_slice_codeunits(cells, 0, 3).to_numpy(zero_copy_only=False)
-    return levels != levels[pc.binary_length(cells).to_numpy().argmax()]
+def _holds_numbers(cells: pa.Array) -> bool:
+    sample = cells[:1000].filter(~numbers.is_missing(cells[:1000]))
+    return bool(len(sample)) and matches(sample, r"[-−]?[\d.,][\d.,' eE+-]*").mean() >= 0.5
 
 
-def _like_counties(parts: Ints) -> bool:
-    """Counties are numbered 1, 3, 5 and so on; Virginia's cities, from 510, are not."""
-    numbered = np.unique(parts[(parts > 0) & (parts < 500)])
-    return len(numbered) >= 2 and (numbered % 2).mean() >= 0.9
-
-
-def _parents(codes: Ints, width: int, *, is_named: bool) -> Bools | None:
-    """Which `codes` are of areas that contain those of `width` digits; None unless FIPS."""
-
-    def have_width(digits: int) -> Bools:
-        return np.isin(codes // 10 ** (digits - 2), _STATE_CODES)
-
-    fine = have_width(width)
-    sure, coarse = np.zeros(len(codes), bool), codes == 0
-    for parent in _PARENT_WIDTHS[width]:
-        unit = 10 ** (width - parent)
-        # Block group 0 is a real one, so only states and counties are filled out with zeros.
-        filled = fine & (codes % unit == 0) & (parent <= 5)
-        with_parts = codes[fine & ~filled] // unit
-        sure |= (filled & np.isin(codes // unit, with_parts)) | np.isin(codes, with_parts)
-        coarse |= (have_width(parent) & ~fine) | (filled & (parent == 2))
-    areas = codes[fine & ~sure & ~coarse]
-    if not len(areas) or (~fine & ~sure & ~coarse).mean() > 0.1:
-        return None
-    is_evident = _like_counties(areas % 1000) if width == 5 else width >= 10
-    if is_named or (is_evident and (sure.any() or len(areas) >= 10)):
-        return sure | coarse
-    return None
-
-
-def _widths(digits: int, written: int) -> list[int]:
-    """What the widest codes could be, when the largest has `digits` and the longest `written`."""
-    if written == digits == 10:  # County subdivisions, or tracts that have lost a leading zero
-        return [10, 11]
-    return [width for width in (written, digits, digits + 1) if width in _PARENT_WIDTHS][:1]
-
-
-def _by_code(cells: pa.Array, name: str) -> Bools:
-    """05000 or 05 among counties, 05001 among tracts, and 00000."""
-    cells = ids.as_fips(cells)
-    totals = np.zeros(len(cells), bool)
-    is_code = matches(cells, r"\d{1,15}")
-    if _most(is_code):
-        codes = cells.filter(is_code).cast(pa.int64()).to_numpy()
-        digits, is_named = len(str(codes.max())), bool(ids.FIPS_NAME.search(name))
-        written = pc.max(pc.binary_length(cells.filter(is_code))).as_py()
-        readings = [_parents(codes, width, is_named=is_named) for width in _widths(digits, written)]
-        if found := [reading for reading in readings if reading is not None]:
-            totals[is_code] = np.all(found, axis=0)
-    return totals
-
-
-def _by_county_part(cells: pa.Array, name: str) -> Bools:
-    """County 000, where the state and the county have a column each."""
-    if not _PART_NAME.fullmatch(fold(name)) or not matches(cells, r"\d{1,3}").all():
-        return np.zeros(len(cells), bool)
-    parts = cells.cast(pa.int64()).to_numpy()
-    return (parts == 0) & _like_counties(parts)
-
-
-def _by_leading_word(table: InputTable, id: str | None) -> Bools:
-    """Rows that start with Total, unless it is one of a few categories, as beside Male."""
-    totals, blank_so_far = np.zeros(len(table), bool), np.ones(len(table), bool)
-    unnamed = matches(table.field(id).data.cells, "") if id else totals.copy()
-    for position, field in enumerate(table.fields):
-        if position >= _LEADING_COLUMNS and not unnamed.any():
-            break
-        cells = field.data.cells
-        if (found := matches(cells, _BARE_TOTAL)).any():
-            are_names = not id and len(pc.unique(cells)) > 0.75 * (~found).sum() + 1
-            totals |= found & (unnamed | (blank_so_far & (found.sum() == 1 or are_names)))
-        blank_so_far &= matches(cells, "")
-    return totals
-
-
-def _id_columns(table: InputTable, id: str | None) -> list[tuple[str, pa.Array]]:
-    """The column of IDs; without one, those that are named like one, and a DataFrame's labels."""
-    if id:
-        return [(table.find(id), table.field(id).data.cells)]
-    columns = [
-        (field.name, field.data.cells)
-        for field in table.fields
-        if ids.FIPS_NAME.search(field.name) or _ID_NAME.fullmatch(fold(field.name))
-    ]
-    if table.row_names.dtype == object:
-        columns.append(("", pa.array(list(map(str, table.row_names)), TEXT)))
+def _find_labels(table: InputTable, id: str | None) -> tuple[pa.Array, bool]:
+    """What each row is called, and whether that is its ID, so that rows which share one are one."""
+    if id is not None:
+        return table.field(id).data.cells, True
+    named = [each.data.cells for each in table.fields if _is_named_like_an_id(each.name)]
     # A column that mostly repeats itself says where a row belongs, not what it is.
-    distinct = [len(pc.unique(cells)) for _, cells in columns]
-    return [
-        column
-        for column, count in zip(columns, distinct, strict=True)
-        if count == max(distinct) and count > len(table) / 20
+    if named := [cells for cells in named if len(pc.unique(cells)) > len(table) / 20]:
+        return max(named, key=lambda cells: len(pc.unique(cells))), True
+    if table.row_names.dtype == object:
+        return pa.array(list(map(str, table.row_names)), TEXT), True
+    first = table.fields[0].data.cells
+    return first, not _holds_numbers(first) and len(pc.unique(first)) == len(first)
+
+
+def _find_sure(table: InputTable, labels: pa.Array, are_ids: bool) -> Bools:
+    totals = nesting.sure_totals(labels) & are_ids
+    unnamed, leading = matches(labels, ""), np.ones(len(table), bool)
+    for each in table.fields[:_MOST_COLUMNS]:
+        cells = each.data.cells
+        totals |= nesting.other_census_levels(cells)
+        if not (unnamed | leading).any():
+            continue
+        # Total beside an ID may be a category, like Male, but then it recurs among others.
+        worded, empty = matches(cells, nesting.BARE_TOTAL), matches(cells, "")
+        is_alone = worded.sum() == 1 or (empty.any() and (worded | empty).all())
+        totals |= worded & (unnamed | (leading & is_alone))
+        leading &= empty
+    return totals & (not totals.all())
+
+
+def _headed(amounts: Amounts, grouping: Grouping, allowed: Bools) -> Comparison:
+    """Compare each group with the row whose ID stands out from most of the others'."""
+    groups, rank = grouping.groups, grouping.rank * allowed
+    heads = amounts.heads(groups, rank)
+    highest = np.zeros(groups.max() + 2, np.int64)
+    highest[groups[heads]] = rank[heads]
+    rivals = np.bincount(groups + 1, rank >= highest[groups])[groups[heads] + 1] - 1
+    parts = np.bincount(groups + 1)[groups[heads] + 1] - 1
+    return amounts.compare(groups, heads[2 * rivals < parts], lenient=True)
+
+
+def _confirmed(amounts: Amounts, areas: Nesting, left: Bools, allowed: Bools) -> Ints:
+    """The heads of the finest grouping in which the values bear out the IDs, if there is one."""
+    for grouping in areas.groupings(left):
+        if (grouping.rank[left & allowed] > 0).any():
+            found = _headed(amounts, grouping, allowed)
+            chance = np.prod(found.chance[found.agrees])
+            is_most = (found.parts[found.agrees] + 1).sum() >= _MOST * left.sum()
+            if found.is_pattern and chance < (0.25 if is_most else 1e-3):
+                return found.heads[~found.falls_short]
+    return np.zeros(0, np.int64)
+
+
+def _unconfirmed(amounts: Amounts, areas: Nesting, left: Bools, allowed: Bools) -> Bools:
+    """The rows whose IDs suggest a total, where the values neither show it nor rule it out."""
+    suspects = np.zeros(len(left), bool)
+    for grouping in areas.groupings(left):
+        if (grouping.rank[left & allowed] > 0).any():
+            found = _headed(amounts, grouping, allowed)
+            is_likely = found.is_largest & (grouping.rank[found.heads] == LIKELY)
+            open_to_it = (found.parts > 1) & ~found.falls_short & (is_likely | found.exceeds)
+            is_most = (found.parts[open_to_it] + 1).sum() >= _MOST * left.sum()
+            suspects[found.heads[open_to_it]] |= is_most and open_to_it.mean() >= 0.6
+    return suspects
+
+
+def _by_value(
+    amounts: Amounts, areas: Nesting, left: Bools, named: Sequence[str]
+) -> dict[str, list[int]]:
+    """The rows that only their values show to be totals, by what they are the sum of."""
+    suspects: dict[str, list[int]] = {}
+    left = left & ~np.isnan(amounts.values)
+
+    def add(reason: str, rows: Ints) -> None:
+        if len(rows):
+            suspects.setdefault(reason, []).extend(rows.tolist())
+            left[rows] = False
+
+    # A grand total hides among its subtotals, and they behind it, so look at the whole twice.
+    *finer, whole = areas.groupings(left)
+    for each in [whole, *finer, whole]:
+        reason = f"is about the sum of the other rows{each.description}"
+        if each is whole and reason in suspects:
+            continue
+        groups = np.where(left, each.groups, -1)
+        found = amounts.compare(groups, amounts.heads(groups))
+        agrees = found.is_sum.copy()
+        is_named = each is whole or each.description in [f" of its {name!r}" for name in named]
+        if not (found.is_pattern and (is_named or np.prod(found.chance[agrees]) < 1e-3)):
+            agrees &= is_named & (found.chance * found.telling.sum() < 0.1)
+        add(reason, found.heads[agrees])
+    for kinds, is_meant in areas.kinds():
+        if (classes := np.where(left, kinds, -1)).max() < 1:
+            continue
+        level = np.flatnonzero(amounts.coarser_levels(classes, 0.05 if is_meant else 0.01))
+        add("is of a kind that adds up to the same as the other rows, as regions do", level)
+        if is_meant and not len(level) and (pair := amounts.sum_of_a_class(classes)):
+            add(f"is the sum of the rows like {areas.labels[pair[1]]}", np.array(pair[:1]))
+    return suspects
+
+
+@dataclass(frozen=True)
+class Search:
+    """What a command knows that bears on which rows are totals.
+
+    Attributes:
+        evidence: The columns that add up, the outcome first. Without any, the table's first few
+            columns of numbers are tried, and no row is named for its value alone.
+        groups: The columns by which the user groups the rows.
+    """
+
+    evidence: Sequence[Evidence] = ()
+    groups: Sequence[str] = ()
+    choices: RowChoices = field(default_factory=RowChoices)
+
+
+def _default_evidence(
+    table: InputTable, labels: pa.Array, expected: Sequence[str]
+) -> list[Evidence]:
+    names = [
+        each.name
+        for each in table.fields
+        if each.data.cells is not labels
+        and not _is_named_like_an_id(each.name)
+        and _holds_numbers(each.data.cells)
     ]
+    names.sort(key=lambda name: fold(name) not in map(fold, expected))
+    return [Evidence.of(table, name) for name in names[:_MOST_AMOUNTS]]
 
 
-def without_totals(table: InputTable, id: str | None) -> InputTable:
+def _describing_columns(
+    table: InputTable, labels: pa.Array, named: Sequence[str]
+) -> dict[str, pa.Array]:
+    """The columns of names and groups. Other counts, alike by chance, make no group."""
+    return {
+        each.name: each.data.cells
+        for each in [*map(table.field, named), *table.fields[:_MOST_COLUMNS]]
+        if each.data.cells is not labels
+        and (
+            each.name in named
+            or _GROUP_NAME.search(fold(each.name))
+            or ids.FIPS_NAME.search(each.name)
+            or not _holds_numbers(each.data.cells)
+        )
+    }
+
+
+def _name_rows(table: InputTable, labels: pa.Array, rows: Sequence[int], most: int) -> str:
+    if rows and not matches(labels.take(rows), "").any():  # A long table has several rows to an ID.
+        rows = [
+            rows[at] for at in np.unique(nesting.codes_of(labels.take(rows)), return_index=True)[1]
+        ]
+    shown = [labels, *(each.data.cells for each in table.fields)]
+    names = [
+        f"{next(filter(None, (cells[row].as_py() for cells in shown)), '')} ({table.row(row)})"
+        for row in rows[:most]
+    ]
+    return ", ".join(names) + (f" and {len(rows) - most:,} more" if len(rows) > most else "")
+
+
+def without_totals(
+    table: InputTable, id: str | None, search: Search | None = None, expected: Sequence[str] = ()
+) -> InputTable:
     """`table` without its totals, which are named in a note. `id` is its column of IDs."""
-    id = id if id is not None and id in table else table.default_id
-    columns = _id_columns(table, id)
-    every = [(field.name, field.data.cells) for field in table.fields]
-    checks: list[tuple[Callable[[pa.Array, str], Bools], list[tuple[str, pa.Array]]]] = [
-        (_by_word, columns),
-        (_by_name, columns),
-        (_by_census_level, every),
-        (_by_code, columns),
-        (_by_county_part, every),
-    ]
-    totals = _by_leading_word(table, id)
-    totals &= not totals.all()
-    for rule, candidates in checks:
-        for name, cells in candidates:
-            rows = np.flatnonzero(~totals)
-            found = rule(cells.take(rows) if totals.any() else cells, name)
-            totals[rows] = found & (not found.all())
-    if not totals.any():
-        return table
-    shown = [cells for _, cells in columns + every]
-    listed = [
-        f"{next(filter(None, (c[row].as_py() for c in shown)), '')} ({table.row(row)})"
-        for row in np.flatnonzero(totals)[: ids.NAMES_SHOWN]
-    ]
-    _log.warning(
-        "%s: left out %s, as %s of other rows or of another geographic level",
-        table.source,
-        ids.name_some(listed, int(totals.sum())),
-        "totals" if totals.sum() > 1 else "a total",
+    search = search or Search()
+    labels, are_ids = _find_labels(
+        table, id if id is not None and id in table else table.default_id
     )
-    return table.take(np.flatnonzero(~totals))
+    kept, dropped = search.choices.apply(table, labels)
+    totals = (_find_sure(table, labels, are_ids) | search.choices.were_totals(labels)) & ~kept
+    rows = np.flatnonzero(~totals & ~dropped)
+    # The areas are numbered as they first appear, and each is described by its first row.
+    area_of = np.full(len(table), -1)
+    area_of[rows] = (
+        labels.take(rows).dictionary_encode().indices if are_ids else np.arange(len(rows))
+    )
+    first = rows[np.unique(area_of[rows], return_index=True)[1]]
+    suspects: dict[str, list[int]] = {}
+    if len(first) > 2:
+        named = [table.find(name) for name in search.groups if name in table]
+        columns = _describing_columns(table, labels, named)
+        names = labels.take(first) if are_ids else pa.array([""] * len(first), TEXT)
+        areas = Nesting(names, {name: cells.take(first) for name, cells in columns.items()})
+        evidence = search.evidence or _default_evidence(table, labels, expected)
+        evidence = evidence or [Evidence(np.full(len(table), np.nan))]
+        amounts = [each.by_area(area_of) for each in evidence]
+        left, allowed = np.ones(len(first), bool), ~kept[first]
+        for each in amounts:
+            while len(heads := _confirmed(each, areas, left, allowed)):
+                left[heads] = False
+        totals[rows] = ~left[area_of[rows]]
+        found = _by_value(amounts[0], areas, left, named) if search.evidence else {}
+        unsure = _unconfirmed(amounts[0], areas, left, allowed)
+        unsure[[area for each in found.values() for area in each]] = False
+        found["has the ID of a total, though its value does not settle that"] = np.flatnonzero(
+            unsure
+        ).tolist()
+        suspects = {why: sorted(first[each][allowed[each]].tolist()) for why, each in found.items()}
+    _report(table, labels, totals & ~dropped, dropped, suspects)
+    search.choices.remember_totals(labels.filter(totals))
+    return table.take(np.flatnonzero(~totals & ~dropped)) if (totals | dropped).any() else table
+
+
+def _report(
+    table: InputTable,
+    labels: pa.Array,
+    totals: Bools,
+    dropped: Bools,
+    suspects: dict[str, list[int]],
+) -> None:
+    reasons = [
+        (dropped, "as --drop-rows asks"),
+        (totals, "as totals of other rows or of another level; --keep-rows keeps one"),
+    ]
+    for chosen, reason in reasons:
+        if chosen.any():
+            listed = _name_rows(table, labels, np.flatnonzero(chosen).tolist(), ids.NAMES_SHOWN)
+            _log.warning("%s: left out %s, %s", table.source, listed, reason)
+    for reason, rows in suspects.items():
+        if rows:
+            _log.warning(
+                "%s: %s %s%s. If it is a total, leave it out with --drop-rows, %s",
+                table.source,
+                _name_rows(table, labels, rows[:1], 1),
+                reason,
+                f"; likewise {_name_rows(table, labels, rows[1:], 20)}" * (len(rows) > 1),
+                _REMEDY,
+            )

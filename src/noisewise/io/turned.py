@@ -16,9 +16,10 @@ import pyarrow as pa
 from noisewise._types import Ints
 from noisewise.errors import InputError
 from noisewise.io import limits
+from noisewise.io.footers import without_footnotes
 from noisewise.io.grid import TEXT, Column, Grid, matches
 from noisewise.io.input_table import Field, InputTable
-from noisewise.io.layout import check_widths, fold, without_footnotes
+from noisewise.io.layout import check_widths, fold
 from noisewise.io.states import STATE_NAME
 
 _log = logging.getLogger(__name__)

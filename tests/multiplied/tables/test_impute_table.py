@@ -87,6 +87,8 @@ def test_mistakes(survey, keywords, cause):
 def test_a_row_that_sums_the_others_is_left_out_or_named(survey, caplog):
     survey.loc[7, "income"] = survey["income"].drop(7).sum()
     assert len(impute_table(survey, "income", **MODEL, multiply=True, imputations=1).table) == 40
-    assert "row 7, column 'income'" in caplog.text
+    assert "(row 7) is about the sum" in caplog.text
+    keywords = MODEL | {"multiply": True, "imputations": 1}
+    assert len(impute_table(survey, "income", **keywords, drop_rows="row 7").table) == 39
     survey.loc[7, "county"] = "Total"
     assert len(impute_table(survey, "income", **MODEL, multiply=True, imputations=1).table) == 39

@@ -1,10 +1,12 @@
 """--all-areas: the areas to estimate, of which a release may hold only some."""
 
 import logging
+import re
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from noisewise._types import Ints
 from noisewise.analysis.inputs.files import open_table
@@ -12,12 +14,15 @@ from noisewise.analysis.inputs.levels import LongTable
 from noisewise.analysis.inputs.settings import ReadingOptions
 from noisewise.errors import InputError
 from noisewise.io.ids import locate, name_some
+from noisewise.io.row_choices import RowChoices
+from noisewise.io.states import STATES
 from noisewise.io.tables import InputTable
-from noisewise.io.total_rows import without_totals
+from noisewise.io.total_rows import Search, without_totals
 
 _log = logging.getLogger(__name__)
 
 _USUAL_ID_COLUMNS = ("geoid", "geo_id", "fips", "gisjoin", "geoid20", "geoid10", "id")
+_FEWEST_FOR_A_GAP = 3
 
 
 def _id_column(table: InputTable, id: str | None) -> str:
@@ -26,6 +31,12 @@ def _id_column(table: InputTable, id: str | None) -> str:
     if found is None and id is None:
         raise InputError(f"{table.source}: name its column of IDs with --id")
     return table.find(found or str(id))
+
+
+def ids_by_index(table: InputTable, id: str) -> dict[str, str]:
+    """The ID of each of a DataFrame's index labels, or nothing if either repeats."""
+    found = dict(zip(map(str, table.row_names), table.ids(id, unique=False), strict=True))
+    return found if len(set(found.values())) == len(table) else {}
 
 
 class AreaList:
@@ -38,12 +49,20 @@ class AreaList:
 
     @classmethod
     def read(
-        cls, given: Any, id: str | None, by: str | None, reading: ReadingOptions
+        cls,
+        given: Any,
+        id: str | None,
+        by: str | None,
+        reading: ReadingOptions,
+        choices: RowChoices | None = None,
     ) -> "AreaList":
         """The list in a file or DataFrame, whose IDs are in the column `id` or a usual one."""
         table = open_table(given, "all_areas", reading, [id], keep_totals=True)
         id = _id_column(table, id)
-        return cls(without_totals(table, id), id, by)
+        choices = choices or RowChoices(reading.keep_rows, reading.drop_rows)
+        table = without_totals(table, id, Search(choices=choices))
+        choices.require_found()
+        return cls(table, id, by)
 
     def note_unreleased(self, levels: Sequence[str], source: str) -> None:
         """Log the list's levels that are not among the release's `levels`."""
@@ -53,9 +72,43 @@ class AreaList:
             names = name_some([listed[at] for at in absent])
             _log.warning("%s: has no row for %s, so there is no fit for them", source, names)
 
+    def note_uncovered(self, released: Sequence[str], groups: Sequence[str], source: str) -> None:
+        """Log the states, or the levels of `groups`, in which no area at all was `released`."""
+        ids = self._table.ids(self.id_column, unique=False)
+        distinct = self.order()
+        has_row = pd.Series(locate(distinct, released) >= 0, distinct)[ids].to_numpy()
+        parents = {name: self._table.text(name) for name in groups if name in self._table}
+        if all(area.isdigit() and len(area) >= 5 and area[:2] in STATES for area in distinct):
+            parents["state"] = [area[:2] for area in ids]
+        elif all(re.fullmatch(r"\w*\d\w{3,}", area) for area in distinct):
+            # Most codes start with their parent's, at about the first place where they differ.
+            pairs = enumerate(zip(min(distinct), max(distinct), strict=False), start=1)
+            start = next((at for at, (first, last) in pairs if first != last), 0)
+            parents["IDs starting"] = [area[: max(start, 2)] for area in ids]
+        for name, labels in parents.items():
+            each = pd.Series(has_row).groupby(np.array(labels, object)).agg(["any", "size"])
+            # A small group may well have every row withheld.
+            bare = each[~each["any"] & (each["size"] >= _FEWEST_FOR_A_GAP) & (each.index != "")]
+            if len(bare) and has_row.any():
+                _log.warning(
+                    "%s: has no row for %s %s, so all %s of the areas that %s lists there are "
+                    "taken as withheld. If the release does not cover them, their estimates are "
+                    "wrong: remove them from the list",
+                    source,
+                    name,
+                    name_some(bare.index.tolist()),
+                    f"{bare['size'].sum():,}",
+                    self._table.source,
+                )
+                return
+
     def order(self) -> list[str]:
         """The IDs of all levels, as they first appear."""
         return self._ids or list(dict.fromkeys(self._table.ids(self.id_column, unique=False)))
+
+    def index(self) -> dict[str, str]:
+        """The ID of each index label."""
+        return ids_by_index(self._table, self.id_column)
 
     def areas(self, level: str | None) -> tuple[InputTable, list[str]]:
         """The table and IDs of one level's areas."""

@@ -15,6 +15,7 @@ from noisewise.io.adjacency import Neighbours, from_columns, from_pairs, read_ad
 from noisewise.io.boundaries import Outline, read_boundaries
 from noisewise.io.edges import UNWEIGHTED, Labels, unequal_weights
 from noisewise.io.frames import frame_columns
+from noisewise.io.ids import locate
 
 _log = logging.getLogger(__name__)
 
@@ -58,7 +59,7 @@ def _pairs(given: Any) -> list[Any]:
         if isinstance(given, Mapping):
             return [(area, other) for area, others in given.items() for other in [area, *others]]
         rows = given.itertuples(index=False) if isinstance(given, pd.DataFrame) else given
-        return [tuple(pair) for pair in rows]
+        return [(pair,) if isinstance(pair, str) else tuple(pair) for pair in rows]
     except TypeError:
         raise InputError(
             "adjacency must be a file's path, a 0/1 matrix, pairs of IDs, or a mapping from each "
@@ -78,8 +79,12 @@ def _count_up(ids: Sequence[str]) -> bool:
 def _labelled_neighbours(given: Any) -> Neighbours:
     if isinstance(given, str | os.PathLike):
         return read_adjacency(given)
-    # libpysal's Graph and W, which are known by their attributes so that it need not be installed.
-    if isinstance(getattr(given, "adjacency", None), pd.Series):
+    # The graphs of networkx and libpysal are known by their attributes, so neither need be there.
+    if hasattr(given, "nodes") and hasattr(given, "edges"):
+        islands = [(node, node, 0) for node, degree in given.degree if not degree]
+        edges = [*given.edges(data="weight", default=1), *islands]
+        given = pd.DataFrame(edges, columns=["focal", "neighbor", "weight"], dtype=object)
+    elif isinstance(getattr(given, "adjacency", None), pd.Series):
         given = given.adjacency
     elif hasattr(given, "to_adjlist"):
         given = given.to_adjlist(drop_islands=False)
@@ -91,6 +96,31 @@ def _labelled_neighbours(given: Any) -> Neighbours:
             return _from_labelled_matrix(given)
         return from_columns(frame_columns(given), "adjacency")
     return from_pairs(_pairs(given))
+
+
+def _from_index_labels(
+    neighbours: Neighbours, index: Sequence[str], ids: Sequence[str]
+) -> Neighbours:
+    """The graph by ID, if it is keyed by the `index` of the DataFrame, as libpysal keys it."""
+    rows, by_id = locate(neighbours.areas, index), locate(neighbours.areas, ids)
+    found = np.count_nonzero(rows >= 0)
+    if found < min(len(rows), len(index)) or found <= np.count_nonzero(by_id >= 0):
+        return neighbours
+    areas = [
+        ids[row] if row >= 0 else f"index label {label}"
+        for row, label in zip(rows.tolist(), neighbours.areas, strict=True)
+    ]
+    if (by_position := neighbours.by_position(ids)) is not None:
+        if by_position.areas == areas:
+            return neighbours
+        raise InputError(
+            f"{neighbours.source}: its numbers could be the DataFrame's index labels or its row "
+            "positions, and the two give different graphs, as they do once a frame is sorted. "
+            "Build the graph from frame.set_index(ID), so that it is keyed by ID; or if they are "
+            "positions, pass frame.reset_index(drop=True)"
+        )
+    _log.warning("%s: is keyed by the DataFrame's index, and was matched by it", neighbours.source)
+    return Neighbours(neighbours.source, areas, neighbours.pairs, Labels.IDS)
 
 
 def listed_areas(
@@ -112,17 +142,25 @@ def listed_areas(
 
 
 def adjacency_matrix(
-    given: Any, ids: Sequence[str], *, has_ids: bool, order: Sequence[str] | None = None
+    given: Any,
+    ids: Sequence[str],
+    *,
+    has_ids: bool,
+    order: Sequence[str] | None = None,
+    index: Mapping[str, str] | None = None,
 ) -> sparse.csr_array:
     """Which rows are neighbours. Islands and areas that do not line up are logged.
 
     Where `ids` are only some of the table's, row positions refer to `order`, which has them all.
+    `index` gives the ID of each index label, if the areas are a DataFrame's.
     """
     order = order or ids
     if _is_bare_matrix(given):
         neighbours = _from_matrix(given, ids if given.shape[0] == len(ids) < len(order) else order)
     else:
         neighbours = _labelled_neighbours(given)
+        if has_ids and index:
+            neighbours = _from_index_labels(neighbours, list(index), list(index.values()))
         if not has_ids:
             by_position = neighbours.by_position(order)
             _require_ids(by_position is not None, "--adjacency")
@@ -141,7 +179,7 @@ def read_outlines(
     """The outline of each row. Areas that do not line up are logged."""
     _require_ids(has_ids, "--boundaries")
     if not isinstance(path, str | os.PathLike):
-        raise InputError("boundaries must be the path of a GeoJSON file or a zipped shapefile")
+        raise InputError("boundaries must be the path of a file, such as GeoJSON or a shapefile")
     boundaries = read_boundaries(path, ids, id_field=field)
     if not any(boundaries.outlines):
         raise InputError(f"{path}: has no outline for any area of the table")

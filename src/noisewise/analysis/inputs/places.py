@@ -4,6 +4,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from functools import lru_cache
 
+import pandas as pd
 from scipy import sparse
 
 from noisewise.analysis.inputs import geography
@@ -25,6 +26,9 @@ class Places:
         self._field = source.settings.reading.boundaries_id
         has_map = inputs.adjacency is not None or inputs.boundaries is not None
         self._order = source.order() if has_map and source.settings.table.by else None
+        areas = inputs.data if inputs.all_areas is None else inputs.all_areas
+        is_indexed = inputs.adjacency is not None and isinstance(areas, pd.DataFrame)
+        self._index = source.index() if is_indexed else None
         self.of = lru_cache(maxsize=1)(self._read)
 
     def _read(
@@ -34,7 +38,7 @@ class Places:
         with self._on_the_whole() if list(ids) == self._order else nullcontext():
             if adjacency is not None:
                 adjacency = geography.adjacency_matrix(
-                    adjacency, ids, has_ids=has_ids, order=self._order
+                    adjacency, ids, has_ids=has_ids, order=self._order, index=self._index
                 )
             if outlines is not None:
                 outlines = geography.read_outlines(outlines, ids, self._field, has_ids=has_ids)

@@ -22,7 +22,6 @@ from noisewise.analysis.inputs.totals import Total, locate_totals
 from noisewise.areal.model.description import ArealModel, Grouping, Latent, Process, Totals
 from noisewise.errors import InputError
 from noisewise.io.boundaries import Outline
-from noisewise.io.sums import note_sums
 
 
 @dataclass(frozen=True)
@@ -132,9 +131,6 @@ def prepare(rows: Rows, settings: Settings, places: Places) -> Prepared:
     aggregated = None if aggregate is None else partition(aggregate)
     adjacency, outlines = places.of(tuple(rows.ids), rows.id is not None)
     note_extrapolation(rows, design)
-    if settings.table.release is None:
-        sd = np.sqrt(found.variance)
-        note_sums(rows.table, rows.outcome, found.observed, sd, groups=grouped, id=rows.id)
     model = ArealModel(
         observed=found.observed,
         scale=found.scale,

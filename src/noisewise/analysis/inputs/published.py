@@ -74,6 +74,10 @@ class PublishedRelease:
         """The areas of all groups, as they first appear."""
         return self._areas.order()
 
+    def index(self) -> dict[str, str]:
+        """The ID of each index label of the list of areas."""
+        return self._areas.index()
+
     def rows(self, level: str | None) -> Rows:
         """The rows of one group."""
         table, areas = self._areas.areas(level)

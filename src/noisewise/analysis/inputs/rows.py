@@ -10,7 +10,7 @@ import pandas as pd
 
 from noisewise._types import Ints
 from noisewise.analysis.inputs import flags, limits, withholding
-from noisewise.analysis.inputs.areas import AreaList, match_areas
+from noisewise.analysis.inputs.areas import AreaList, ids_by_index, match_areas
 from noisewise.analysis.inputs.files import open_table
 from noisewise.analysis.inputs.levels import LongTable, find_labels
 from noisewise.analysis.inputs.margins import with_margin_level
@@ -20,7 +20,9 @@ from noisewise.analysis.inputs.totals import COLUMNS, Total, read_totals
 from noisewise.errors import InputError
 from noisewise.io.ids import name_some
 from noisewise.io.layout import fold
+from noisewise.io.row_choices import RowChoices
 from noisewise.io.tables import InputTable
+from noisewise.io.total_rows import Evidence, Search, readable_numbers, without_totals
 from noisewise.noise.exact import Exact
 
 _log = logging.getLogger(__name__)
@@ -64,6 +66,9 @@ class Source(Protocol):
     def order(self) -> list[str]:
         """The areas of all levels, as they first appear. A graph's row positions refer to these."""
 
+    def index(self) -> dict[str, str]:
+        """The ID of each index label, where the areas are the rows of a DataFrame."""
+
 
 def _row_labels(data: Any, table: InputTable) -> list[str]:
     """The names of rows that have no ID: a DataFrame's index, or else their numbers."""
@@ -86,13 +91,23 @@ class UserTable:
         names, reading = settings.table, settings.reading
         self._outcome = str(names.outcome)
         expected = [names.outcome, names.id, names.by]
-        table = open_table(inputs.data, "data", reading, expected, id=names.id)
+        table = open_table(inputs.data, "data", reading, expected, id=names.id, keep_totals=True)
         self.settings = replace(settings, noise=with_margin_level(settings.noise, table))
         self._id = names.id or table.default_id
-        self._table = self._with_marks_settled(table)
+        choices = RowChoices(reading.keep_rows, reading.drop_rows)
+        table = flags.with_flags_as_marks(table, self._outcome, settings.noise.declared)
+        if not isinstance(inputs.data, InputTable):  # That has been searched already.
+            table = without_totals(
+                table, self._id, Search(self._evidence(table), self._groups(), choices)
+            )
+        self._table = table
+        if "0" not in settings.noise.declared:
+            flags.note_flagged_zeros(table, self._outcome)
+        withholding.note_marks(table, self._outcome, settings.noise)
         self._shows_zeros = self._note_published_zeros()
         if inputs.all_areas is None:
-            self._table = self._without_vacant_rows(self._table)
+            choices.require_found()
+            self._table = self._without_vacant_rows(table)
         self._numbers = [] if self._id else _row_labels(inputs.data, self._table)
         self._long = None if names.by is None else LongTable(self._table, names.by)
         self.labels = dict.fromkeys(self._long.levels if self._long else (), "")
@@ -100,7 +115,10 @@ class UserTable:
         if inputs.all_areas is not None:
             if self._id is None:
                 raise InputError("--all-areas needs --id, the column that says which area a row is")
-            self._areas = AreaList.read(inputs.all_areas, self._id, names.by, reading)
+            self._areas = AreaList.read(inputs.all_areas, self._id, names.by, reading, choices)
+            if settings.noise.suppressed_below is not None:
+                released = list(dict.fromkeys(table.ids(self._id, unique=False)))
+                self._areas.note_uncovered(released, self._groups(), table.source)
             if names.only is None:
                 self._areas.note_unreleased(list(self.labels), self._table.source)
         self._totals = None if inputs.totals is None else self._open_totals(inputs.totals)
@@ -131,13 +149,30 @@ class UserTable:
             dict.fromkeys(self._table.ids(self._id, unique=False) if self._id else self._numbers)
         )
 
-    def _with_marks_settled(self, table: InputTable) -> InputTable:
-        noise = self.settings.noise
-        table = flags.with_flags_as_marks(table, self._outcome, noise.declared)
-        if "0" not in noise.declared:
-            flags.note_flagged_zeros(table, self._outcome)
-        withholding.note_marks(table, self._outcome, noise)
-        return table
+    def index(self) -> dict[str, str]:
+        """The ID of each index label, where the areas are the rows of a DataFrame."""
+        if self._areas is not None:
+            return self._areas.index()
+        return ids_by_index(self._table, self._id) if self._id else {}
+
+    def _groups(self) -> list[str]:
+        named = (self.settings.table.aggregate, *(self.settings.model.groups or ()))
+        return [name for name in named if name is not None]
+
+    def _evidence(self, table: InputTable) -> list[Evidence]:
+        """The columns whose sums can show a total: the outcome, and any exposure."""
+        noise, exposure = self.settings.noise, self.settings.model.exposure
+        valueless = withholding.find_valueless(table, self._outcome, noise)
+        values = readable_numbers(table.blanked(self._outcome, valueless), self._outcome)
+        if noise.column is None:
+            sd = np.sqrt(noise.mechanism.variance(noise.scale or 1.0))
+        else:  # A margin is more than an SD, and the SD of any noise under 1.5 of its scales.
+            sizes = readable_numbers(table, noise.column)
+            sd = sizes if noise.margin is not None else 1.5 * sizes
+        has_exposure = exposure is not None and exposure in table
+        return [Evidence(values, sd)] + [
+            Evidence(readable_numbers(table, str(exposure)))
+        ] * has_exposure
 
     def _note_published_zeros(self) -> bool:
         """Whether the table is exact and shows its zeros, judged on all levels of --by together."""
@@ -152,7 +187,7 @@ class UserTable:
                 "has zeros, so a withheld count is taken to be at least 1"
                 if shows_zeros
                 else "has no zeros, so a withheld count may be 0; if the agency would have shown "
-                "one, give the range, as in --marks='Suppressed=1:9'",
+                "one, give the mark's range, as in --marks='MARK=1:9'",
             )
         return shows_zeros
 

@@ -49,6 +49,8 @@ class ReadingOptions:
     decimal: str | None
     sheet: str | None
     boundaries_id: str | None
+    keep_rows: tuple[str, ...] = ()
+    drop_rows: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -189,6 +191,8 @@ class Settings:
             "mechanism": mechanism.name if isinstance(mechanism, Mechanism) else mechanism,
             "variance_prior": f"{prior.family}:{prior.shape!r},{prior.second!r}",
             "level": self.level,
+            "keep_rows": self.reading.keep_rows,
+            "drop_rows": self.reading.drop_rows,
         }
         if isinstance(mechanism, IntegerNoise):
             flat["noise_probabilities"] = dict(mechanism.probabilities)

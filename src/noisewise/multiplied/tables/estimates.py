@@ -12,6 +12,7 @@ import pandas as pd
 from noisewise._types import Floats, Ints
 from noisewise.errors import InputError
 from noisewise.io.ids import name_some
+from noisewise.io.row_choices import RowChoices
 from noisewise.io.tables import InputTable
 from noisewise.multiplied._checks import check_support
 from noisewise.multiplied.pooling import Cutoff, pool_estimates
@@ -154,14 +155,17 @@ def _combine(
     return table.assign(dfcom=np.inf if dfcom is None else dfcom)
 
 
-def _without_lone_total(table: InputTable) -> InputTable:
+def _chosen_rows(table: InputTable, choices: RowChoices) -> InputTable:
     """A total that is estimated has a row in each imputation. One alone is a spreadsheet's sum."""
+    labels = table.field(TERM) if TERM in table else table.fields[0]
+    kept, dropped = choices.apply(table, labels.data.cells)
+    choices.require_found()
     is_total = table.to_frame().apply(lambda cells: cells.str.fullmatch(_TOTAL)).to_numpy(bool)
     rows = np.flatnonzero(is_total.any(axis=1))
-    if len(rows) != 1 or len(table) == 1:
-        return table
-    _log.warning("%s: left out, as a total of other rows", table.place(rows[0]))
-    return table.take(np.delete(np.arange(len(table)), rows))
+    if len(rows) == 1 < len(table) and not kept[rows[0]]:
+        _log.warning("%s: left out, as a total of other rows", table.place(rows[0]))
+        dropped[rows] = True
+    return table.take(np.flatnonzero(~dropped))
 
 
 def _numbers(table: InputTable, column: str) -> Floats:
@@ -182,7 +186,7 @@ def pool_each_quantity(
     dfcom: float | str | None,
 ) -> pd.DataFrame:
     """A row for each combination of the labels `by`, or by default of all the table's labels."""
-    whole = _without_lone_total(source.read([estimate, se], keep_totals=True))
+    whole = _chosen_rows(source.read([estimate, se]), source.choices)
     table, imputations = find_imputations(whole, imputation)
     estimates, errors = _numbers(table, estimate), _numbers(table, se)
     table.require(errors >= 0, se, "{cell} is negative, so it is not a standard error")

@@ -9,7 +9,9 @@ from pathlib import Path
 import pandas as pd
 
 from noisewise.errors import InputError
+from noisewise.io.row_choices import RowChoices
 from noisewise.io.tables import InputTable, from_frame, read_table
+from noisewise.io.total_rows import Evidence, Search, without_totals
 from noisewise.multiplied._checks import RowError
 
 IMPUTATION, ROW = "imputation", "row"
@@ -25,6 +27,7 @@ class Source:
     encoding: str | None
     decimal: str | None
     sheet: str | None
+    choices: RowChoices
 
     def __post_init__(self) -> None:
         if not isinstance(self.data, pd.DataFrame | str | os.PathLike):
@@ -36,20 +39,26 @@ class Source:
     def path(self) -> Path | None:
         return None if isinstance(self.data, pd.DataFrame) else Path(self.data)
 
-    def read(self, expected: Sequence[str], *, keep_totals: bool = False) -> InputTable:
-        """`expected` names the columns that will be used, to find the header by."""
+    def read(self, expected: Sequence[str]) -> InputTable:
+        """Every row. `expected` names the columns that will be used, to find the header by."""
         if isinstance(self.data, pd.DataFrame):
-            return from_frame(
-                _uniquely_indexed(self.data), decimal=self.decimal, keep_totals=keep_totals
-            )
+            return from_frame(_uniquely_indexed(self.data), decimal=self.decimal, keep_totals=True)
         return read_table(
             self.data,
             expected=expected,
             encoding=self.encoding,
             decimal=self.decimal,
             sheet=self.sheet,
-            keep_totals=keep_totals,
+            keep_totals=True,
         )
+
+    def records(self, columns: Sequence[str], others: Sequence[str] = ()) -> InputTable:
+        """The rows that are not totals, by their IDs and their values in `columns`."""
+        table = self.read([*others, *columns])
+        evidence = [Evidence.of(table, column) for column in columns]
+        table = without_totals(table, None, Search(evidence, choices=self.choices))
+        self.choices.require_found()
+        return table
 
     def cells(self, table: InputTable) -> pd.DataFrame:
         """The rows that were read as `table`: a file's as text, a DataFrame's in their types."""

@@ -12,7 +12,7 @@ import pandas as pd
 from noisewise._streams import stream
 from noisewise._types import Bools, Floats
 from noisewise.errors import InputError, flags_explained
-from noisewise.io.sums import note_sums
+from noisewise.io.row_choices import RowChoices
 from noisewise.io.tables import InputTable
 from noisewise.multiplied.imputation import ImputationType, impute
 from noisewise.multiplied.multivariate import impute_jointly
@@ -24,8 +24,6 @@ from noisewise.multiplied.tables.request import ColumnModel, Request, as_typed, 
 
 _FORMAT_VERSION = 1
 _SEED_BITS = 128
-# Trying each other column as a grouping would take longer than imputing a large file.
-_MOST_ROWS_WITH_SUBTOTALS = 50_000
 _MOST_OUTPUT_ROWS = 100_000_000
 
 
@@ -36,16 +34,9 @@ def _read_indicator(table: InputTable, column: str) -> Bools:
     return flags == 1
 
 
-def _note_totals(table: InputTable, column: str, values: Floats) -> None:
-    if len(table) > _MOST_ROWS_WITH_SUBTOTALS:
-        table = InputTable.of(table.source, [table.field(column)], table.row_names)
-    note_sums(table, column, values)
-
-
 def _build_release(table: InputTable, model: ColumnModel, request: Request) -> Release:
     """The column's released values: as read, or multiplied here."""
     values = table.numbers(model.name)
-    _note_totals(table, model.name, values)
     unperturbed = _read_indicator(table, model.indicator) if model.indicator else None
     with naming_place(table, model.name):
         if request.multiply:
@@ -101,7 +92,7 @@ def _record(source: Source, typed: dict[str, list[str] | None], request: Request
 
 
 def _impute(source: Source, typed: dict[str, list[str] | None], request: Request) -> ImputedTable:
-    table = source.read([model.name for model in request.models])
+    table = source.records([model.name for model in request.models])
     check_names(table, request)
     if len(table) * request.imputations > _MOST_OUTPUT_ROWS:
         raise InputError(
@@ -141,6 +132,8 @@ def impute_table(
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    keep_rows: str | Sequence[str] | None = None,
+    drop_rows: str | Sequence[str] | None = None,
 ) -> ImputedTable:
     """Impute the originals of noise-multiplied columns. The keywords mirror `noisewise impute`.
 
@@ -166,6 +159,8 @@ def impute_table(
         encoding: A file's text encoding, where it is ambiguous.
         decimal: "point" or "comma", where it is ambiguous.
         sheet: A workbook's sheet.
+        keep_rows: IDs of rows to keep though they look like totals, or such as "row 12".
+        drop_rows: Likewise, rows to leave out.
     """
     typed = {
         "column": as_typed(column),
@@ -186,4 +181,5 @@ def impute_table(
         keep_noise=keep_noise,
         seed=secrets.randbits(_SEED_BITS) if seed is None else seed,
     )
-    return _impute(Source(data, encoding, decimal, sheet), typed, request)
+    source = Source(data, encoding, decimal, sheet, RowChoices(keep_rows, drop_rows))
+    return _impute(source, typed, request)

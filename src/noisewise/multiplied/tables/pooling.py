@@ -1,13 +1,14 @@
 """`pool_table`: the user's side, on a table."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, cast, get_args
 
 import numpy as np
 import pandas as pd
 
 from noisewise.errors import InputError, flags_explained
+from noisewise.io.row_choices import RowChoices
 from noisewise.multiplied._checks import Population, check_choice, check_support
 from noisewise.multiplied.estimands import check_estimand, check_level
 from noisewise.multiplied.imputation import ImputationType
@@ -68,7 +69,7 @@ def _pool_values(
     check_estimand(estimand)
     if isinstance(dfcom, str):
         raise InputError(f"--dfcom must be a number when pooling imputations, not {dfcom!r}")
-    whole = source.read([imputation or IMPUTATION, column])
+    whole = source.records([column], [imputation or IMPUTATION])
     table, imputations = find_imputations(whole, imputation)
     if imputations is None:
         raise InputError(
@@ -124,6 +125,8 @@ def pool_table(
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    keep_rows: str | Sequence[str] | None = None,
+    drop_rows: str | Sequence[str] | None = None,
 ) -> pd.DataFrame:
     """Combine the analyses of multiple imputations. The keywords mirror `noisewise pool`.
 
@@ -148,6 +151,8 @@ def pool_table(
         encoding: A file's text encoding, where it is ambiguous.
         decimal: "point" or "comma", where it is ambiguous.
         sheet: A workbook's sheet.
+        keep_rows: IDs of rows to keep though they look like totals, or such as "row 12".
+        drop_rows: Likewise, rows to leave out.
 
     Returns:
         estimate, se, lower and upper, and last the cut-off's `df` and the `dfcom` behind it, which
@@ -162,10 +167,11 @@ def pool_table(
     check_choice("--cutoff", cutoff or "t", get_args(Cutoff))
     check_level(level)
     dfcom = _number_or_column(dfcom)
+    source = Source(data, encoding, decimal, sheet, RowChoices(keep_rows, drop_rows))
     if not (estimate and se):
-        source, chosen = Source(data, encoding, decimal, sheet), _choose_rule(type, rule, cutoff)
+        chosen = _choose_rule(type, rule, cutoff)
         return _pool_values(source, imputation, chosen, level, dfcom, **of_values)
     _check_rubin(type, rule)
-    data = _with_index_named(data) if isinstance(data, pd.DataFrame) else data
-    source = Source(data, encoding, decimal, sheet)
+    if isinstance(data, pd.DataFrame):
+        source = replace(source, data=_with_index_named(data))
     return pool_each_quantity(source, estimate, se, labels, imputation, cutoff or "t", level, dfcom)

@@ -1,0 +1,186 @@
+"""Tables as other agencies publish them, up to the model that `fit` would sample."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from fit_models import prepared
+from fit_tables import grid_pairs, noisy_table
+from scipy import stats
+
+from noisewise import InputError
+
+NOISY = {"mechanism": "discrete-gaussian", "scale": 5.6}
+ACS = {"id": "GEO_ID", "margin": "B99999_002M", "mechanism": "gaussian", "scale": None}
+
+
+def rounded(base):
+    return {"mechanism": "random-rounding", "base": base, "scale": None}
+
+
+@pytest.mark.parametrize(
+    ("name", "outcome", "keywords", "rows", "notes"),
+    [
+        ("all_other.csv", "noisy", {"id": "age"}, 6, []),
+        ("kreise.csv", "y", {"id": "geoid"}, 7, []),
+        ("canada.csv", "y", {"id": "cduid"}, 12, ["read 1001 as 01001"]),
+        ("footnote_in_id_column.csv", "count", {"id": "mnemonic"}, 60, ["notes from row 64"]),
+        ("tablebuilder.csv", "Alpha", {"id": "AREA (UR)"}, 60, ["10 and 11", "notes", "Total"]),
+        ("eurostat_flags.tsv", "2021", {}, 60, ["':'", "': c'", "some values: p, e"]),
+        ("no_header.tsv", "column_7", {"id": "column_5"}, 60, ["has no header"]),
+        ("zero_with_flag.csv", "annual_avg_emplvl", {}, 60, ["18 rows whose 'disclosure_code'"]),
+    ],
+)
+def test_the_rows_and_all_that_is_said_of_them(
+    agencies, caplog, name, outcome, keywords, rows, notes
+):
+    assert len(prepared(agencies / name, outcome, **NOISY | keywords).ids) == rows
+    assert len(caplog.messages) == len(notes)
+    assert all(part in message for part, message in zip(notes, caplog.messages, strict=True))
+
+
+@pytest.mark.parametrize(
+    ("name", "outcome", "keywords", "message"),
+    [
+        ("two_tables.zip", "noisy", {"id": "geoid"}, "choose a table with --sheet"),
+        ("no_header.tsv", "count", {}, "seems to have no header.* column_1 to column_7"),
+        ("dash_is_zero.csv", "Anzahl", {}, "'–' may mean 0.* --marks=-=0"),
+    ],
+)
+def test_what_is_refused_with_advice(agencies, name, outcome, keywords, message):
+    with pytest.raises(InputError, match=message):
+        prepared(agencies / name, outcome, **NOISY | keywords)
+
+
+@pytest.mark.parametrize(
+    ("name", "outcome", "marks", "zeros", "missing"),
+    [
+        ("dash_is_zero.csv", "Anzahl", "-=0", 19, 0),
+        ("eurostat_flags.tsv", "2021", None, 0, 2),
+        ("zero_with_flag.csv", "annual_avg_emplvl", "N=:", 0, 18),
+    ],
+)
+def test_zeros_are_told_from_missing_values(agencies, name, outcome, marks, zeros, missing):
+    model = prepared(agencies / name, outcome, **NOISY, marks=marks).model
+    assert ((model.observed == 0).sum(), np.isnan(model.observed).sum()) == (zeros, missing)
+    assert model.withheld_below is None
+
+
+def test_a_numbered_flag_goes_by_its_column(caplog):
+    table = noisy_table().assign(hidden=np.arange(64) % 8 == 0)
+    table = table.assign(z=table["z"].mask(table["hidden"], 0), hidden=table["hidden"].astype(int))
+    prepared(table)
+    assert "give --marks hidden:1=:" in caplog.text
+    assert np.isnan(prepared(table, marks="hidden:1=:").model.observed).sum() == 8
+
+
+def test_named_totals_go_and_regions_are_named(agencies, caplog):
+    path, keywords = agencies / "named_totals.csv", rounded(3) | {"id": "Area"}
+    assert len(prepared(path, "Value", **keywords).ids) == 22
+    left_out, named = caplog.messages
+    assert left_out.count("Total - Madeupland") == 2
+    assert all(f"{side} Region (row" in named for side in ("North", "South"))
+    observed = prepared(path, "Value", **keywords, drop_rows="* Region").model.observed
+    assert (len(observed), observed.sum()) == (20, 768)
+
+
+def test_a_country_and_its_provinces_go(agencies):
+    path = agencies / "statcan_nested_levels.csv"
+    found = prepared(path, "Group (2):Alpha[1]", id="DGUID", **rounded(5))
+    divisions = pd.read_csv(path).query("GEO.str.startswith('Division')")
+    assert found.ids == divisions["DGUID"].tolist()
+
+
+def test_a_real_region_beside_its_parts_is_named(shared, caplog):
+    path = shared / "data/formats/nzstat_8341_birthplace_by_area.csv"
+    keywords = rounded(3) | {"id": "Area", "by": "Birthplace", "only": "Sub-Saharan Africa"}
+    observed = prepared(path, "Value", **keywords, drop_rows="Auckland").model.observed
+    assert observed.sum() == pytest.approx(91_659, abs=4 * np.sqrt(len(observed) * 4 / 3))
+    prepared(path, "Value", **keywords)
+    assert "Auckland (row 948) is the sum of the rows like Franklin Local Board" in caplog.text
+
+
+def test_a_total_of_the_release_leaves_the_list_of_areas_too():
+    release = pd.DataFrame({"geoid": ["05000", "05001", "05003"], "z": [502, 200, 300]})
+    areas = pd.DataFrame({"geoid": ["05000", "05001", "05003", "05005", "05007"]})
+    found = prepared(release, id="geoid", all_areas=areas, drop_rows="05007")
+    assert found.ids == ["05001", "05003", "05005"]
+
+
+def test_totals_that_match_no_level_are_named(agencies, caplog):
+    keywords = {"id": "id", "by": "race", "totals": agencies / "long_totals.csv"}
+    prepared(agencies / "long.csv", "noisy", **NOISY, **keywords, suppressed_below=22)
+    assert "left out the totals of 'nhpi', which match no level of 'race'" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("others", "named"), [("48", "state 48"), ("X9", "IDs starting X9"), ("08", None)]
+)
+def test_a_list_that_is_wider_than_the_release_is_pointed_out(caplog, others, named):
+    release = noisy_table().query("z >= 10")[["geoid", "z"]]
+    areas = pd.DataFrame({"geoid": [*noisy_table()["geoid"], *(f"{others}50{n}" for n in "135")]})
+    prepared(release, id="geoid", all_areas=areas, suppressed_below=10)
+    assert len(caplog.messages) == bool(named)
+    assert not named or f"has no row for {named}, so all 3 of the areas" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("column", "given", "level", "note"),
+    [
+        ("B99999_002M", None, 0.9, "took the level to be 0.9,"),
+        ("B99999_002M", 0.95, 0.95, None),
+        ("moe", None, 0.95, "tidycensus"),
+        ("margin", None, 0.95, "took the level to be 0.95"),
+    ],
+)
+def test_a_margins_level_is_never_assumed_unsaid(agencies, caplog, column, given, level, note):
+    table = pd.read_csv(agencies / "acs_margin_level.csv", skiprows=[1])
+    table = table.rename(columns={"B99999_002M": column})
+    keywords = ACS | {"id": None, "margin": column, "margin_level": given}
+    found = prepared(table, "B99999_002E", **keywords)
+    np.testing.assert_allclose(found.model.scale, table[column] / stats.norm.ppf((1 + level) / 2))
+    assert found.settings.record()["margin_level"] == level
+    assert note in caplog.text if note else not caplog.messages
+
+
+def test_the_acs_is_known_by_its_labels_too(agencies):
+    keywords = ACS | {"margin": "Margin of Error!!Group"}
+    found = prepared(agencies / "acs_margin_level.csv", "Estimate!!Group", **keywords)
+    assert found.settings.noise.margin_level == 0.9
+
+
+def test_margins_that_grow_with_the_estimate_are_pointed_out(caplog):
+    table = noisy_table()
+    margins = [f"±{np.sqrt(20 + 4 * abs(z)):.0f}" for z in table["z"]]
+    keywords = {"mechanism": "gaussian", "scale": None, "margin_level": 0.9}
+    scale = prepared(table.assign(m=margins), margin="m", **keywords).model.scale
+    assert scale[0] == pytest.approx(float(margins[0][1:]) / 1.645, rel=1e-3)
+    assert "grows with the estimate" in caplog.text
+
+
+def graphs(keys):
+    """The grid's graph, keyed by `keys`, in each form that a caller may hold."""
+    networkx, libpysal = pytest.importorskip("networkx"), pytest.importorskip("libpysal")
+    graph = networkx.Graph(grid_pairs(keys))
+    neighbours = {key: list(graph[key]) for key in keys}
+    return [neighbours, graph, libpysal.graph.Graph.from_dicts(neighbours)]
+
+
+@pytest.mark.parametrize("key", ["geoid", "labels", "filtered", "positions"])
+def test_a_graph_is_matched_by_id_or_by_index(key):
+    table = noisy_table()
+    table.index = {"labels": [f"r{n}" for n in range(64)], "filtered": range(0, 640, 10)}.get(
+        key, table.index
+    )
+    shuffled = table if key == "positions" else table.sort_values("z")
+    expected = prepared(shuffled, id="geoid", adjacency=grid_pairs(table["geoid"])).model.adjacency
+    for graph in graphs(list(table["geoid"] if key == "geoid" else table.index)):
+        found = prepared(shuffled, id="geoid", adjacency=graph).model.adjacency
+        assert (found != expected).nnz == 0
+
+
+@pytest.mark.parametrize("id", ["geoid", "number"])
+def test_index_labels_that_could_be_positions_are_refused(id):
+    table = noisy_table().assign(number=range(1, 65))
+    for graph in graphs(list(table.index)):
+        with pytest.raises(InputError, match="index labels or its row positions"):
+            prepared(table.sort_values("z"), id=id, adjacency=graph)

@@ -1,0 +1,118 @@
+"""Footers, headers and flags, as agencies write them."""
+
+import io
+import zipfile
+
+import numpy as np
+import pytest
+
+from noisewise import InputError
+from noisewise.io.tables import read_table
+
+BODY = "id,name,z\na,Ash,1\nb,Elm,2\nc,Oak,3\n"
+
+
+@pytest.mark.parametrize(
+    "footer",
+    [
+        '"---"\n' + '"Query Parameters: none"\n' * 300,
+        '\nFootnotes:\n1,"Counts were rounded, then summed"\n2,See the guide\n',
+        '\nSymbol legend:\nx,"suppressed to keep it confidential"\n..,not available\n',
+        ',,\n,"Counts were altered",\n,in 2021,\n',
+        "Counts of fewer than ten people are not shown here\n",
+        "\nLast updated:,2024\n© The Office\n",
+        "Source: the Office, its survey, and others, 2020 to 2021",
+    ],
+)
+def test_a_footer_is_left_out(read, caplog, footer):
+    assert read(BODY + footer).numbers("z").tolist() == [1, 2, 3]
+    assert "left out the notes" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "last", ["d,Yew,\n", "d,,\n", "Outer Isles,,\n", "\nd e,Yew,\n", "d,Yew,*\n", "d,,Not shown\n"]
+)
+def test_a_last_row_without_a_value_is_no_footer(read, last):
+    assert len(read(BODY + last)) == 4
+
+
+@pytest.mark.parametrize(
+    ("rest", "is_cut"), [("d,Y", True), ("d,Yew\n", False), ("d,Yew\ne,Fir,5", False)]
+)
+def test_only_a_file_that_stops_in_mid_line_is_cut_short(read, rest, is_cut):
+    with pytest.raises(InputError, match="row 5: has 2 cells") as error:
+        read(BODY + rest)
+    assert ("cut short" in str(error.value)) == is_cut
+
+
+@pytest.mark.parametrize(
+    ("header", "id", "column"),
+    [
+        (",2020,,2021,\narea,Count,MOE,Count,MOE", "area", "2021 Count"),
+        ("area,2020,,2021,\n,Count,MOE,Count,MOE", "area", "2021 Count"),
+        (",Births,Births,Deaths,Deaths\narea,2020,2021,2020,2021", "area", "Deaths 2020"),
+        ("area,a,b,deaths,d\n,persons,%,persons,%", "area", "deaths"),
+        ("area,a,b,c,d\nArea code,Births,Rate,Deaths,Rate", "area", "deaths"),
+        ("Table 1\n\nKIND,a,b,c,d\narea", "area", "c"),
+    ],
+)
+def test_a_header_may_take_two_lines(read, caplog, header, id, column):
+    table = read(f"{header}\nA,1,2,3,4\nB,5,6,7,8\nC,9,9,9,9\n", expected=[column], id=id)
+    assert (table.ids(id), table.numbers(column).tolist()) == (["A", "B", "C"], [3, 7, 9])
+    assert "took the header from rows" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "first", ["A,*,*", "A,Suppressed,Unreliable", "A,,", "A,1-9,(D)", "A,Missing,Missing"]
+)
+def test_a_first_row_of_marks_is_no_header(read, first):
+    assert len(read(f"id,z,w\n{first}\nB,1,2\nC,3,4\nD,5,6\n", expected=["z"])) == 4
+
+
+def test_a_real_table_builder_file(shared):
+    path = shared / "data/formats/abs_tablebuilder_mini.csv"
+    table, line = read_table(path, expected=["Victoria"]), path.read_text().splitlines()[15]
+    assert table.text("SEXP Sex") == [sex for sex in ("Male", "Female", "Total") for _ in "123"]
+    assert table.numbers("Victoria")[4] == float(line.split(",")[3])
+
+
+def test_columns_may_be_named_by_position(read, caplog):
+    for header in ("", "id,name,z\n"):
+        table = read(header + "a,Ash,1\nb,Elm,2\n", expected=["column_3"])
+        assert table.numbers("column_3").tolist() == [1, 2]
+    assert "has no header, so row 1 is data" in caplog.text
+
+
+def test_flags_after_values_are_dropped_with_a_note(read, caplog):
+    table = read('id,z\na,27 p\nb,"1,234 E"\nc,5 [u]\nd,6*\ne,7 bep\nf,: c\ng,1e3\n')
+    values = table.numbers("z", allow_missing=True)
+    np.testing.assert_array_equal(values, [27, 1234, 5, 6, 7, np.nan, 1000])
+    assert "flags after some values: p, E, [u], *, bep" in caplog.text
+
+
+@pytest.mark.parametrize("cell", ["27 k", "3m", "2 bn", "4 B", "5%"])
+def test_a_multiplier_is_no_flag(read, cell):
+    with pytest.raises(InputError, match="is not a number"):
+        read(f"id,z\na,{cell}\n").numbers("z")
+
+
+@pytest.mark.parametrize("name", ["licences.csv", "metadata_by_county.csv", "other.csv"])
+def test_a_zips_table_is_chosen_by_its_columns_and_named(read, caplog, name):
+    def zipped(second):
+        with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
+            archive.writestr(name, BODY)
+            archive.writestr("vehicles.csv", second)
+            archive.writestr("LICENSE", "free")
+        return content.getvalue()
+
+    with pytest.raises(InputError, match="choose a table with --sheet"):
+        read(zipped(BODY), expected=["id", "z"])
+    assert len(read(zipped("id,w\na,1\n"), expected=["id", "z"])) == 3
+    assert f"read {name}, and not vehicles.csv, LICENSE" in caplog.text
+
+
+def test_a_changed_id_is_noted_once(read, caplog):
+    table = read("geoid,z\n8001,1\n8003,2\n35001,3\n")
+    assert table.ids("geoid")[:2] == table.take(np.arange(2)).ids("geoid") == ["08001", "08003"]
+    (note,) = caplog.messages
+    assert "read 8001 as 08001" in note
