@@ -27,6 +27,7 @@ from noisewise.analysis.notes import collected_notes
 from noisewise.analysis.running import Job, fit_whole
 from noisewise.analysis.spreading import fit_levels
 from noisewise.errors import ConvergenceWarning, flags_explained
+from noisewise.io.row_choices import as_entries
 from noisewise.noise import Mechanism
 
 FilePath = str | os.PathLike[str]
@@ -64,6 +65,7 @@ def fit(
     base: int | None = None,
     suppressed_below: float | str | ArrayLike | None = None,
     missing: str | Sequence[str] | None = None,
+    marks: str | Sequence[str] | Mapping[str, Any] | None = None,
     all_areas: Table | None = None,
     totals: Table | None = None,
     release: str | None = None,
@@ -100,6 +102,8 @@ def fit(
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    keep_rows: str | Sequence[str] | None = None,
+    drop_rows: str | Sequence[str] | None = None,
 ) -> FitResult | Any:
     """Estimate the true values behind noisy ones. The keywords mirror `noisewise fit`.
 
@@ -108,17 +112,21 @@ def fit(
     Args:
         data: A DataFrame, a mapping of names to arrays, a file's path, or the noisy values alone.
         outcome: The column of noisy values. A row where it is empty is predicted.
-        mechanism: "laplace", "gaussian", "discrete-gaussian", "double-geometric" or
-            "random-rounding"; a `noise.Mechanism`; or any integer noise, as {noise: probability}.
+        mechanism: "laplace", "gaussian", "discrete-gaussian", "double-geometric",
+            "random-rounding", "rounding" or "none"; a `noise.Mechanism`; or any integer noise, as
+            {noise: probability}.
         scale: λ in exp(-|k|/λ) or exp(-k²/2λ²), as a number or a column. Or give one of:
         epsilon: For Laplace or double geometric noise, λ = sensitivity / ε.
         zcdp_rho: For the two Gaussian mechanisms, λ = sensitivity / √(2ρ).
         sensitivity: 1 unless given.
         margin: The noise's margin of error, as a number or a column.
-        margin_level: The probability that the noise is within it; 0.95 unless given.
-        base: Of random rounding.
+        margin_level: The probability that the noise is within it; by default 0.9 for a column
+            that is named as the ACS names its margins, else 0.95.
+        base: Of rounding.
         suppressed_below: A row with no value was withheld because its noisy value was below this.
         missing: Marks, such as "X", of a value that is missing for a reason other than its size.
+        marks: What each mark says of the released value, as "(L)=:9,-1=1:4,(D)=:,-=0" or
+            {"(L)": (None, 9), "-": 0}: a range that includes its ends, or one value.
         all_areas: A table of every area and its covariates. One that `data` lacks has no value.
         totals: A table of measured sums, with columns by, group, value and scale (0 if exact).
         release: "ddhca", whose rules then set the outcome, noise, threshold, totals and `by`.
@@ -133,7 +141,8 @@ def fit(
             default is those of `aggregate` and `totals`.
         intercept: Whether the regression has one.
         process: "iid", "reg", "car" or "icar"; by default the first that uses all that is given.
-        adjacency: A file's path, pairs of IDs, {ID: neighbours}, or a 0/1 matrix in row order.
+        adjacency: A file's path, pairs of IDs, {ID: neighbours}, a graph of networkx or libpysal,
+            or a 0/1 matrix in row order.
         car_rho: CAR's spatial dependence, in [0, 1), or "estimate"; 0.95 unless given.
         latent: "count" for true values 0, 1, 2, ..., or "lognormal" for positive amounts.
         beta_sd: The SD of each coefficient's normal prior. The default prior suits any units.
@@ -141,7 +150,7 @@ def fit(
         approximate: Treat the noise as Gaussian, as Irimata et al. do for comparison.
         aggregate: The column by which to total the rows.
         level: The probability of each interval.
-        boundaries: A GeoJSON file or zipped shapefile, for maps.
+        boundaries: A GeoJSON, shapefile, GeoPackage or GeoParquet file, for maps.
         boundaries_id: Its field of IDs, if that cannot be told from the values.
         sampler: "auto"; or for the lognormal model, "direct" or the papers' plain "gibbs".
         chains: The number of chains.
@@ -155,7 +164,9 @@ def fit(
         progress: Whether to show a progress bar; by default, on a terminal only.
         encoding: A file's text encoding, where it is ambiguous.
         decimal: "point" or "comma", where it is ambiguous.
-        sheet: The worksheet of an .xlsx file.
+        sheet: The worksheet of an .xlsx file, or the table in a zip archive.
+        keep_rows: IDs of rows that are areas, though they look like totals. * fits any text.
+        drop_rows: IDs of rows to leave out, such as totals that were not recognised.
 
     Returns:
         A `FitResult`, or with `by` or `release`, a `StackedResult`.
@@ -190,6 +201,7 @@ def fit(
                 base=base,
                 suppressed_below=columns.name(suppressed_below, "suppressed_below"),
                 missing=missing,
+                marks=marks,
             ),
             model=ModelOptions(
                 covariates=columns.covariates(covariates),
@@ -207,7 +219,14 @@ def fit(
             sampling=SamplingOptions(
                 sampler, chains, warmup, draws, max_draws, time_limit, threads, seed
             ),
-            reading=ReadingOptions(encoding, decimal, sheet, boundaries_id),
+            reading=ReadingOptions(
+                encoding,
+                decimal,
+                sheet,
+                boundaries_id,
+                as_entries(keep_rows),
+                as_entries(drop_rows),
+            ),
             level=level,
         )
         inputs = Inputs(columns.data, all_areas, totals, adjacency, boundaries)

@@ -11,7 +11,7 @@ from noisewise.analysis.inputs import options
 from noisewise.analysis.outputs import staging
 from noisewise.cli._calling import keywords
 from noisewise.cli._interruption import prompt_interruption
-from noisewise.cli._reading import add_reading_flags
+from noisewise.cli._reading import add_reading_flags, add_row_flags
 from noisewise.errors import ConvergenceWarning, InputError
 from noisewise.noise.names import ALL_MECHANISM_NAMES
 from noisewise.releases import RELEASE_NAMES
@@ -20,6 +20,8 @@ _EXAMPLE = """\
 examples:
   noisewise fit counties.csv --id geoid --outcome noisy --covariates "log1p(previous)" \\
       --mechanism discrete-gaussian --scale 10 --aggregate state --out results
+  noisewise fit deaths.txt --id "County Code" --outcome Deaths --exposure Population \\
+      --mechanism none --suppressed-below 10 --out results
   noisewise fit download.csv --release ddhca --all-areas counties.csv \\
       --covariates "log1p(population)" --out results
 """
@@ -60,8 +62,8 @@ def _add_noise_flags(parser: argparse.ArgumentParser) -> None:
     add("--zcdp-rho", metavar="R", type=float, help="for the two gaussians: s = D/sqrt(2R)")
     add("--sensitivity", metavar="D", type=float, help="(default: 1)")
     add("--margin", metavar="NUMBER|COL", help="the noise's margin of error")
-    add("--margin-level", metavar="P", type=float, help="its probability (default: 0.95)")
-    add("--base", metavar="B", type=int, help="for random-rounding: to multiples of B")
+    add("--margin-level", metavar="P", type=float, help="its probability (0.95; for the ACS, 0.9)")
+    add("--base", metavar="B", type=int, help="for the two roundings: to multiples of B")
 
 
 def _add_release_flags(parser: argparse.ArgumentParser) -> None:
@@ -72,6 +74,12 @@ def _add_release_flags(parser: argparse.ArgumentParser) -> None:
         help="a row with no value, or a mark such as * or <22, had a noisy value below T",
     )
     add("--missing", metavar="MARK,...", help="marks, such as X, that say nothing of a value")
+    add(
+        "--marks",
+        metavar="MARK=LOW:HIGH,...",
+        action="append",
+        help='what each mark says of the released value, such as "(L)=:9,-1=1:4,(D)=:,-=0"',
+    )
     add("--all-areas", metavar="FILE", help="every area and its covariates, if FILE lacks some")
     add("--totals", metavar="FILE", help="measured sums: by,group,value,scale (0 is exact)")
     add(
@@ -134,7 +142,7 @@ def _add_output_flags(parser: argparse.ArgumentParser) -> None:
     add("--out", metavar="DIR", required=True, help="the folder for the results")
     add("--aggregate", metavar="COL", help="also estimate the total of each group of rows")
     add("--level", metavar="P", type=float, default=0.95, help="of the intervals (default: 0.95)")
-    add("--boundaries", metavar="FILE", help="GeoJSON or a zipped shapefile, for the report's map")
+    add("--boundaries", metavar="FILE", help="GeoJSON, shapefile, GeoPackage or GeoParquet")
     add("--boundaries-id", metavar="FIELD", help="its field of IDs (default: the one that matches)")
     add("--excel", action="store_true", help="write IDs so that Excel keeps their leading zeros")
     add("--save-draws", action="store_true", help="also write fit.npz, for noisewise.load")
@@ -146,7 +154,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     """Add the command's arguments."""
     parser.usage = (
         "%(prog)s FILE --outcome COL --mechanism NAME\n"
-        "         (--scale S | --epsilon E | --zcdp-rho R | --margin M | --base B)\n"
+        "         [--scale S | --epsilon E | --zcdp-rho R | --margin M | --base B]\n"
         "         [options] --out DIR\n"
         "       %(prog)s FILE --release NAME --all-areas FILE [options] --out DIR"
     )
@@ -158,6 +166,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     _add_model_flags(parser)
     _add_sampler_flags(parser)
     add_reading_flags(parser)
+    add_row_flags(parser)
 
 
 def _fit(arguments: argparse.Namespace) -> Any:
