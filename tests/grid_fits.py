@@ -107,6 +107,8 @@ def posterior(model, draws=200, seed=0):
         latent_sd=latent.std(axis=0),
         latent_diagnostics=diagnose(latent.reshape(2, draws, -1)),
         cavities=(mean, np.broadcast_to(SDS[points, None] ** 2, mean.shape)),
+        predictive=None,
+        expected=None,
         converged=True,
         stopped=None,
         split_parameters=(),

@@ -9,6 +9,7 @@ from noisewise.analysis.inputs.preparation import Prepared
 from noisewise.areal.chains.posterior import Posterior
 from noisewise.areal.model.description import ArealModel
 from noisewise.io.ids import name_some
+from noisewise.noise import get_mechanism
 
 _log = logging.getLogger(__name__)
 
@@ -19,6 +20,9 @@ _MOSTLY_PRIOR = 0.3
 # With this SD of its log, a row's expected value is unknown to a factor of 10 either way.
 _UNKNOWN_LOG_SD = 1.2
 _OUT_OF_SCALE = 100
+# Withheld rows decide a total if they may well hold this share of it.
+_DECISIVE_SHARE = 0.2
+_DRAWS_FOR_A_SHARE = 100  # from each chain
 
 
 def _note_prior_conflicts(posterior: Posterior, beta_sd: float) -> None:
@@ -67,6 +71,37 @@ def _note_absurd_predictions(prepared: Prepared, posterior: Posterior) -> None:
         )
 
 
+def _note_totals_left_to_withheld_rows(prepared: Prepared, posterior: Posterior) -> None:
+    """A withheld row says little more than "small", so with no total over them, many add a guess."""
+    model, aggregate = prepared.model, prepared.aggregate
+    loose = model.withheld
+    if model.totals is not None:
+        loose = loose & (model.totals.members[~np.isnan(model.totals.observed)].sum(axis=0) == 0)
+    if not loose.any():
+        return
+    parts = {"all rows": np.ones(loose.size, bool)}
+    if aggregate is not None and len(aggregate.labels) > 1:
+        parts |= {label: aggregate.codes == code for code, label in enumerate(aggregate.labels)}
+    every = max(1, posterior.latent.shape[1] // _DRAWS_FOR_A_SHARE)
+    draws, shares = posterior.latent[:, ::every], {}
+    for name, rows in parts.items():
+        of_withheld = draws[:, :, rows & loose].sum(axis=2)
+        share = of_withheld / np.maximum(of_withheld + posterior.latent_mean[rows & ~loose].sum(), 1)
+        if (most := np.quantile(share, 0.975)) > _DECISIVE_SHARE:
+            shares[name] = most
+    if shares:
+        helps = not get_mechanism(model.mechanism).bounded
+        _log.warning(
+            "withheld rows, and so the model and its priors, decide the total of %s: they may hold "
+            "up to %.0f%% of %s, and no published total bounds them. If most of them are in truth "
+            "empty, the total is lower than the fit says%s",
+            name_some(list(shares)),
+            100 * max(shares.values()),
+            "it" if len(shares) == 1 else "one",
+            "; --totals, with the agency's totals for larger areas, would help" if helps else "",
+        )
+
+
 def note_cautions(prepared: Prepared, posterior: Posterior) -> None:
     """Log each reason not to trust `posterior` that its diagnostics would not show."""
     if prepared.model.beta_sd is not None:
@@ -79,3 +114,4 @@ def note_cautions(prepared: Prepared, posterior: Posterior) -> None:
             100 * posterior.prior_share,
         )
     _note_absurd_predictions(prepared, posterior)
+    _note_totals_left_to_withheld_rows(prepared, posterior)

@@ -60,8 +60,8 @@ def _predictions(posterior: Posterior, facts: Facts) -> pd.DataFrame:
     table = summaries.prediction_table(
         facts.ids, model.observed, posterior.latent_mean, posterior.latent_sd, limits
     )
-    if model.withheld_below is not None:
-        table["withheld"] = np.isnan(model.observed) & ~np.isnan(model.withheld_below)
+    if model.withheld_below is not None or model.withheld_from is not None:
+        table["withheld"] = model.withheld
     if model.exposure is not None:
         table["exposure"] = model.exposure
     return summaries.with_names(summaries.with_rates(table), facts.names)
@@ -71,10 +71,10 @@ def _checked(
     posterior: Posterior, facts: Facts, rng: np.random.Generator
 ) -> tuple[pd.DataFrame | None, dict[str, Any]]:
     """The table `checks`, and its entries in run.json."""
-    cavities = posterior.cavities
-    if cavities is None or not len(cavities[0]):
+    predictive, cavities = posterior.predictive, posterior.cavities
+    if not len(predictive.shapes if predictive else cavities[0]):
         return None, {}
-    checks = leave_one_out.check_rows(facts.model, facts.ids, cavities, rng)
+    checks = leave_one_out.check_rows(facts.model, facts.ids, predictive or cavities, rng)
     entries = {
         "leave_one_out": verdicts.score(checks),
         "predictive_check": verdicts.predictive_check(checks, rng),

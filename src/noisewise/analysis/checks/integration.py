@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from noisewise._types import Floats
-from noisewise.analysis.checks.measurements import Measurements
+from noisewise.analysis.checks.releases import Releases
 
 _SDS = 6.0  # how far each normal law is followed
 _LOG_LIMIT = 150.0
@@ -31,11 +31,11 @@ def _span(mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
     return low, np.clip((mean + reach).max(axis=1, keepdims=True), low + 1e-9, _LOG_LIMIT)
 
 
-def _edges(rows: Measurements, mean: Floats, variance: Floats, refinement: int) -> Floats:
+def _edges(rows: Releases, mean: Floats, variance: Floats, refinement: int) -> Floats:
     """Cells of true values: across the laws, around the released value, and in between."""
     value, (low, high) = rows.value[:, None], _span(mean, variance)
     reach = np.broadcast_to(rows.mechanism.reach(rows.scale, rows.value), len(value))[:, None]
-    is_discrete = rows.support != "continuous"
+    is_discrete = rows.mechanism.discrete
     anchor = np.log(np.maximum(np.maximum(value, reach / 60), float(is_discrete)))
     first, last = np.minimum(low, anchor - 3), np.maximum(high, anchor + 1)
     parts = [
@@ -44,11 +44,11 @@ def _edges(rows: Measurements, mean: Floats, variance: Floats, refinement: int) 
         value + reach * _AROUND_VALUE,
     ]
     if is_discrete:
-        parts.append((np.round(value) if rows.support == "count" else value) + _NEAR_INTEGERS)
+        parts.append(value + _NEAR_INTEGERS)
     return np.sort(np.maximum(np.hstack(parts), np.exp(first)), axis=1)
 
 
-def _lattice_nodes(rows: Measurements, edges: Floats) -> tuple[Floats, Floats]:
+def _lattice_nodes(rows: Releases, edges: Floats) -> tuple[Floats, Floats]:
     """The true value lies on the positive points of (released - ℤ), each standing for one cell."""
     first = (rows.value - np.ceil(rows.value) + 1)[:, None]
     steps = np.maximum(np.ceil(edges - first), 0)
@@ -59,24 +59,14 @@ def _lattice_nodes(rows: Measurements, edges: Floats) -> tuple[Floats, Floats]:
     return position, np.log(width / 2).repeat(2, axis=1) + rows.log_likelihood(points) - position
 
 
-def _nodes(rows: Measurements, edges: Floats) -> tuple[Floats, Floats]:
+def _nodes(rows: Releases, edges: Floats) -> tuple[Floats, Floats]:
     """Two Gauss-Legendre nodes in each cell: their log true values, and their log masses."""
-    if rows.support == "lattice":
+    if rows.mechanism.discrete:
         return _lattice_nodes(rows, edges)
     # From differences of the values, since the logs of huge counts hardly differ.
     width = np.log1p(np.diff(edges) / edges[:, :-1])
     true = (edges[:, :-1, None] * np.exp(width[:, :, None] * _GAUSS_NODES)).reshape(len(edges), -1)
-    if rows.support == "count":
-        below = np.floor(true)
-        down, up = rows.log_likelihood(below), rows.log_likelihood(below + 1)
-        larger = np.maximum(np.maximum(down, up), -1e300)
-        mixture = (1 - (true - below)) * np.exp(down - larger) + (true - below) * np.exp(
-            up - larger
-        )
-        log_likelihood = larger + np.log(mixture)
-    else:
-        log_likelihood = rows.log_likelihood(true)
-    return np.log(true), np.log(width / 2).repeat(2, axis=1) + log_likelihood
+    return np.log(true), np.log(width / 2).repeat(2, axis=1) + rows.log_likelihood(true)
 
 
 def _mattering(position: Floats, log_mass: Floats, mean: Floats, variance: Floats) -> np.ndarray:
@@ -137,7 +127,7 @@ def _convolve(
     return result + largest - 0.5 * np.log(2 * np.pi)
 
 
-def _integrate(rows: Measurements, mean: Floats, variance: Floats, refinement: int) -> Floats:
+def _integrate(rows: Releases, mean: Floats, variance: Floats, refinement: int) -> Floats:
     with np.errstate(divide="ignore"):
         position, log_mass = _nodes(rows, _edges(rows, mean, variance, refinement))
         kept = _mattering(position, log_mass, mean, variance)
@@ -146,7 +136,7 @@ def _integrate(rows: Measurements, mean: Floats, variance: Floats, refinement: i
     return _convolve(bumps[0], bumps[1], bumps[2], mean, np.maximum(variance, width**2 / 2))
 
 
-def log_marginal_likelihood(rows: Measurements, mean: Floats, variance: Floats) -> Floats:
+def log_marginal_likelihood(rows: Releases, mean: Floats, variance: Floats) -> Floats:
     """log P(released), if the log true value is N(mean, variance). A mean of -∞ is a true zero."""
     result = np.empty(mean.shape)
     is_zero = np.isneginf(mean[:, 0])

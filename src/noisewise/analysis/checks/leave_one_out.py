@@ -3,61 +3,100 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from noisewise._types import Floats
+from noisewise._types import Floats, Ints
 from noisewise.analysis.checks import importance, integration
-from noisewise.analysis.checks.measurements import Measurements
+from noisewise.analysis.checks.releases import Releases
 
 if TYPE_CHECKING:
+    from noisewise.areal.counts.predictive import CountPredictive
     from noisewise.areal.model.description import ArealModel
 
-_CELLS_PER_BLOCK = 64_000
+_CELLS_PER_BLOCK = 128_000
+_LARGEST_LOG_VALUE = 40.0  # beyond any released value
 
 
-def _check_block(
-    rows: Measurements, mean: Floats, variance: Floats, rng: np.random.Generator, normalise: bool
-) -> Floats:
-    log_likelihood = integration.log_marginal_likelihood(rows, mean, variance)
+class _Predictions(NamedTuple):
+    """What each draw says of each row, with the row's true value left unknown: (rows, draws).
+
+    `total` is that of the true value's probabilities, which is 1 but on a lattice.
+    """
+
+    log_likelihood: Floats
+    log_centre: Floats
+    replicates: Floats
+    total: Floats | float = 1.0
+
+
+def _of_counts(
+    predictive: CountPredictive, rows: Ints, releases: Releases, rng: np.random.Generator
+) -> _Predictions:
+    from noisewise.areal.counts.likelihoods import Measurements  # needs numba
+
+    measured = Measurements(rows, releases.value, releases.scale, releases.withheld, releases.lowest)
+    return _Predictions(
+        predictive.log_marginal_likelihood(releases.mechanism, measured),
+        predictive.log_means(rows),
+        predictive.replicates(rng, rows),
+    )
+
+
+def _of_lognormal(
+    cavities: tuple[Floats, Floats], rows: Ints, releases: Releases, rng: np.random.Generator, normalise: bool
+) -> _Predictions:
+    mean, variance = (np.array(draws[:, rows].T, float, order="C") for draws in cavities)
+    log_true = mean + np.sqrt(variance) * rng.standard_normal(mean.shape)
+    return _Predictions(
+        integration.log_marginal_likelihood(releases, mean, variance),
+        mean,
+        np.exp(np.minimum(log_true, _LARGEST_LOG_VALUE)),
+        integration.lattice_total(mean, variance) if normalise else 1.0,
+    )
+
+
+def _check_block(releases: Releases, predictions: _Predictions, rng: np.random.Generator) -> Floats:
+    log_likelihood, log_centre, replicates, total = predictions
     # Dividing the posterior by a row's likelihood takes that row out of it.
     log_weights, shape = importance.smooth(-log_likelihood)
     weights = np.exp(log_weights)
-    score = importance.log_sum(log_weights + log_likelihood)
-    if normalise:
-        score -= np.log((weights * integration.lattice_total(mean, variance)).sum(axis=1))
-    centre = np.where(np.isneginf(mean[:, 0]), -np.inf, np.sum(weights * mean.clip(-700), axis=1))
-    rank = rows.rank_among_replicates(mean, variance, weights, rng)
-    return np.column_stack([np.exp(np.minimum(centre, 700)), rank, score, shape])
+    score = importance.log_sum(log_weights + log_likelihood) - np.log((weights * total).sum(axis=1))
+    centre = np.sum(weights * log_centre.clip(-700), axis=1)
+    expected = np.where(np.isneginf(log_centre[:, 0]), 0, np.exp(np.minimum(centre, 700)))
+    rank = releases.rank_among_replicates(replicates, weights, rng)
+    return np.column_stack([expected, rank, score, shape])
 
 
 def check_rows(
     model: ArealModel,
     ids: Sequence[str],
-    cavities: tuple[Floats, Floats],
+    draws: tuple[Floats, Floats] | CountPredictive,
     rng: np.random.Generator,
 ) -> pd.DataFrame:
     """The table `checks`, with a row for each value that was released or withheld.
 
-    `cavities` are the posterior's draws of the mean and variance of each row's log true value,
-    given everything but that value. Integrating the value out, rather than weighting its own draws,
-    is what keeps the weights tame when the noise is small.
+    `draws` are the posterior's `predictive`, or its `cavities`: each row's law given everything but
+    its own true value. Integrating that value out, rather than weighting its own draws, is what
+    keeps the weights tame when the noise is small.
     """
-    measurements = Measurements.of(model)
-    measured = np.flatnonzero(~np.isnan(measurements.value))
-    values = measurements.value[measured]
+    releases = Releases.of(model)
+    measured = np.flatnonzero(~np.isnan(releases.value))
+    values = releases.value[measured]
     # On whole numbers, a lognormal density must be made to sum to 1 before it can be a score.
-    normalise = measurements.support == "lattice" and bool((values == np.round(values)).all())
+    normalise = releases.mechanism.discrete and bool((values == np.round(values)).all())
     results = np.empty((len(measured), 4))
-    step = max(1, _CELLS_PER_BLOCK // len(cavities[0]))
+    step = max(1, _CELLS_PER_BLOCK // len(draws[0] if isinstance(draws, tuple) else draws.shapes))
     for start in range(0, len(measured), step):
         rows = measured[start : start + step]
-        mean, variance = (np.array(draws[:, rows].T, float, order="C") for draws in cavities)
-        results[start : start + step] = _check_block(
-            measurements.take(rows), mean, variance, rng, normalise
-        )
+        block = releases.take(rows)
+        if isinstance(draws, tuple):
+            predictions = _of_lognormal(draws, rows, block, rng, normalise)
+        else:
+            predictions = _of_counts(draws, rows, block, rng)
+        results[start : start + step] = _check_block(block, predictions, rng)
     columns = dict(zip(("expected", "pit", "score", "pareto_k"), results.T, strict=True))
     return pd.DataFrame(
         {

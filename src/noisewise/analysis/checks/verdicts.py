@@ -13,6 +13,7 @@ from noisewise.analysis.checks.importance import UNRELIABLE_SHAPE
 _MOST_CLASSES = 5
 _FEWEST_IN_CLASS = 30
 _BLUR = 0.15
+_RARE = 0.005  # in either tail
 # Each share, what the model promises for it, and the least departure that is worth a warning.
 # No model of real counts is exact, so in a large table chance alone is too strict a standard.
 PROMISES = {"within_95": 0.95, "within_50": 0.5, "above_median": 0.5}
@@ -40,6 +41,15 @@ def score(checks: pd.DataFrame) -> dict[str, Any]:
         "rows": len(checks),
         "unreliable_rows": count_unreliable(checks),
     }
+
+
+def most_unlike_their_covariates(checks: pd.DataFrame, most: int) -> pd.DataFrame:
+    """The least probable of the rows whose released values lie outside their 99% ranges."""
+    # A withheld row's percentile is drawn at random, among those of the values in its range.
+    tail = (0.5 - (checks["pit"] - 0.5).abs()).where(checks["observed"].notna(), np.exp(checks["score"]))
+    # Any one large value is improbable, so values are compared by their density on the log scale.
+    density = checks["score"] + np.log1p(checks["observed"].clip(lower=0).fillna(0))
+    return checks.loc[density[tail < _RARE].nsmallest(most).index]
 
 
 def _shares(pit: Floats, smallest: float, largest: float) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from noisewise.analysis.checks.verdicts import most_unlike_their_covariates
 from noisewise.analysis.outputs import verdict, wording
 from noisewise.analysis.outputs.spelling import estimate_cells, number, percent, span
 from noisewise.analysis.result import FitData
@@ -167,11 +168,7 @@ def predictive_check(check: dict[str, Any]) -> Table:
 
 def surprises(checks: pd.DataFrame, most: int = 5) -> Table:
     """The least probable of the released values that lie outside their 99% ranges."""
-    # A withheld row's percentile is drawn at random, up to the probability of its being withheld.
-    tail = (0.5 - (checks["pit"] - 0.5).abs()).where(
-        checks["observed"].notna(), np.exp(checks["score"])
-    )
-    extreme = checks[tail < 0.005].nsmallest(most, "score")
+    extreme = most_unlike_their_covariates(checks, most)
     rows = [
         [
             row.id,

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from noisewise.analysis.checks.verdicts import most_unlike_their_covariates
 from noisewise.analysis.outputs.spelling import counted, listed, number
 from noisewise.analysis.result import FitData, StackData
 
@@ -139,6 +140,18 @@ def describe_score(run: dict[str, Any]) -> str:
     if unreliable := found["unreliable_rows"]:
         text += f" It may be too high for {unreliable:,} of the {counted(found['rows'], 'row')}."
     return text
+
+
+def describe_outliers(result: FitData, most: int = 3) -> str:
+    """The rows that are most unlike their covariates, or nothing if none stands out."""
+    if result.checks is None or not len(rows := most_unlike_their_covariates(result.checks, most)):
+        return ""
+    cases = [
+        f"{row.id} ({'withheld' if math.isnan(row.observed) else f'released as {number(row.observed)}'}"
+        f", where about {number(float(f'{row.expected:.2g}'))} was expected)"
+        for row in rows.itertuples()
+    ]
+    return f"Most unlike their covariates: {'; '.join(cases)}."
 
 
 def size_range(shares: dict[str, Any]) -> str:

@@ -129,6 +129,7 @@ def summarise(result: FitData) -> str:
     run = result.run
     verdicts = (
         verdict.describe_check(run),
+        verdict.describe_outliers(result),
         verdict.describe_score(run),
         verdict.describe_convergence(result) if result.converged else "NOT CONVERGED.",
     )

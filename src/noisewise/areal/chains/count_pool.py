@@ -39,9 +39,10 @@ class CountPool(ChainPool):
 
     def complete(self, posterior: Posterior) -> Posterior:
         made, (_, predictive, expected) = self.chains[0].made, self.stores
+        scale = self._prepared.problem.design.outlier_scale
         shapes = predictive.draws(made).reshape(-1, 3, self._prepared.empty.size)
         return replace(
             posterior,
-            predictive=CountPredictive(self._prepared, shapes),
+            predictive=CountPredictive(shapes, scale, self._prepared.empty),
             expected=expected.draws(made) if expected else None,
         )

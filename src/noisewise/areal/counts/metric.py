@@ -13,6 +13,8 @@ from scipy import sparse
 from noisewise._jit import array_kernel
 from noisewise._types import Floats, Ints
 
+_MOST_REPAIRS = 8
+
 
 class Factor(NamedTuple):
     """L with its rows in the order `order`: below its diagonal in compressed columns.
@@ -98,15 +100,32 @@ def to_standard(metric: Metric, force: Floats, standard: Floats) -> None:
             standard[j] += metric.root[i, j] * total
 
 
-def factorise(precision: sparse.csc_array, sums_to_zero: Floats) -> Factor:
-    """Of a positive definite `precision`, for moves that keep `sums_to_zero` @ local as it is."""
-    size = sums_to_zero.size
-    order, lower = np.arange(size), sparse.csc_array(precision.sqrt() if size else (0, 0))
-    if precision.nnz > size:
-        from scipy.sparse.linalg import splu  # slow to import, and often not needed
+def _decompose(matrix: sparse.sparray) -> tuple[Ints, sparse.sparray, Floats]:
+    """An order of the rows, and in that order the L and diagonal D of `matrix` = LDL'."""
+    size = matrix.shape[0]
+    if matrix.count_nonzero() <= size:
+        return np.arange(size), sparse.eye_array(size), matrix.diagonal()
+    from scipy.sparse.linalg import splu  # slow to import, and often not needed
 
-        parts = splu(sparse.csc_matrix(precision), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
-        order, lower = np.argsort(parts.perm_c), parts.L @ sparse.diags_array(parts.U.diagonal() ** 0.5)
+    parts = splu(sparse.csc_matrix(matrix), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+    return np.argsort(parts.perm_c), parts.L, parts.U.diagonal()
+
+
+def made_positive_definite(matrix: sparse.sparray) -> sparse.sparray:
+    """`matrix`, whose diagonal is positive, with that raised where need be."""
+    for _ in range(_MOST_REPAIRS):
+        order, _, pivots = _decompose(matrix)
+        if (pivots > 0).all():
+            return matrix
+        shortfall = np.maximum(-pivots, 0)[np.argsort(order)]
+        matrix = matrix + sparse.diags_array(np.minimum(1.5 * shortfall, matrix.diagonal()))
+    return matrix + sparse.diags_array(np.maximum(abs(matrix).sum(axis=1) - 2 * matrix.diagonal(), 0))
+
+
+def factorise(precision: sparse.sparray, sums_to_zero: Floats) -> Factor:
+    """Of a positive definite `precision`, for moves that keep `sums_to_zero` @ local as it is."""
+    order, lower, pivots = _decompose(precision)
+    size, lower = order.size, lower @ sparse.diags_array(np.sqrt(pivots))
     below = sparse.csc_array(sparse.tril(lower, -1))
     starts, rows = below.indptr.astype(np.int64), below.indices.astype(np.int64)
     factor = Factor(order, starts, rows, below.data, 1 / lower.diagonal(), np.zeros(size))

@@ -63,7 +63,7 @@ def prepare_counts(model: ArealModel) -> PreparedCounts:
 
     own = evidence.take(slice(rows))
     measured = np.isfinite(own.sd) | (tree.leaf != NONE)
-    layout = lay_out(model, own, measured, np.isfinite(own.sd) & np.isnan(model.observed))
+    layout = lay_out(model, own, measured, model.withheld & (own.lowest == 0))
     unknown = np.flatnonzero(measured & ~own.exact)
     windows, peaks = lay_out_windows(likelihoods, own, unknown, layout.design.outlier_scale)
     alone = unknown[tree.leaf[unknown] == NONE]

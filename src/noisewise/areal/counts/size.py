@@ -45,6 +45,7 @@ def suggested_log_counts(
     `columns` are of size 1, and each coefficient has a N(0, 5²) prior.
     """
     prior = np.eye(len(columns)) / 25
+    evidence = evidence._replace(sd=np.hypot(evidence.sd, 0.5))  # An exact 0 has no log.
     guess, weights = rough_log_values(evidence)
     slopes = np.linalg.solve(
         (columns * weights) @ columns.T + prior, columns @ (weights * (guess - offset))

@@ -11,7 +11,7 @@ from noisewise.areal.counts.density import Workspace, choose_pools, evaluate
 from noisewise.areal.counts.design import MEAN, PHI2, SPREAD, Design, Layout
 from noisewise.areal.counts.hierarchy import Centring, scale_effects
 from noisewise.areal.counts.iteration import State, Tuning
-from noisewise.areal.counts.metric import Factor, Metric, factorise, solve
+from noisewise.areal.counts.metric import Factor, Metric, factorise, made_positive_definite, solve
 from noisewise.areal.counts.problem import PreparedCounts
 from noisewise.areal.counts.tree import consistent_counts, with_sums
 from noisewise.areal.model.priors import ODDS_CENTRE
@@ -97,18 +97,30 @@ def _prior_precision(design: Design, state: State) -> sparse.csr_array:
     )
 
 
-def _incidence(design: Design, state: State, target: int) -> sparse.csr_array:
-    """The derivatives of the rows' predictor `target` by the local parameters."""
-    terms = design.terms
+def _data_precision(design: Design, state: State, of_rows: Floats) -> sparse.csr_array:
+    """The likelihood's curvature by the local parameters, from that of the rows."""
+    terms, size = design.terms, design.size.size
     is_noisy = np.arange(terms.target.size) >= terms.ranks.size
-    factor = np.where(is_noisy, state.position[terms.parameter], 1.0) * (terms.target == target)
-    rows = np.broadcast_to(np.arange(design.size.size), terms.index.shape)
-    entries = (terms.weight * factor[:, None]).ravel(), (rows.ravel(), terms.index.ravel())
-    return sparse.csr_array(entries, shape=(design.size.size, terms.starts[-1]))
+    factor = np.where(is_noisy, state.position[terms.parameter], 1.0)[:, None]
+    places = np.broadcast_to(np.arange(size), terms.index.shape).ravel(), terms.index.ravel()
+
+    def by_effect(values: Floats) -> sparse.csr_array:
+        entries = (values * factor * (terms.weight != 0)).ravel()
+        return sparse.csr_array((entries, places), shape=(size, terms.starts[-1]))
+
+    precision = sum(
+        by_effect(terms.weight * (terms.target == target)[:, None]).T @ by_effect(of_rows[:, target])
+        for target in (MEAN, SPREAD)
+    )
+    return 0.5 * (precision + precision.T)
 
 
 class _Curvature(NamedTuple):
-    """The log posterior's at one state: by each row's two predictors, and along given directions."""
+    """The log posterior's at one state.
+
+    `of_rows` is (terms, 2, rows): the fall in the forces on each row's two predictors, as all of a
+    term's effects rise together. `along` is the fall in every force along each global direction.
+    """
 
     of_rows: Floats
     along: Floats
@@ -131,7 +143,7 @@ class Tuner:
             metric=Metric(
                 _inverse_root(guess),
                 np.zeros((len(guess), size)),
-                factorise(sparse.eye_array(size, format="csc"), np.zeros(size)),
+                factorise(sparse.eye_array(size), np.zeros(size)),
             ),
             proposals=make_proposals(prepared, mean, self._variance),
             step=np.array([_FIRST_STEP]),
@@ -157,12 +169,13 @@ class Tuner:
         problem, position, forces = self._prepared.problem, self._state.position, self._work.rows.predictor_forces
         choose_pools(self._rng, problem, self._state.counts, self._work)
         self._here = here = self._force(position)
-        of_rows = forces.copy()
-        for target in (MEAN, SPREAD) if problem.design.terms.target.size else ():
+        terms = problem.design.terms
+        of_rows = np.repeat(forces[None], terms.target.size, axis=0)
+        for curvature, target, weight in zip(of_rows, terms.target, terms.weight, strict=True):
             offsets = problem.design.offsets.copy()
-            offsets[target] += _PREDICTOR_NUDGE
+            offsets[target] += _PREDICTOR_NUDGE * weight
             self._force(position, problem.design._replace(offsets=offsets))
-            of_rows[target] = (of_rows[target] - forces[target]) / _PREDICTOR_NUDGE
+            curvature[:] = (curvature - forces) / _PREDICTOR_NUDGE
         nudge = _STANDARD_NUDGE * (-1) ** len(self._measured)
         along = [(here - self._force(position + nudge * each)) / nudge for each in self._directions()]
         self._measured.append(_Curvature(np.nan_to_num(of_rows), np.nan_to_num(along)))
@@ -194,14 +207,11 @@ class Tuner:
         of_rows, along = (np.mean(part, axis=0) for part in zip(*self._measured, strict=True))
         self._measured, (root, shear, factor) = [], self.tuning.metric
         if shear.size:
-            precision = prior = _prior_precision(design, state)
-            for target, curvature in enumerate(of_rows):
-                # Rows in a tail curve the wrong way. They count as flat, and the rest make up for it.
-                positive = np.maximum(curvature, 0)
-                positive *= max(curvature.sum() / (positive.sum() + 1e-300), 0.3)
-                incidence = _incidence(design, state, target)
-                precision = precision + incidence.T @ sparse.diags_array(positive) @ incidence
-            factor = factorise(sparse.csc_array(precision), self._prepared.layout.sums_to_zero)
+            prior, data = _prior_precision(design, state), _data_precision(design, state, of_rows)
+            # In a heavy tail the likelihood curves the wrong way, but only for a while.
+            data = data + sparse.diags_array(np.maximum(-data.diagonal(), 0))
+            precision = 0.5 * prior + made_positive_definite(0.5 * prior + data)
+            factor = factorise(precision, self._prepared.layout.sums_to_zero)
             corrections = [self._correction(factor, each[len(root) :]) for each in along]
             shear = shear + np.linalg.solve(root.T, corrections)
             self._recentre(np.clip(1 - prior.diagonal() / precision.diagonal(), 0, 0.999))
