@@ -6,9 +6,7 @@ retries: 2 # each with more memory and time
 # A site without accounting has no sacct, and Snakemake would wait for ever.
 slurm-status-command: squeue
 
-# Every job uses one thread. Times are in minutes, and allow for compiling on a new CPU type.
-default-resources:
-  mem_mb: 1500 * attempt
-  runtime: 30 * attempt
-  # slurm_account: name
-  # slurm_partition: name
+# Memory and time are the config's `resources`. If your site needs them:
+# default-resources:
+#   slurm_account: name
+#   slurm_partition: name

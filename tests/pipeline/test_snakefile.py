@@ -10,10 +10,14 @@ import struct
 import termios
 import time
 from contextlib import suppress
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
+import yaml
 from PIL import Image
+
+from noisewise.pipeline import hooks
 
 TOY = "src/noisewise/studies/toy"
 TABLE_1, TABLE_2 = (f"results/toy/tables/toy_table_0{number}.csv" for number in (1, 2))
@@ -183,7 +187,7 @@ def test_a_bad_config_names_its_key(project):
     project.config["sead"] = 2
     project.run(succeeds=False)
     assert "config key sead: is unknown; did you mean seed?" in project.output
-    assert "Traceback" not in project.output
+    assert not re.search(r'Traceback|File "|in file|Error', project.output)
 
 
 def test_the_report_the_comparison_and_the_record_of_resources(finished):
@@ -251,15 +255,60 @@ def test_the_rule_graph_shows_the_study(project):
     }
 
 
-def test_the_workflow_runs_as_a_module_of_another(project):
+def test_nested_values_on_the_command_line_are_read_as_in_a_file(project):
+    project.run("--config", "toy={studies: {counties: {epsilons: [1, 0.2]}}}", "seed=1")
+    assert project.simulated == replicates("counties", [0.2])
+
+
+def use_as_module(project, *arguments, directive="", succeeds=True):
+    """The config has only the keys that it changes, and the user's hooks come before and after."""
     (project.folder / "outer.smk").write_text(
-        'configfile: "config/config.yaml"\n'
-        'module papers:\n    snakefile: "workflow/Snakefile"\n    config: config\n'
-        "use rule * from papers\n"
+        'onstart:\n    print("Their start")\n'
+        f'module papers:\n    snakefile: "workflow/Snakefile"\n    config: config\n{directive}'
+        "use rule * from papers as our_*\n"
+        'onsuccess:\n    print("Their end")\n'
     )
+    project.run(*arguments, "--snakefile", "outer.smk", succeeds=succeeds)
+
+
+def test_as_a_module_on_a_cluster_it_keeps_hooks_local_rules_and_resources(project):
+    pytest.importorskip("snakemake_executor_plugin_cluster_generic")
+    submit = project.folder / "submit"
+    submit.write_text('#!/bin/sh\necho "$1 $2 $3" >> submitted.txt\nsh "$4" >&2\necho 1\n')
+    submit.chmod(0o700)
     project.edit("values.txt", "200.125", "900")
-    project.run("--snakefile", "outer.smk")
-    assert project.jobs == ["build_toy_comparison_all", "report"]
+    project.config["resources"] = {"mem_mb": 1234}
+    project.config["data"]["files"]["credit"] = "An office"
+    use_as_module(
+        project,
+        *("results/toy/comparisons/toy_comparison_all.csv", "our_prepare_region"),
+        *("--executor=cluster-generic", "--jobs=2", "--seconds-between-status-checks=0"),
+        "--cluster-generic-submit-cmd=./submit {rule} {resources.mem_mb} {resources.runtime}",
+    )
+    assert project.read("submitted.txt") == "our_build_toy_comparison_all 1234 30\n"
+    assert "our_build_region" in project.output
+    assert "900" in project.read("results/toy/comparisons/toy_comparison_all.csv")
+    assert re.search(r"Their start[\s\S]*Their end", project.output)
+    assert yaml.safe_load(project.read("results/toy/config.yaml"))["seed"] == 1
+
+
+def test_as_a_module_it_refuses_a_prefix(project):
+    use_as_module(project, directive='    prefix: "inner"\n', succeeds=False)
+    assert "does not support prefix" in project.output
+
+
+def test_every_rule_that_runs_a_job_declares_its_memory_and_time(repository):
+    rules = "".join(path.read_text() for path in repository.glob("workflow/rules/*.smk"))
+    assert rules.count(" shell:") == rules.count(" mem_mb=") == rules.count(" runtime=") > 0
+
+
+@pytest.mark.parametrize("absent", ["_onstart", "_onsuccess", "execute"])
+def test_a_private_name_that_snakemake_lacks_stops_the_run(absent, monkeypatch):
+    said, names = [], {"_onstart", "_onsuccess", "execute"} - {absent}
+    monkeypatch.setattr(hooks.logger, "error", said.append)
+    with pytest.raises(SystemExit):
+        hooks.add_hooks(SimpleNamespace(**dict.fromkeys(names)), print, print)
+    assert f"has no workflow.{absent}" in said[0]
 
 
 @pytest.mark.parametrize("limit", [(), ("--max-jobs-per-timespan=5/1s",)])

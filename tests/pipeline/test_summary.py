@@ -18,6 +18,7 @@ def summary_of(folder, replicates=100, studies=()):
     product = {"kind": "comparison", "paper": "klein", "stem": "cells"}
     products = [{**product, "outputs": {"csv": folder / "cells.csv"}}]
     contents = {"run": "own", "seed": 1, "region": None, "versions": {}, "receipts": {}}
+    contents |= {"commit": "", "headings": {}, "files": {}}
     return Summary({**contents, "products": products, "studies": studies})
 
 

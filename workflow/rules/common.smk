@@ -1,12 +1,11 @@
 # The run's plan, what the rules share, and what happens at the start and the end.
 
 import sys
-from contextlib import contextmanager
+from operator import attrgetter
 
-from snakemake.exceptions import WorkflowError
 from snakemake.settings.enums import Quietness
 
-from noisewise.errors import InputError
+from noisewise.pipeline import hooks
 from noisewise.pipeline.config import validate
 from noisewise.pipeline.display import Display
 from noisewise.pipeline.run import Run
@@ -14,19 +13,12 @@ from noisewise.pipeline.run import Run
 # A job's settings travel in its order, a file, so no text from a config ever reaches the shell.
 CARRY_OUT = "{params.python:q} -m noisewise.pipeline {params.order:q} > {log:q} 2>&1"
 
-
-@contextmanager
-def plain_errors():
-    """Report a user's mistake without a traceback."""
-    try:
-        yield
-    except InputError as error:
-        raise WorkflowError(str(error)) from None
-
-
-with plain_errors():
-    validate(config, ROOT)
-    RUN = Run(config, ROOT)
+# A copy, since a module's config belongs to the workflow that uses it.
+SETTINGS = dict(config)
+with hooks.plain_errors():
+    hooks.refuse_prefix(workflow)
+    validate(SETTINGS, ROOT, hooks.private(workflow, "config_settings.config"))
+    RUN = Run(SETTINGS, ROOT)
 LAYOUT = RUN.layout
 
 
@@ -45,6 +37,21 @@ def order(job=None):
     return lambda wildcards, input: LAYOUT.order(job.key if job else wildcards.key)
 
 
+def resource(name):
+    """The config's amount of a resource, and as much again on each retry."""
+    return lambda wildcards, attempt: SETTINGS["resources"][name] * attempt
+
+
+def release_inputs(name):
+    """The release plans its jobs only when they are asked for, so its mistakes show only here."""
+
+    def inputs(wildcards):
+        with hooks.plain_errors():
+            return attrgetter(name)(RUN.release)
+
+    return inputs
+
+
 def guarded_inputs(job):
     """The inputs of a job whose outputs have fixed names, forcing it unless its receipt is current.
 
@@ -52,13 +59,14 @@ def guarded_inputs(job):
     imported module. The receipt lies with the results, and its key covers both.
     """
     if not job.is_done() and any(Path(path).exists() for path in job.outputs):
-        workflow.dag.forcefiles.update(job.outputs)
+        hooks.private(workflow, "dag.forcefiles").update(job.outputs)
     return job.inputs
 
 
 def fitted_groups(wildcards):
     """The inputs of merge_release, which are known only after the checkpoint."""
-    guarded_inputs(RUN.release.merge)
+    with hooks.plain_errors():
+        guarded_inputs(RUN.release.merge)
     checkpoints.split_release.get(key=RUN.release.data.split.key)
     RUN.plan_release_batches()
     return RUN.release.merge.inputs
@@ -88,34 +96,22 @@ def pending_jobs():
     return {numbers[job.outputs[0]]: job for job in RUN.jobs if job.outputs[0] in numbers}
 
 
-def lift_default_rate_limit():
-    """Under a rate limit, each finished job makes Snakemake 9.27 poll once more every second.
-
-    After 200 jobs that takes a quarter of a core. No run comes near the default limit, so only a
-    limit that the user chose is kept.
-    """
-    limit = workflow.scheduling_settings.max_jobs_per_timespan
-    if limit and (limit.max_jobs, limit.timespan) == (100, 1):
-        workflow.scheduler.job_rate_limiter = None
+def start():
+    hooks.lift_default_rate_limit(workflow)
+    RUN.start()
 
 
-def start(log):
-    lift_default_rate_limit()
-    with plain_errors():
-        RUN.start()
-
-
-def succeed(log):
+def succeed():
     RUN.finish()
     DISPLAY.succeed()
 
 
+hooks.add_hooks(workflow, start, succeed)
+
 DISPLAY = Display(pending_jobs, RUN.closing)
-# Whoever asks Snakemake for more or for less gets its own output.
+# Whoever asks Snakemake for more or for less, or has rules of their own, gets its own output.
 ASKED = workflow.output_settings
 if workflow.is_main_process and not (ASKED.dryrun or ASKED.verbose or ASKED.printshellcmds):
     if set(ASKED.quiet or ()) <= {Quietness.HOST, Quietness.REASON}:
-        DISPLAY.take_over()
-
-# The directives onstart and onsuccess would be ignored where this workflow is used as a module.
-workflow._onstart, workflow._onsuccess = start, succeed
+        if not hooks.is_module(workflow):
+            DISPLAY.take_over()

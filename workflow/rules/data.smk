@@ -2,27 +2,32 @@
 #
 # Downloads are not outputs, since Snakemake deletes those before it reruns a job. The API key goes
 # from the environment to the process and nowhere else: Snakemake records params and commands.
+# These rules are local, since a cluster's nodes often have no network.
 
-from noisewise.pipeline.county_data import FETCHED
+import re
+
+from noisewise.pipeline.county_data import COUNT_FILES, FETCHED, MATRICES
+from noisewise.pipeline.layout import REGIONS
 
 DATA = RUN.data
-
-
-# A cluster's nodes often have no network.
-localrules:
-    fetch_counts,
-    fetch_adjacency,
-    fetch_boundaries,
-    build_adjacency,
-    build_region,
+REGION_NAMES = "|".join(
+    re.escape(each.folder.path.removeprefix(f"{REGIONS}/"))
+    for each in (DATA.labelled, DATA.unlabelled)
+)
 
 
 rule fetch_counts:
-    """Each group's counts in the census of 2000, that of 2010, or the ACS of 2005-2009."""
+    """Each group's true counts, or one of its covariates."""
     output:
-        f"{FETCHED}/count_{{year,2000|2010|acs}}-{{key}}.json",
+        f"{FETCHED}/{{part}}-{{key}}.json",
     log:
-        "logs/regions/fetch_counts_{year}-{key}.log",
+        "logs/regions/fetch_{part}-{key}.log",
+    wildcard_constraints:
+        part=r"(count|column)_\w+",
+    localrule: True
+    resources:
+        mem_mb=resource("mem_mb"),
+        runtime=resource("runtime"),
     params:
         python=python,
         order=order(),
@@ -36,6 +41,10 @@ rule fetch_adjacency:
         f"{FETCHED}/adjacency-{{key}}.json",
     log:
         "logs/regions/fetch_adjacency-{key}.log",
+    localrule: True
+    resources:
+        mem_mb=resource("mem_mb"),
+        runtime=resource("runtime"),
     params:
         python=python,
         order=order(),
@@ -49,6 +58,10 @@ rule fetch_boundaries:
         f"{FETCHED}/boundaries-{{key}}.json",
     log:
         "logs/regions/fetch_boundaries-{key}.log",
+    localrule: True
+    resources:
+        mem_mb=resource("mem_mb"),
+        runtime=resource("runtime"),
     params:
         python=python,
         order=order(),
@@ -59,29 +72,41 @@ rule fetch_boundaries:
 rule build_adjacency:
     """The adjacency matrices of the region and its sub-region."""
     input:
-        DATA.adjacency.inputs,
+        lambda wildcards: DATA.region_at(wildcards.region).adjacency.inputs,
     output:
-        DATA.adjacency.outputs,
+        [f"{REGIONS}/{{region}}/{name}" for name in MATRICES],
     log:
-        f"logs/regions/build_adjacency-{DATA.adjacency.key}.log",
+        "logs/regions/{region}/build_adjacency.log",
+    wildcard_constraints:
+        region=REGION_NAMES,
+    localrule: True
+    resources:
+        mem_mb=resource("mem_mb"),
+        runtime=resource("runtime"),
     params:
         python=python,
-        order=order(DATA.adjacency),
+        order=lambda wildcards, input: LAYOUT.order(DATA.region_at(wildcards.region).adjacency.key),
     shell:
         CARRY_OUT
 
 
 rule build_region:
-    """The counts and outlines of the region's areas, and where they came from."""
+    """The counts of the region's areas, where they came from, and any outlines."""
     input:
-        DATA.region.inputs,
+        lambda wildcards: DATA.region_at(wildcards.region).region.inputs,
     output:
-        DATA.region.outputs,
+        [f"{REGIONS}/{{region}}/{name}" for name in COUNT_FILES],
     log:
-        f"logs/regions/build_region-{DATA.region.key}.log",
+        "logs/regions/{region}/build_region.log",
+    wildcard_constraints:
+        region=REGION_NAMES,
+    localrule: True
+    resources:
+        mem_mb=resource("mem_mb"),
+        runtime=resource("runtime"),
     params:
         python=python,
-        order=order(DATA.region),
+        order=lambda wildcards, input: LAYOUT.order(DATA.region_at(wildcards.region).region.key),
     shell:
         CARRY_OUT
 
@@ -89,5 +114,5 @@ rule build_region:
 rule prepare_region:
     """The county data, and nothing else."""
     input:
-        DATA.adjacency.outputs,
-        DATA.region.outputs,
+        DATA.labelled.adjacency.outputs,
+        DATA.labelled.region.outputs,

@@ -3,19 +3,16 @@
 WORK = RUN.release.work
 
 
-localrules:
-    fetch_release_counts,
-    fetch_release_covariates,
-    fetch_release_boundaries,
-    split_release,
-
-
 rule fetch_release_counts:
     """The chosen groups' published counts: from the API, the bulk file or your own."""
     output:
         f"{WORK}/counts-{{key}}.parquet",
     log:
         f"{LAYOUT.logs}/release/counts-{{key}}.log",
+    localrule: True
+    resources:
+        mem_mb=resource("mem_mb"),
+        runtime=resource("runtime"),
     params:
         python=python,
         order=order(),
@@ -29,6 +26,10 @@ rule fetch_release_covariates:
         f"{WORK}/covariates-{{key}}.parquet",
     log:
         f"{LAYOUT.logs}/release/covariates-{{key}}.log",
+    localrule: True
+    resources:
+        mem_mb=resource("mem_mb"),
+        runtime=resource("runtime"),
     params:
         python=python,
         order=order(),
@@ -42,6 +43,10 @@ rule fetch_release_boundaries:
         f"{WORK}/boundaries-{{key}}.data",
     log:
         f"{LAYOUT.logs}/release/boundaries-{{key}}.log",
+    localrule: True
+    resources:
+        mem_mb=resource("mem_mb"),
+        runtime=resource("runtime"),
     params:
         python=python,
         order=order(),
@@ -52,11 +57,15 @@ rule fetch_release_boundaries:
 checkpoint split_release:
     """A hash of each group's data, from which the groups still to be fitted are put in batches."""
     input:
-        lambda wildcards: RUN.release.data.split.inputs,
+        release_inputs("data.split.inputs"),
     output:
         f"{WORK}/index-{{key}}.json",
     log:
         f"{LAYOUT.logs}/release/index-{{key}}.log",
+    localrule: True
+    resources:
+        mem_mb=resource("mem_mb"),
+        runtime=resource("runtime"),
     params:
         python=python,
         order=order(),
@@ -72,6 +81,9 @@ rule fit_release:
         receipt=f"{WORK}/batches/{{key}}.json",
     log:
         f"{LAYOUT.logs}/release/fit-{{key}}.log",
+    resources:
+        mem_mb=resource("mem_mb"),
+        runtime=resource("runtime"),
     params:
         python=python,
         order=order(),
@@ -83,11 +95,14 @@ rule map_release:
     """A map of each group of a batch."""
     input:
         f"{WORK}/batches/{{batch}}.zip",
-        lambda wildcards: RUN.release.fetched_outlines,
+        release_inputs("fetched_outlines"),
     output:
         f"{WORK}/maps/{{batch,[0-9a-f]+}}-{{key}}.zip",
     log:
         f"{LAYOUT.logs}/release/map-{{batch}}-{{key}}.log",
+    resources:
+        mem_mb=resource("mem_mb"),
+        runtime=resource("runtime"),
     params:
         python=python,
         order=lambda wildcards, input: LAYOUT.order(f"{wildcards.batch}-{wildcards.key}"),
@@ -98,13 +113,16 @@ rule map_release:
 rule merge_release:
     """One Parquet file, the tables, the maps and the report."""
     input:
-        lambda wildcards: RUN.release.fetched_outlines,
+        release_inputs("fetched_outlines"),
         fitted_groups,
     output:
         RUN.release.outputs,
         receipt=RUN.release.receipt,
     log:
         f"{LAYOUT.logs}/release/merge.log",
+    resources:
+        mem_mb=resource("mem_mb"),
+        runtime=resource("runtime"),
     params:
         python=python,
         order=lambda wildcards, input: LAYOUT.order(RUN.release.merge.key),

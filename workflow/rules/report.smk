@@ -1,6 +1,7 @@
 # The report, and the committed snapshot.
 
 
+# Both rules are local: their keys hold the commit, and a cluster's nodes may have no git.
 rule write_report:
     """One page with every figure and table, and the comparison with the published values."""
     input:
@@ -10,6 +11,10 @@ rule write_report:
         receipt=RUN.report.receipt,
     log:
         f"{LAYOUT.logs}/write_report.log",
+    localrule: True
+    resources:
+        mem_mb=resource("mem_mb"),
+        runtime=resource("runtime"),
     params:
         python=python,
         order=order(RUN.report),
@@ -28,6 +33,9 @@ rule reference:
     log:
         f"{LAYOUT.logs}/reference.log",
     localrule: True
+    resources:
+        mem_mb=resource("mem_mb"),
+        runtime=resource("runtime"),
     params:
         python=python,
         order=order(RUN.reference),

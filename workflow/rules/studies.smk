@@ -7,13 +7,16 @@ for study in RUN.studies.values():
         name:
             f"simulate_{study.name}"
         input:
-            RUN.region.files if study.uses_region else [],
+            study.region.files if study.uses_region else [],
         output:
             rows=f"{LAYOUT.batches}/{study.name}/{{key}}.zip",
             receipt=f"{LAYOUT.batches}/{study.name}/{{key}}.json",
         log:
             f"{LAYOUT.logs}/simulate/{study.name}/{{key}}.log",
         priority: lambda wildcards: 2 if wildcards.key in RUN.first_batches else 0
+        resources:
+            mem_mb=resource("mem_mb"),
+            runtime=resource("runtime"),
         params:
             python=python,
             order=order(),
@@ -31,6 +34,9 @@ for study in RUN.studies.values():
         log:
             f"{LAYOUT.logs}/collect_{study.name}.log",
         priority: 1
+        resources:
+            mem_mb=resource("mem_mb"),
+            runtime=resource("runtime"),
         params:
             python=python,
             order=order(study.collection),
@@ -51,6 +57,9 @@ for job in RUN.builds:
         log:
             f"{LAYOUT.logs}/{job.name}.log",
         priority: 1
+        resources:
+            mem_mb=resource("mem_mb"),
+            runtime=resource("runtime"),
         params:
             python=python,
             order=order(job),

@@ -10,4 +10,11 @@ properties:
     pattern: '^[A-Za-z0-9][A-Za-z0-9_-]*$'
     not: {enum: [reference, regions]}
   seed: {type: integer, minimum: 0}
-  papers: {type: array, minItems: 1, uniqueItems: true}
+  papers: {type: array, uniqueItems: true}
+  resources:
+    description: What each job asks of a cluster, in megabytes and minutes.
+    type: object
+    additionalProperties: false
+    properties:
+      mem_mb: {type: integer, minimum: 1}
+      runtime: {type: integer, minimum: 1}

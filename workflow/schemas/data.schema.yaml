@@ -6,7 +6,7 @@ required: [source, subregion, files, api, simulated]
 properties:
   source: {enum: [auto, files, api, simulated]}
   subregion:
-    type: object
+    type: [object, "null"]
     additionalProperties: false
     required: [name, prefix]
     properties:
@@ -32,6 +32,13 @@ properties:
         additionalProperties: false
         required: &counts [count_2010, count_2000, count_acs]
         properties: {count_2010: *text, count_2000: *text, count_acs: *text}
+      truth: {type: [string, "null"], minLength: 1}
+      covariates:
+        type: [object, "null"]
+        propertyNames:
+          <<: *group
+          not: {enum: [geoid, group, count_2010, intercept, truth]}
+        additionalProperties: {type: [string, "null"], minLength: 1}
       labels: {type: object, additionalProperties: *text}
       reading:
         type: object

@@ -20,6 +20,7 @@ import pandas as pd
 from noisewise.census import api
 from noisewise.census.downloads import Downloads, checksum
 from noisewise.census.region import write_pairs
+from noisewise.census.source import COUNTS, TRUTH
 from noisewise.census.stand_in import simulate_region
 from noisewise.errors import InputError
 from noisewise.io.adjacency import read_adjacency
@@ -62,7 +63,9 @@ def _own_counts(part: str, settings: Settings) -> tuple[pd.DataFrame, dict[str, 
 
     def counts(group: str) -> np.ndarray:
         name = settings["column"].replace("{group}", group)
-        values = table.numbers(name, allow_missing=part != "count_2010")
+        if part not in COUNTS:  # A covariate of the user's own may be any number.
+            return table.numbers(name)
+        values = table.numbers(name, allow_missing=part != TRUTH)
         is_count = (values >= 0) & (values < 2**53) & (values == np.floor(values))
         table.require(is_count | np.isnan(values), name, "{cell} is not a count")
         return values

@@ -16,8 +16,8 @@ import scipy.io
 from scipy import sparse
 
 from noisewise.census import fetch, stand_in
-from noisewise.census.region import COUNT_COLUMNS, Region, read_region, write_pairs, write_region
-from noisewise.census.source import FILES, Source
+from noisewise.census.region import Region, read_region, write_pairs, write_region
+from noisewise.census.source import COUNTS, FILES, PAPERS_COLUMNS, TRUTH, Source
 from noisewise.errors import InputError
 from noisewise.io.adjacency import read_adjacency
 from noisewise.io.atomic import atomic_path, write_text
@@ -27,6 +27,7 @@ from noisewise.io.ids import name_some
 # Filling is for the odd county that was created or renamed, not for a missing column.
 _MOST_FILLED = 0.05
 _SMALLEST_SUBREGION = 5
+_OKLAHOMA = "40"
 _SUBSTITUTES = {"count_2000": "count_acs", "count_acs": "count_2000"}
 
 
@@ -59,6 +60,23 @@ def _load(path: str | Path) -> dict[str, Any]:
     return json.loads(Path(path).read_bytes())
 
 
+def _subregion(source: Source, counts: Mapping[str, Any]) -> Mapping[str, str] | None:
+    """The config's sub-region. Data from elsewhere need not switch off the default, Oklahoma."""
+    subregion, areas = source.settings["subregion"], next(iter(counts["counts"].values()))
+    if subregion is None:
+        return None
+    inside = sum(area.startswith(subregion["prefix"]) for area in areas)
+    if not inside and subregion["prefix"] == _OKLAHOMA:
+        return None
+    if inside < _SMALLEST_SUBREGION:
+        raise InputError(
+            f"config key data.subregion.prefix: {inside} IDs start with {subregion['prefix']!r}, "
+            f"and the study needs {_SMALLEST_SUBREGION}; for no sub-region, set data.subregion "
+            "to null"
+        )
+    return subregion
+
+
 def _describe(source: Source, counts: Mapping[str, Any]) -> dict[str, Any]:
     """How outputs name the data, their groups and their sub-region."""
     if source.simulated:
@@ -70,7 +88,9 @@ def _describe(source: Source, counts: Mapping[str, Any]) -> dict[str, Any]:
     else:
         label = "US Census Bureau data API"
         groups = {group: settings["groups"][group]["label"] for group in counts["counts"]}
-    described = {"label": label, "groups": groups, "subregion": settings["subregion"]}
+    described = {"label": label, "groups": groups, "subregion": _subregion(source, counts)}
+    if source.column_labels != PAPERS_COLUMNS:
+        described["columns"] = source.column_labels
     return {"source": source.kind, "simulated": False, **described}
 
 
@@ -99,60 +119,61 @@ def build_adjacency(
     kind: str, settings: Mapping[str, Any], fetched: Mapping[str, str], folder: str
 ) -> None:
     """Write the adjacency of the areas of 2010 and of the sub-region, and the areas' order."""
-    source, counts = Source(kind, settings), _load(fetched["count_2010"])
+    source, counts = Source(kind, settings), _load(fetched[TRUTH])
     # The rows' order matters only to a graph that gives positions in place of IDs.
     rows = list(next(iter(counts["counts"].values())))
     areas = sorted(rows)
-    adjacency, notes = _read_part(
-        source,
-        "adjacency",
-        fetched["adjacency"],
-        lambda path: read_adjacency(path).align(areas, rows),
-    )
-    prefix = _describe(source, counts)["subregion"]["prefix"]
-    inside = np.flatnonzero([area.startswith(prefix) for area in areas])
-    if len(inside) < _SMALLEST_SUBREGION:
-        raise InputError(
-            f"config key data.subregion.prefix: {len(inside)} IDs start with {prefix!r}, "
-            f"and the study needs {_SMALLEST_SUBREGION}"
+    matrix, notes = sparse.csr_array((len(areas), len(areas))), list[str]()
+    if "adjacency" in fetched:
+        adjacency, notes = _read_part(
+            source,
+            "adjacency",
+            fetched["adjacency"],
+            lambda path: read_adjacency(path).align(areas, rows),
         )
-    write_pairs(areas, adjacency.matrix, Path(folder, "adjacency.csv"))
-    _write_matrix(adjacency.matrix, Path(folder, "adjacency.mtx"))
-    _write_matrix(adjacency.matrix[inside][:, inside], Path(folder, "adjacency_subregion.mtx"))
+        matrix = adjacency.matrix
+    inside = np.flatnonzero(Region(areas, {}, matrix, _describe(source, counts)).in_subregion)
+    write_pairs(areas, matrix, Path(folder, "adjacency.csv"))
+    _write_matrix(matrix, Path(folder, "adjacency.mtx"))
+    _write_matrix(matrix[inside][:, inside], Path(folder, "adjacency_subregion.mtx"))
     order = {"areas": areas, "subregion": [areas[row] for row in inside]}
-    summary = {**order, "edges": adjacency.edges, "notes": notes}
+    summary = {**order, "edges": matrix.nnz // 2, "notes": notes}
     write_text(Path(folder, "adjacency.json"), json.dumps(summary) + "\n")
 
 
 def build_region(
     kind: str, settings: Mapping[str, Any], fetched: Mapping[str, str], folder: str
 ) -> None:
-    """Join the three years' counts and the outlines to the areas of `build_adjacency`."""
+    """Join the columns, and any outlines in `fetched`, to the areas of `build_adjacency`."""
     source, graph = Source(kind, settings), _load(Path(folder, "adjacency.json"))
-    records = {part: _load(fetched[part]) for part in (*COUNT_COLUMNS, *FILES)}
-    areas, first = graph["areas"], records["count_2010"]
-    boundaries, notes = _read_part(
-        source, "boundaries", fetched["boundaries"], lambda path: read_boundaries(path, areas)
-    )
-    notes = [*graph["notes"], *notes]
+    records = {part: _load(path) for part, path in fetched.items()}
+    areas, first, notes, outlines = graph["areas"], records[TRUTH], graph["notes"], None
+    if "boundaries" in fetched:
+        boundaries, unmatched = _read_part(
+            source, "boundaries", fetched["boundaries"], lambda path: read_boundaries(path, areas)
+        )
+        outlines, notes = boundaries.outlines, [*notes, *unmatched]
     notes += dict.fromkeys(note for each in records.values() for note in each.get("notes", []))
     counts = {}
     for group in first["counts"]:
-        years = {column: records[column]["counts"][group] for column in COUNT_COLUMNS}
-        frame = pd.DataFrame(years, dtype=float).reindex(areas)
-        counts[group], filled = _fill_covariates(frame, f"{first['name']}, group {group}")
-        notes += filled
+        columns = {name: records[part]["counts"][group] for part, name in source.columns.items()}
+        frame = pd.DataFrame(columns, dtype=float).reindex(areas)
+        if tuple(source.columns) == COUNTS:
+            counts[group], filled = _fill_covariates(frame, f"{first['name']}, group {group}")
+            notes += filled
+        else:
+            counts[group] = frame.astype({TRUTH: np.int64}).reset_index(drop=True)
     inputs = {json.dumps(each): each for record in records.values() for each in record["inputs"]}
     provenance = {**_describe(source, first), "inputs": list(inputs.values()), "notes": notes}
     sizes = {"areas": len(areas), "edges": graph["edges"]}
-    write_region(areas, counts, boundaries.outlines, provenance | sizes, Path(folder))
+    write_region(areas, counts, outlines, provenance | sizes, Path(folder))
 
 
 def prepare_region(kind: str, settings: Mapping[str, Any], folder: Path) -> Region:
     """Every step in turn, for use outside Snakemake."""
     source = Source(kind, settings)
     with tempfile.TemporaryDirectory() as scratch:
-        fetched = {part: f"{scratch}/{part}.json" for part in (*COUNT_COLUMNS, *FILES)}
+        fetched = {part: f"{scratch}/{part}.json" for part in source.parts}
         for part, record in fetched.items():
             step = fetch.fetch_file if part in FILES else fetch.fetch_counts
             step(kind, part, source.part(part), record)

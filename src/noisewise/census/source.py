@@ -14,8 +14,9 @@ from noisewise.census import addresses
 from noisewise.census.addresses import KEY_VARIABLE
 from noisewise.errors import InputError
 
-# The parts of a source are these three counts, "adjacency" and "boundaries".
+# The paper's true count and its two covariates. A region keeps any truth under the first name.
 COUNTS = ("count_2010", "count_2000", "count_acs")
+TRUTH = COUNTS[0]
 FILES = ("adjacency", "boundaries")
 # These change how data are fetched, never what they are.
 TRANSPORT_KEYS = ("downloads", "timeout_seconds", "attempts", "first_wait_seconds")
@@ -25,6 +26,8 @@ Every figure and table built on it is labelled. For real data, set {KEY_VARIABLE
 https://api.census.gov/data/key_signup.html) or name your own files in the config's data.files."""
 
 _FILE_KEYS = ("counts", *FILES)
+_PAPERS_LABELS = ("2010 count", "2000 census count", "2005–2009 ACS estimate")
+PAPERS_COLUMNS = dict(zip(COUNTS, _PAPERS_LABELS, strict=True))
 
 
 @dataclass(frozen=True)
@@ -40,12 +43,43 @@ class Source:
         return self.kind == "simulated"
 
     @property
+    def columns(self) -> dict[str, str]:
+        """The name in the region of each part that is a column: the true count, then covariates."""
+        own = self.settings.get("covariates")
+        if own is None:
+            return dict(zip(COUNTS, COUNTS, strict=True))
+        return {TRUTH: TRUTH} | {f"column_{name}": name for name in own if own[name]}
+
+    @property
+    def column_labels(self) -> dict[str, str]:
+        """How figures name each column of the region."""
+        labels, own = self.settings.get("labels", {}), self.settings.get("covariates")
+        usual = PAPERS_COLUMNS if own is None else {TRUTH: PAPERS_COLUMNS[TRUTH]}
+        if self.settings.get("truth"):
+            usual = usual | {TRUTH: labels.get("truth", "True count")}
+        return {name: labels.get(name, usual.get(name, name)) for name in self.columns.values()}
+
+    @property
+    def parts(self) -> list[str]:
+        """What is fetched: the columns, then the adjacency and the boundaries if there are any."""
+        files = [part for part in FILES if self.kind != "files" or self.settings[part]]
+        return [*self.columns, *files]
+
+    @property
     def name(self) -> str:
         """It changes whenever the region would: with a part, the labels or the code."""
         shown = [self.settings.get(key) for key in ("subregion", "labels", "credit")]
-        parts = [self.key(part) for part in (*COUNTS, *FILES)]
+        return self._name(self.parts, [*shown, self.column_labels])
+
+    @property
+    def unlabelled_name(self) -> str:
+        """The same for all that a simulation reads, which is neither labels nor boundaries."""
+        parts = [part for part in self.parts if part != "boundaries"]
+        return self._name(parts, (self.settings.get("subregion") or {}).get("prefix"))
+
+    def _name(self, parts: Iterable[str], details: object) -> str:
         code = code_fingerprint("noisewise.census.prepare")
-        return f"{self.kind}-{fingerprint(parts, shown, code)}"
+        return f"{self.kind}-{fingerprint([self.key(part) for part in parts], details, code)}"
 
     def part(self, part: str) -> dict[str, Any]:
         """All the settings that the fetching of `part` is given. They never hold the API key."""
@@ -72,7 +106,11 @@ def _own_part(settings: Mapping[str, Any], part: str) -> dict[str, Any]:
     if part in FILES:
         return {"file": settings[part]}
     shared = {key: settings[key] for key in ("id", "groups", "reading")}
-    return {"file": settings["counts"], "column": settings["columns"][part], **shared}
+    if part in COUNTS:
+        column = (part == TRUTH and settings.get("truth")) or settings["columns"][part]
+    else:
+        column = settings["covariates"][part.removeprefix("column_")]
+    return {"file": settings["counts"], "column": column, **shared}
 
 
 def _api_part(settings: Mapping[str, Any], part: str) -> dict[str, Any]:
@@ -124,15 +162,11 @@ def own_file(path: str, config_key: str) -> str:
 
 
 def _own_files(settings: Mapping[str, Any]) -> dict[str, str]:
-    files = {}
-    for key in _FILE_KEYS:
-        if not settings[key]:
-            raise InputError(
-                f"config key data.files.{key}: is empty, but your own data need all of "
-                "counts, adjacency and boundaries"
-            )
-        files[key] = own_file(settings[key], f"data.files.{key}")
-    return files
+    if not settings["counts"]:
+        raise InputError("config key data.files.counts: is empty, but your own data need a table")
+    return {
+        key: own_file(settings[key], f"data.files.{key}") for key in _FILE_KEYS if settings[key]
+    }
 
 
 def choose_source(config: Mapping[str, Any]) -> Source:

@@ -33,14 +33,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--cores", type=_cores, default="all", metavar="N", help="jobs at a time (default: all)"
     )
     parser.add_argument(
-        "--papers", nargs="+", metavar="PAPER", help="only these of irimata, raim, kazan, klein"
+        "--papers",
+        nargs="*",
+        metavar="PAPER",
+        help="only these of irimata, raim, kazan, klein; with no name, only your own studies",
     )
     parser.add_argument(
         "--config",
         action="append",
         default=[],
         metavar="FILE",
-        help="a YAML file whose keys replace the size's, such as your own data; may be repeated",
+        help="a YAML file whose keys replace the size's, such as your own data or evaluations; "
+        "may be repeated",
     )
     parser.add_argument("--slurm", action="store_true", help="submit the jobs to a Slurm cluster")
     parser.add_argument("--dry-run", action="store_true", help="only list the jobs that would run")
@@ -55,7 +59,8 @@ def _check(root: Path, files: list[str], papers: list[str] | None) -> None:
     from noisewise.pipeline.run import Run
 
     config = read_config([root / "config" / "config.yaml", *files])
-    config["papers"] = papers or config["papers"]
+    if papers is not None:
+        config["papers"] = papers
     validate(config, root)
     Run(config, root)
     if not os.access(".", os.W_OK):
@@ -72,7 +77,7 @@ def run(arguments: argparse.Namespace) -> NoReturn:
     _check(root, files, arguments.papers)
     command = [sys.executable, "-m", "snakemake", "--snakefile", str(root / "Snakefile")]
     command += ["--configfile", *files]
-    if arguments.papers:
+    if arguments.papers is not None:
         command += ["--config", f"papers={json.dumps(arguments.papers)}"]
     if arguments.slurm:
         if not find_spec("snakemake_executor_plugin_slurm"):

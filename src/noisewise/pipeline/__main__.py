@@ -8,8 +8,8 @@ import sys
 import time
 from pathlib import Path
 
-from noisewise._fingerprints import code_fingerprint
 from noisewise.errors import InputError
+from noisewise.pipeline.code import allow_own_modules, code_of
 from noisewise.pipeline.compiling import take_turns_compiling
 from noisewise.pipeline.jobs import ERROR_PREFIX, Job, Record, Usage, read_record
 
@@ -23,9 +23,10 @@ def _peak_mb() -> float:
 
 def _load_code(job: Job) -> None:
     """Refuse to store the results of edited code under the key of the old."""
+    allow_own_modules()
     for module, planned in job.code.items():
         pkgutil.resolve_name(f"{module}:")
-        if code_fingerprint(module) != planned:
+        if code_of(module, samples=job.samples)[module] != planned:
             raise InputError(f"the code under {module} changed during the run; run it again")
 
 

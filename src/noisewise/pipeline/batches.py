@@ -4,15 +4,17 @@ A replicate's rows depend on its cell's key and its number alone. So the batches
 are used whatever their size, and only the replicates that none of them holds are given out.
 """
 
+import os
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
 from noisewise._fingerprints import fingerprint
-from noisewise.pipeline.jobs import FORMAT_VERSION, Job, code_of, finished_batches, versions
+from noisewise.pipeline.code import code_of
+from noisewise.pipeline.jobs import FORMAT_VERSION, Job, checksums, finished_batches, versions
 from noisewise.pipeline.layout import Layout, RegionFolder
 from noisewise.studies.plan import Cell
 
@@ -27,6 +29,10 @@ def _gaps(replicates: int, done: Iterable[range]) -> Iterator[range]:
         if gap := range(start, min(held.start, replicates)):
             yield gap
         start = max(start, held.stop)
+
+
+def _paths(cell: Cell) -> dict[str, str]:
+    return {role: os.path.expanduser(path) for role, path in cell.files.items()}
 
 
 @dataclass(frozen=True)
@@ -56,23 +62,37 @@ class Study:
         return any(cell.uses_region for cell in self.planned)
 
     @cached_property
-    def cells(self) -> dict[str, Cell]:
-        """Each cell under a hash of all that its rows depend on."""
+    def files(self) -> dict[str, str]:
+        """The checksum of each file that a cell reads, by its path."""
+        roles = {path: role for cell in self.planned for role, path in _paths(cell).items()}
+        return {path: checksums({role: path}, self.paper)[role] for path, role in roles.items()}
+
+    @cached_property
+    def _keys(self) -> list[str]:
+        """For each planned cell, a hash of all that its rows depend on."""
         libraries = versions("numpy", "scipy", "numba")
-        return {
-            fingerprint(
-                FORMAT_VERSION, self._shared(cell), cell.labels, cell.settings, libraries
-            ): cell
+        return [
+            fingerprint(FORMAT_VERSION, self._shared(cell), cell.labels, cell.settings, libraries)
             for cell in self.planned
-        }
+        ]
+
+    @cached_property
+    def cells(self) -> dict[str, Cell]:
+        """The cells by key. Those that differ only in their names are simulated once."""
+        cells: dict[str, Cell] = {}
+        for key, cell in zip(self._keys, self.planned, strict=True):
+            if key not in cells or cells[key].replicates < cell.replicates:
+                cells[key] = cell
+        return cells
 
     def _shared(self, cell: Cell) -> dict[str, Any]:
         """What the cells of one batch have in common, so that they go stale together."""
         return {
             "simulate": cell.simulate,
-            "code": code_of(cell.simulate),
+            "code": code_of(cell.simulate, samples=True),
             "seed": self.seed,
             "region": self.region.path if cell.uses_region else None,
+            "checksums": {role: self.files[path] for role, path in _paths(cell).items()},
         }
 
     @cached_property
@@ -88,8 +108,9 @@ class Study:
             ]
             for part in wanted:
                 done[part["cell"]].append(range(part["start"], part["stop"]))
-            if wanted:
-                jobs.append(job)
+            if wanted:  # Its files may have moved since.
+                files = _paths(self.cells[wanted[0]["cell"]])
+                jobs.append(replace(job, arguments={**job.arguments, "files": files}))
         missing = [
             (key, gap[start : start + cell.batch_size])
             for key, cell in self.cells.items()
@@ -102,11 +123,11 @@ class Study:
     def _pack(self, slices: Iterable[Slice]) -> list[list[Slice]]:
         """Let small slices share a job, since a job costs a second or two to start."""
         packs: list[list[Slice]] = []
-        filling: dict[tuple[str, bool], tuple[list[Slice], Fraction]] = {}
+        filling: dict[str, tuple[list[Slice], Fraction]] = {}
         for key, replicates in slices:
             cell = self.cells[key]
             kind, share = (
-                (cell.simulate, cell.uses_region),
+                fingerprint(self._shared(cell)),
                 Fraction(len(replicates), cell.batch_size),
             )
             pack, room = filling.get(kind, ([], Fraction(0)))
@@ -122,14 +143,17 @@ class Study:
             {
                 "cell": key,
                 "labels": dict(self.cells[key].labels),
+                "names": dict(self.cells[key].names),
                 "settings": dict(self.cells[key].settings),
                 "start": replicates.start,
                 "stop": replicates.stop,
             }
             for key, replicates in pack
         ]
-        shared = self._shared(self.cells[pack[0][0]])
-        code, key = shared.pop("code"), fingerprint(slices)
+        first = self.cells[pack[0][0]]
+        shared = self._shared(first) | {"files": _paths(first)}
+        code = shared.pop("code")
+        key = fingerprint(self.name, [(cell, part.start, part.stop) for cell, part in pack])
         stem = f"{self.layout.batches}/{self.name}/{key}"
         share = sum(len(replicates) / self.cells[cell].batch_size for cell, replicates in pack)
         return Job(
@@ -141,6 +165,7 @@ class Study:
             action="noisewise.pipeline.simulating:simulate_batch",
             arguments={**shared, "study": self.name, "slices": slices, "output": f"{stem}.zip"},
             code=code,
+            samples=True,
             inputs=self.region.files if shared["region"] else [],
             outputs=[f"{stem}.zip"],
             receipt=f"{stem}.json",
@@ -151,8 +176,8 @@ class Study:
         """The job that gathers the batches into one file of rows."""
         action = "noisewise.pipeline.simulating:collect_rows"
         cells = [
-            {"cell": key, "labels": dict(cell.labels), "replicates": cell.replicates}
-            for key, cell in self.cells.items()
+            {"cell": key, "labels": {**cell.labels, **cell.names}, "replicates": cell.replicates}
+            for key, cell in zip(self._keys, self.planned, strict=True)
         ]
         batches = sorted(job.outputs[0] for job in self.batches.values())
         output = f"{self.layout.results}/rows/{self.name}.parquet"
@@ -160,7 +185,7 @@ class Study:
             name=self.name,
             paper=self.paper,
             stage=self.stage,
-            key=fingerprint(cells, code_of(action)),
+            key=fingerprint(self.name, cells, code_of(action)),
             action=action,
             arguments={"cells": cells, "batches": batches, "output": output},
             code=code_of(action),

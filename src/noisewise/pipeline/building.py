@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from noisewise.errors import InputError
 from noisewise.studies.plan import Inputs
 
 _STAND_IN = "SIMULATED stand-in region, not census counts"
@@ -16,9 +17,10 @@ _STAND_IN = "SIMULATED stand-in region, not census counts"
 
 @dataclass(frozen=True)
 class Built:
-    """What a product's `build` function returned. `data` names the county data behind it."""
+    """What a product's `build` function returned. `data` names the data behind it."""
 
     value: Any
+    heading: str
     title: str
     caption: str
     outputs: Mapping[str, str]
@@ -37,13 +39,14 @@ def read_provenance(region: str) -> dict[str, Any]:
 
 
 def build_each(
+    expected: type,
     products: Sequence[Mapping[str, Any]],
     rows: Mapping[str, str | None],
     seed: int,
     region: str | None,
     published: str,
 ) -> Iterator[Built]:
-    """Call each product's `build` function."""
+    """Call each product's `build` function, which returns the `expected` type."""
     frames = {
         name: pd.read_parquet(path) if path else pd.DataFrame() for name, path in rows.items()
     }
@@ -59,4 +62,7 @@ def build_each(
             files={name: Path(path) for name, path in product["files"].items()},
         )
         value = pkgutil.resolve_name(product["build"])(inputs)
-        yield Built(value, product["title"], product["caption"], product["outputs"], data)
+        if not isinstance(value, expected):
+            raise InputError(f"{product['build']} must return a {expected.__name__}")
+        about = {key: product[key] for key in ("heading", "title", "caption", "outputs")}
+        yield Built(value, data=product["credit"] or data, **about)

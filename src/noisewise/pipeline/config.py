@@ -1,8 +1,12 @@
 """Reading the pipeline's config, and checking it against workflow/schemas."""
 
+import copy
 import difflib
 import math
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +17,13 @@ from snakemake.utils import update_config
 
 from noisewise.errors import InputError
 
+# The keys and positions that lead to a value.
+Place = tuple[Any, ...]
+
 _SUFFIX = ".schema.yaml"
+_NOT_PAPERS = {"data", "evaluations", "release", "studies"}
+_WORDS = {"null": None, "~": None, "true": True, "false": False}
+_NUMBER = re.compile(r"[-+]?((0|[1-9]\d*)(\.\d*)?|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _FAST_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _TYPE_NAMES = {
     "array": "a list",
@@ -72,14 +82,14 @@ def _wrong_type(value: Any, expected: str | list[str]) -> str:
     types = [expected] if isinstance(expected, str) else expected
     message = f"must be {' or '.join(_TYPE_NAMES[name] for name in types)}, not {value!r}"
     if _looks_numeric(value) and {"number", "integer"} & set(types):
-        return f"{message}, which YAML reads as text; write numbers in a file, as 0.001 or 1000"
+        return f"{message}, which YAML reads as text; write numbers as 0.001 or 1000"
     if type(value) is int and "string" in types:
         return f"{message}; put it in quotes"
     return message
 
 
-def _explain(error: ValidationError, section: tuple[str, ...]) -> str:
-    path, cause = [*section, *error.absolute_path], error.message
+def _explain(error: ValidationError) -> str:
+    path, cause = list(error.absolute_path), error.message
     if error.validator == "additionalProperties":
         known = list(error.schema.get("properties", {}))
         unknown = str(next(key for key in error.instance if key not in known))
@@ -97,29 +107,91 @@ def _explain(error: ValidationError, section: tuple[str, ...]) -> str:
     return f"config key {_key(path)}: {cause}"
 
 
-def _check(value: Any, schema: Mapping[str, Any], *section: str) -> None:
+def _check(value: Any, schema: Mapping[str, Any]) -> None:
     if error := best_match(_Validator(schema).iter_errors(value)):
-        raise InputError(_explain(error, section))
+        raise InputError(_explain(error))
 
 
-def validate(config: dict[str, Any], root: Path) -> None:
-    """Add the defaults of `release`, and raise `InputError`, naming the key, for any mistake.
+def _typed(text: str) -> Any:
+    """What the text of a value of --config stands for. A code with a leading zero stays text."""
+    if text.lower() in _WORDS:
+        return _WORDS[text.lower()]
+    if not _NUMBER.fullmatch(text):
+        return text
+    return int(text) if text.lstrip("+-").isdigit() else float(text)
 
-    Each schema but `config` describes the section of its name: `data`, `release` or a paper.
-    """
-    release = read_config([root / "config" / "release.yaml"])
-    update_config(release, {"release": config.get("release", {})})
-    config |= release
+
+def _texts(config: Any, given: Any, path: Place = ()) -> Iterator[tuple[Place, str]]:
+    """Each place where `config` holds text that came from `given`."""
+    if isinstance(config, str) and config == given:
+        yield path, config
+    elif isinstance(config, dict) and isinstance(given, Mapping):
+        for key in config.keys() & given.keys():
+            yield from _texts(config[key], given[key], (*path, key))
+    elif isinstance(config, list) and config == given:
+        for index, entry in enumerate(config):
+            yield from _texts(entry, entry, (*path, index))
+
+
+def _put(config: Any, path: Place, value: Any) -> None:
+    reduce(getitem, path[:-1], config)[path[-1]] = value
+
+
+def _read_command_line(config: dict[str, Any], given: Mapping[str, Any], schema: Any) -> None:
+    """Snakemake leaves the nested values of --config as text. Read them as a file's would be."""
+    texts = dict(_texts(config, given))
+    for path, text in texts.items():
+        _put(config, path, _typed(text))
+    # Quotes are lost too, so "40" is text again wherever the schema wants text.
+    for error in list(_Validator(schema).iter_errors(config)) if texts else ():
+        path = tuple(error.absolute_path)
+        if path in texts and error.validator == "type" and "string" in error.validator_value:
+            _put(config, path, texts[path])
+
+
+def _schema(root: Path) -> dict[str, Any]:
+    """The schema `config`, with each of the others as the section of its name."""
     schemas = {
         path.name.removesuffix(_SUFFIX): yaml.load(path.read_bytes(), _FAST_LOADER)
         for path in sorted((root / "workflow" / "schemas").glob(f"*{_SUFFIX}"))
     }
+    for each in schemas.values():
+        each.pop("$schema", None)  # It would bring back the standard rules for numbers.
     top = schemas.pop("config")
-    top["properties"] |= dict.fromkeys(schemas, True)
-    top["properties"]["papers"]["items"] = {"enum": sorted(schemas.keys() - {"data", "release"})}
-    _check(config, top)
-    for name in ("data", *config["papers"]):
-        _check(config, {"required": [name]})
-    for name, schema in schemas.items():
-        if name in config:
-            _check(config[name], schema, name)
+    top["properties"] |= schemas
+    top["properties"]["papers"]["items"] = {"enum": sorted(schemas.keys() - _NOT_PAPERS)}
+    return top
+
+
+def _check_names(config: Mapping[str, Any], papers: Iterable[str]) -> None:
+    """Files are named after their paper, evaluation or study, so no two may share a name."""
+    taken = dict.fromkeys(papers, "a paper")
+    for section in ("evaluations", "studies"):
+        for name in filter(config[section].get, config[section]):
+            if name.lower() in taken:
+                raise InputError(
+                    f"config key {section}.{name}: is the name of {taken[name.lower()]}"
+                )
+            taken[name.lower()] = f"{section}.{name} too"
+
+
+def validate(
+    config: dict[str, Any], root: Path, command_line: Mapping[str, Any] | None = None
+) -> None:
+    """Give `config` every default, and raise `InputError`, naming the key, for any mistake.
+
+    `command_line` is what Snakemake's --config gave.
+    """
+    whole = read_config(root / "config" / name for name in ("config.yaml", "release.yaml"))
+    update_config(whole, copy.deepcopy(config))
+    config.clear()
+    config |= whole
+    schema = _schema(root)
+    _read_command_line(config, command_line or {}, schema)
+    _check(config, schema)
+    _check(config, {"required": config["papers"]})
+    _check_names(config, schema["properties"]["papers"]["items"]["enum"])
+    keys = schema["properties"]["evaluations"]["additionalProperties"]["properties"]
+    for evaluation in filter(None, config["evaluations"].values()):
+        for key in keys:
+            evaluation.setdefault(key, copy.deepcopy(keys[key].get("default")))

@@ -25,7 +25,7 @@ def _label_data(figure: Figure, built: Built) -> None:
 def build_figures(**arguments: Any) -> None:
     """Draw each figure in the project's style. One that rests on county data says which."""
     with style.styled():
-        for built in build_each(**arguments):
+        for built in build_each(Figure, **arguments):
             figure = built.value
             _label_data(figure, built)
             for suffix, path in built.outputs.items():

@@ -1,6 +1,8 @@
 """A job, the order that tells a process to do it, and the receipt that says it was done."""
 
+import hashlib
 import json
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import cache
@@ -8,7 +10,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from noisewise._fingerprints import code_fingerprint
+from noisewise.errors import InputError
 from noisewise.io.atomic import write_text
 
 FORMAT_VERSION = 1
@@ -20,8 +22,9 @@ class Job:
     """A call of `action` ("module:function") with `arguments`, which writes `outputs`.
 
     `key` is a hash of all that the outputs depend on. `code` has the fingerprint that each
-    module had when `key` was made. The progress display uses `stage`, `seconds`, which is a guess,
-    and `adds_jobs`, which says that the rest of the run is unknown until this is done.
+    module had when `key` was made, which for a job that `samples` leaves presentation out. The
+    progress display uses `stage`, `seconds`, which is a guess, and `adds_jobs`, which says that the
+    rest of the run is unknown until this is done.
     """
 
     name: str
@@ -36,6 +39,7 @@ class Job:
     stage: str = ""
     seconds: float = 2.0
     adds_jobs: bool = False
+    samples: bool = False
 
     def is_done(self) -> bool:
         """Whether the outputs on disk, if any, came from a job with this key."""
@@ -84,10 +88,15 @@ def finished_batches(folder: str | Path) -> Iterator[Job]:
             yield receipt.job
 
 
-def code_of(*functions: str) -> dict[str, str]:
-    """The fingerprint of the module of each "module:function"."""
-    modules = (function.partition(":")[0] for function in functions)
-    return {module: code_fingerprint(module) for module in modules}
+def checksums(files: Mapping[str, str], owner: str) -> dict[str, str]:
+    """The SHA-256 of each of a user's files, by its role. `owner` names the study that reads it."""
+    found = {}
+    for role, path in files.items():
+        if not os.path.isfile(path):
+            raise InputError(f"config section {owner}: there is no {role} file {path}")
+        with open(path, "rb") as file:
+            found[role] = hashlib.file_digest(file, "sha256").hexdigest()
+    return found
 
 
 @cache

@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from noisewise._fingerprints import file_fingerprint, fingerprint
-from noisewise.errors import InputError
 from noisewise.pipeline.batches import Study
-from noisewise.pipeline.jobs import Job, code_of, versions
+from noisewise.pipeline.code import code_of
+from noisewise.pipeline.jobs import Job, checksums, versions
 from noisewise.pipeline.layout import Layout, RegionFolder
+from noisewise.studies.naming import ADDITIONS_HEADING
 from noisewise.studies.plan import Product
 
 _ACTIONS = {
@@ -23,10 +24,14 @@ _ACTIONS = {
 
 
 def _title(product: Product) -> str:
-    kind = product.kind.capitalize()
+    kind = f"Additional {product.kind}" if product.is_addition else product.kind.capitalize()
     if product.name.isdigit():
         return f"{kind} {int(product.name)}"
     return f"{kind} ({product.name.replace('_', ' ')})"
+
+
+def _paths(product: Product) -> dict[str, str]:
+    return {role: os.path.expanduser(path) for role, path in product.files.items()}
 
 
 def _rule_name(paper: str, group: Sequence[Product]) -> str:
@@ -43,9 +48,14 @@ def _rule_name(paper: str, group: Sequence[Product]) -> str:
 
 @dataclass(frozen=True)
 class Paper:
-    """One paper's studies, by name, and its products."""
+    """A paper, or a user's own work: its studies, by name, and its products.
+
+    `heading` names it in reports. The snapshot copies it only if it is `in_reference`.
+    """
 
     name: str
+    heading: str
+    in_reference: bool
     studies: Mapping[str, Study]
     products: Sequence[Product]
     seed: int
@@ -70,7 +80,11 @@ class Paper:
             "paper": self.name,
             "kind": product.kind,
             "stem": stem,
+            "name": product.name,
+            "heading": ADDITIONS_HEADING if product.is_addition else self.heading,
+            "is_addition": product.is_addition,
             "title": _title(product),
+            "credit": product.credit,
             "caption": product.caption,
             "reads_user_files": bool(product.files),
             "outputs": self.layout.product_files(product.kind, stem),
@@ -84,12 +98,16 @@ class Paper:
         # A config may leave a study without cells.
         return [self.studies[name] for name in product.studies if name in self.studies]
 
-    def _user_files(self, product: Product) -> dict[str, str]:
-        files = {name: os.path.expanduser(path) for name, path in product.files.items()}
-        for name, path in files.items():
-            if not os.path.isfile(path):
-                raise InputError(f"config section {self.name}: there is no {name} file {path}")
-        return files
+    @property
+    def files(self) -> list[dict[str, str]]:
+        """The name and checksum of each of the user's files that it reads."""
+        found = {
+            path: each for study in self.studies.values() for path, each in study.files.items()
+        }
+        for paths in map(_paths, self.products):
+            found |= {paths[role]: each for role, each in checksums(paths, self.name).items()}
+        # Results are passed around, so they name files without their folders.
+        return [{"file": Path(path).name, "sha256": each} for path, each in found.items()]
 
     def _build(self, group: Sequence[Product]) -> Job:
         first = group[0]
@@ -102,7 +120,7 @@ class Paper:
             name: job.outputs[0] for name, job in collections.items()
         }
         region = self.region.path if self.uses_region(first) else None
-        user_files = [self._user_files(each) for each in group]
+        user_files = [_paths(each) for each in group]
         code = code_of(_ACTIONS[first.kind], first.build)
         key = fingerprint(
             products,
@@ -110,7 +128,7 @@ class Paper:
             region,
             code,
             {name: job.key for name, job in collections.items()},
-            [{name: file_fingerprint(path) for name, path in each.items()} for each in user_files],
+            [checksums(files, self.name) for files in user_files],
             [file_fingerprint(path) for path in sorted(self.published.glob("*.csv"))],
             versions("numpy", "scipy", "pandas", "matplotlib"),
         )

@@ -14,7 +14,6 @@ from noisewise.io.atomic import write_text
 from noisewise.io.csv_output import write_csv
 from noisewise.pipeline.summary import Summary
 from noisewise.studies.comparison import COLUMNS
-from noisewise.studies.naming import CITATIONS
 from noisewise.studies.tables import Grid
 from noisewise.studies.typesetting import spans, stubs_once
 
@@ -32,7 +31,7 @@ def render(template: str, **values: Any) -> str:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    return environment.get_template(template).render(citations=CITATIONS, **values)
+    return environment.get_template(template).render(**values)
 
 
 def compact_png(path: str) -> bytes:
@@ -65,6 +64,6 @@ def write_report(contents: Mapping[str, Any], page: str, comparison: str, usage:
         if product["kind"] != "comparison":
             papers.setdefault(product["paper"], []).append(_with_content(product))
     for products in papers.values():
-        products.sort(key=lambda product: product["stem"])
+        products.sort(key=lambda product: (product["is_addition"], product["stem"]))
     values = {"summary": summary, "papers": papers, "spans": spans, "stubs_once": stubs_once}
     write_text(page, render("report.html.jinja", **values))

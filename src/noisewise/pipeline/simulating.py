@@ -14,7 +14,9 @@ from zipfile import ZipFile
 
 import pandas as pd
 
+from noisewise.errors import InputError
 from noisewise.io.atomic import atomic_path
+from noisewise.pipeline import jobs
 from noisewise.studies.plan import Task
 
 
@@ -23,26 +25,36 @@ def simulate_batch(
     simulate: str,
     seed: int,
     region: str | None,
+    files: Mapping[str, str],
+    checksums: Mapping[str, str],
     slices: Sequence[Mapping[str, Any]],
     output: str,
 ) -> None:
-    """Call `simulate` on each slice."""
+    """Call `simulate` on each slice. `checksums` are those that `files` had at planning."""
+    paths = {role: Path(path) for role, path in files.items()}
     function, folder = pkgutil.resolve_name(simulate), Path(region) if region else None
     with atomic_path(output) as temporary, ZipFile(temporary, "w") as archive:
         for part in slices:
             replicates = range(part["start"], part["stop"])
-            labels = " ".join(f"{key}={value}" for key, value in part["labels"].items())
+            about = part["labels"] | part["names"]
+            labels = " ".join(f"{key}={value}" for key, value in about.items())
             name = f"{study} {labels}, replicates {replicates[0]}-{replicates[-1]}"
             print(name, flush=True)  # Before the work, so that it is there even after a crash.
             try:
-                rows = function(Task(part["labels"], part["settings"], seed, replicates, folder))
+                task = Task(part["labels"], part["settings"], seed, replicates, folder, paths)
+                rows = function(task)
+                if not isinstance(rows, pd.DataFrame) or "replicate" not in rows:
+                    raise InputError(f"{simulate} must return a DataFrame with a column replicate")
                 if not rows["replicate"].isin(replicates).all():
-                    raise ValueError(f"{simulate} returned replicates that it was not given")
+                    raise InputError(f"{simulate} returned replicates that it was not given")
                 member = f"{part['cell']}-{part['start']}-{part['stop']}.parquet"
                 archive.writestr(member, rows.to_parquet(index=False))
             except Exception as error:
                 error.add_note(f"The cell that failed: {name}")
                 raise
+        for role, found in jobs.checksums(files, study).items():
+            if found != checksums[role]:
+                raise InputError(f"{files[role]} changed during the run; run it again")
 
 
 def _cell_rows(cell: Mapping[str, Any], slices: Mapping[tuple[int, ...], bytes]) -> pd.DataFrame:

@@ -80,7 +80,8 @@ def _convergence(study: Mapping[str, Any]) -> dict[str, Any] | None:
     present = [name for name in measures if name in schema.names]
     rows = pd.read_parquet(study["rows"], columns=[*keys, *present])
     fits = rows.reindex(columns=measures).astype(float)
-    cells = fits["converged"].groupby([rows[key] for key in keys] or np.zeros(len(rows))).mean()
+    by = [rows[key] for key in keys] or np.zeros(len(rows))
+    cells = fits["converged"].groupby(by, dropna=False).mean()
     return {
         "paper": study["paper"],
         "study": study["study"],
@@ -103,6 +104,8 @@ class Summary:
         self.products = contents["products"]
         self.provenance = read_provenance(contents["region"]) if contents["region"] else None
         self.versions = {"Python": platform.python_version(), **contents["versions"]}
+        self.commit, self.headings = contents["commit"], contents["headings"]
+        self.files = {paper: files for paper, files in contents["files"].items() if files}
         self._studies, self._receipts = contents["studies"], contents["receipts"]
 
     @cached_property

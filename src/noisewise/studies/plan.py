@@ -1,9 +1,9 @@
-"""How a paper describes its work to the pipeline.
+"""How a study describes its work to the pipeline.
 
-Each paper's `plan` module has `plan(settings) -> Plan`, where `settings` is the paper's section of
-the config. The Snakefile imports it, so it imports nothing heavy and names functions as text,
-"module:function". The pipeline reruns a job when its description here changes, or any source file
-that its function's module imports.
+A study is a function `plan(settings) -> Plan`, where `settings` is its section of the config. The
+Snakefile calls it, so it should import nothing heavy, and it names functions as text,
+"module:function". The pipeline reruns a job when its description here changes, or one of its files,
+or any source file that its function's module imports.
 """
 
 from __future__ import annotations
@@ -30,6 +30,10 @@ class Cell:
 
     `batch_size` is the number of replicates that fill one job, about half a minute's work. It may
     exceed `replicates`: the pipeline then packs several cells into a job.
+
+    `files` has the path of each file that `simulate` reads, by a name of your choice. `names` are
+    further columns that only describe the cell: `simulate` does not see them, so a change to them
+    samples nothing.
     """
 
     study: str
@@ -39,6 +43,8 @@ class Cell:
     replicates: int
     batch_size: int
     uses_region: bool = False
+    files: Mapping[str, str] = field(default_factory=dict)
+    names: Mapping[str, Label] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -50,6 +56,7 @@ class Task:
     seed: int
     replicates: range
     region: Path | None = None
+    files: Mapping[str, Path] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -58,7 +65,8 @@ class Product:
 
     `build(inputs: Inputs)` returns a `studies.tables.Table`, a matplotlib `Figure`, or for a
     comparison a DataFrame of published and replicated cells. It gets the rows of each of `studies`.
-    `files` names any user's files that it reads, so that a change in them rebuilds it.
+    `files` names any user's files that it reads, so that a change in them rebuilds it. `credit`
+    names the data behind it. `is_addition` marks one that the paper does not have.
     """
 
     kind: Literal["table", "figure", "comparison"]
@@ -69,6 +77,8 @@ class Product:
     settings: Mapping[str, Any] = field(default_factory=dict)
     uses_region: bool = False
     files: Mapping[str, str] = field(default_factory=dict)
+    credit: str | None = None
+    is_addition: bool = False
 
 
 @dataclass(frozen=True)
@@ -85,7 +95,7 @@ class Inputs:
 
 @dataclass(frozen=True)
 class Plan:
-    """All of one paper's work."""
+    """All of one study's work."""
 
     cells: Sequence[Cell]
     products: Sequence[Product]

@@ -9,7 +9,8 @@ from noisewise._fingerprints import file_fingerprint, fingerprint
 from noisewise.census import addresses
 from noisewise.census.source import TRANSPORT_KEYS, own_file
 from noisewise.errors import InputError
-from noisewise.pipeline.jobs import Job, code_of
+from noisewise.pipeline.code import code_of
+from noisewise.pipeline.jobs import Job
 
 _PACKAGE = "noisewise.pipeline.release"
 

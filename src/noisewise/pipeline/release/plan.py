@@ -13,7 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from noisewise._fingerprints import file_fingerprint, fingerprint
-from noisewise.pipeline.jobs import Job, code_of, finished_batches, versions
+from noisewise.pipeline.code import code_of
+from noisewise.pipeline.jobs import Job, finished_batches, versions
 from noisewise.pipeline.layout import Layout
 from noisewise.pipeline.release.data import ReleaseData, content_hash
 
@@ -57,7 +58,10 @@ class Release:
         """A hash of all that a group's fit depends on, but for its data."""
         libraries = versions("numpy", "scipy", "numba")
         return fingerprint(
-            self._keywords, content_hash(self.data.adjacency), code_of(_FIT), libraries
+            self._keywords,
+            content_hash(self.data.adjacency),
+            code_of(_FIT, samples=True),
+            libraries,
         )
 
     @cached_property
@@ -87,13 +91,14 @@ class Release:
             seconds=Job.seconds + len(groups) * _GROUP_SECONDS,
             key=key,
             action=_FIT,
+            samples=True,
             arguments={
                 "groups": groups,
                 "data": self.data.paths,
                 "keywords": self._keywords | {"adjacency": self.data.adjacency},
                 "output": f"{stem}.zip",
             },
-            code=code_of(_FIT),
+            code=code_of(_FIT, samples=True),
             outputs=[f"{stem}.zip"],
             receipt=f"{stem}.json",
         )
