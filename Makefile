@@ -11,9 +11,11 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
 .PHONY: run full reference release rulegraph test test-lowest calibrate lint check-install check-slurm pins
 
-# Every figure and table, at the quick size.
+# Every figure and table, at the quick size. Without a CONFIG, the example evaluation too: it is
+# read first, so that config.yaml puts back the papers that it leaves out.
 run: $(VENV)/installed
-	$(BIN)/snakemake --cores $(CORES) --configfile config/quick.yaml $(CONFIG)
+	$(BIN)/snakemake --cores $(CORES) --configfile \
+		$(if $(CONFIG),,config/example.yaml config/config.yaml) config/quick.yaml $(CONFIG)
 
 # The full replication.
 full: $(VENV)/installed
