@@ -61,7 +61,12 @@ def _car_cells(setting: tuple[str, str, float], seed: int) -> pd.Series:
     mechanism, scenario, epsilon = setting
     labels = {"mechanism": mechanism, "epsilon": epsilon}
     cells = plan(read_config([ROOT / "config" / "config.yaml"])["irimata"]).cells
-    cell = next(cell for cell in cells if (cell.study, cell.labels) == ("synthetic", labels))
+    cell = next(
+        cell
+        for cell in cells
+        if (cell.study, cell.labels) == ("synthetic", labels)
+        and (cell.settings["processes"], cell.settings["scenarios"]) == (["car"], [scenario])
+    )
     task = Task(labels, cell.settings, seed, range(cell.replicates))
     population = Population.of("car", task)
     rows = pd.DataFrame(

@@ -26,8 +26,8 @@ from noisewise.io.atomic import write_text
 from noisewise.noise import get_mechanism
 from noisewise.studies.comparison import tolerance
 from noisewise.studies.irimata import design, metrics
-from noisewise.studies.irimata.summary import mean_and_error, sd_and_error
 from noisewise.studies.irimata.synthetic import Population, draw_data_set
+from noisewise.studies.monte_carlo import mean_and_error, sd_and_error
 from noisewise.studies.plan import Task
 
 HERE = Path(__file__).resolve().parent

@@ -15,6 +15,7 @@ from noisewise.studies.raim.regression import simulate_data
 SETTINGS = {
     "sample_size": 200,
     "beta": [5, -1],
+    "mechanism": "double_geometric",
     "prior": {"beta_sd": 10, "variance_shape": 2, "variance_scale": 10},
 }
 DATA_SETS, MOST_SECONDS = 10, 0.5

@@ -1,3 +1,4 @@
+import copy
 import re
 from pathlib import Path
 
@@ -45,6 +46,32 @@ def test_every_key_of_the_released_config_is_still_taken(config, repository, nam
     assert len(Run(config(changes=released), repository).papers) == 4
 
 
+def test_text_from_the_command_line_gets_the_type_that_its_key_takes(repository):
+    given = {
+        "irimata": {"epsilons": ["0.2", "1e-3"], "synthetic": {"lattice_corners": "false"}},
+        "data": {"subregion": {"prefix": "48"}, "api": {"states": ["05", "48"]}},
+        "release": {"areas": "null", "fit": {"draws": "50"}},
+    }
+    config = copy.deepcopy(given)
+    validate(config, repository, given)
+    assert config["irimata"]["epsilons"] == [0.2, 0.001]
+    assert config["irimata"]["synthetic"]["lattice_corners"] is False
+    assert (config["data"]["subregion"]["prefix"], config["data"]["api"]["states"]) == (
+        "48",
+        ["05", "48"],
+    )
+    assert (config["release"]["areas"], config["release"]["fit"]) == (None, {"draws": 50})
+
+
+def test_our_own_tables_are_not_headed_as_a_papers(config, repository):
+    described = [p.describe(each) for p in Run(config(), repository).papers for each in p.products]
+    ours = {each["stem"] for each in described if each["heading"] == "noisewise"}
+    assert ours == {
+        *(f"irimata_table_{number}" for number in (19, 20, 21)),
+        *("irimata_figure_05", "irimata_figure_06", "kazan_table_curves"),
+    }
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
@@ -60,6 +87,8 @@ def test_every_key_of_the_released_config_is_still_taken(config, repository, nam
         ("data: {api: {states: [40]}}", "key data.api.states[0]: must be text, not 40; put it in"),
         ("data: {api: {groups: {a: {label: A}}}}", "key data.api.groups.a.count_2010: is missing"),
         ("papers: [klien]", "key papers[0]: 'klien' is not one of"),
+        ("studies: {Klein: 'a:b'}", "key studies.Klein: is the name of a paper"),
+        ("studies: {a: a.py}", "key studies.a: 'a.py' does not match"),
         ("run: reference", "key run: 'reference' is not allowed"),
         ("run: ../up", "key run: '../up' does not match"),
         ("seed: true", "key seed: must be a whole number"),

@@ -11,13 +11,70 @@ properties:
     uniqueItems: true
     items: { type: integer, minimum: 4, maximum: 1000000 }
   means:
-    description: The true values of μ, on [0, 1]. The true σ is 0.4 μ.
+    description: The true values of μ, on [0, 1].
     type: array
     minItems: 1
     uniqueItems: true
     items: { type: number, minimum: 0.000001, exclusiveMaximum: 1 }
+  sd_over_mean: &positive { type: number, exclusiveMinimum: 0 }
+  mean_share: &share { type: number, exclusiveMinimum: 0, exclusiveMaximum: 1 }
+  level: *share
+  cap_variance: { type: boolean }
+  prior:
+    <<: &conjugate
+      type: object
+      additionalProperties: false
+      required: [mu0, sigma0, kappa0, nu0]
+      properties: { mu0: &number { type: number }, sigma0: *positive, kappa0: *positive, nu0: *positive }
+    type: [string, object]
+    pattern: ^flat$
+  examples:
+    type: object
+    additionalProperties: false
+    properties:
+      central: &moments
+        type: object
+        additionalProperties: false
+        properties: &moment_keys
+          confidential: &pair { type: array, minItems: 2, maxItems: 2, items: *number }
+          release:
+            type: object
+            additionalProperties: false
+            properties:
+              n: &size { type: integer, minimum: 4 }
+              mean: *number
+              variance: *number
+              bounds: *pair
+              epsilon_mean: *positive
+              epsilon_variance: *positive
+      near_a_bound: *moments
+      blood_lead:
+        <<: *moments
+        properties: { <<: *moment_keys, prior: *conjugate }
+      cirrhosis:
+        type: object
+        additionalProperties: false
+        properties:
+          confidential: &sums { type: array, minItems: 5, maxItems: 5, items: *number }
+          release:
+            type: object
+            additionalProperties: false
+            properties:
+              n: *size
+              sums: *sums
+              powers: { type: array, minItems: 4, maxItems: 4, items: *number }
+              scale: *positive
+          prior:
+            type: object
+            additionalProperties: false
+            properties:
+              { intercept: *number, slope: *number, precision: *positive, shape: *positive, scale: *positive }
+      gamma_mixture:
+        type: object
+        additionalProperties: false
+        properties: { alpha: *positive, beta: *positive, lambda: *positive, tau: *number }
   epsilon:
-    description: Total budgets, split equally between the mean and the variance.
+    description: Total budgets, which mean_share splits between the mean and the variance.
     type: object
     additionalProperties: false
     required: [heavy, light]

@@ -23,6 +23,10 @@ properties:
     description: Values in each sample. The large-sample pooling rules fail on a handful.
     type: integer
     minimum: 30
+  mu: { type: number, minimum: -100, maximum: 100 }
+  sigma2: { type: number, exclusiveMinimum: 0, maximum: 25 }
+  percentile: { type: integer, minimum: 1, maximum: 99 }
+  level: { type: number, exclusiveMinimum: 0, exclusiveMaximum: 1 }
   imputations:
     description: Imputations of each sample in Tables 1-4.
     type: integer

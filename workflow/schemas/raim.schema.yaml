@@ -18,10 +18,10 @@ properties:
     type: integer
     minimum: 10
   beta:
-    description: The true coefficients of the two covariates.
+    description: The true coefficients of the covariates.
     type: array
     minItems: 2
-    maxItems: 2
+    maxItems: 9
     items: { type: number, minimum: -10, maximum: 10 }
   prior:
     description: The SD of the coefficients' normal prior, and the inverse gamma prior on the variance.
@@ -57,11 +57,55 @@ properties:
     uniqueItems: true
     items: { type: number, exclusiveMinimum: 0, maximum: 10 }
   covariate_scales:
-    description: Scales of the first covariate's Laplace noise in Figure 9.
+    description: Scales of the first covariate's noise in Figure 9.
     type: array
     minItems: 1
     uniqueItems: true
     items: { type: number, exclusiveMinimum: 0 }
+  mechanism: { enum: [double_geometric, laplace, gaussian, discrete_gaussian] }
+  covariate_mechanism: { enum: [laplace, gaussian] }
+  noisy_covariate_sigma: &sigma { type: number, exclusiveMinimum: 0, maximum: 10 }
+  examples:
+    type: object
+    additionalProperties: false
+    properties:
+      rho: &rho { type: number, exclusiveMinimum: 0, exclusiveMaximum: 1 }
+      sigmas: { <<: &two { type: array, minItems: 2, maxItems: 2, uniqueItems: true }, items: *sigma }
+      covariate_scales: { <<: *two, items: &positive { type: number, exclusiveMinimum: 0 } }
+  illustrations:
+    type: object
+    additionalProperties: false
+    properties:
+      knots:
+        type: object
+        additionalProperties: false
+        properties:
+          steps: &count { type: integer, minimum: 2 }
+          targets:
+            <<: *two
+            items: &target
+              type: object
+              additionalProperties: false
+              required: [z, mu, variance, rho]
+              properties: { z: { type: integer }, mu: { type: number }, variance: *positive, rho: *rho }
+      basic_sampler:
+        type: object
+        additionalProperties: false
+        properties: { target: *target, degree: *count, draws: *count }
+      customised_sampler:
+        type: object
+        additionalProperties: false
+        properties:
+          z: { <<: *two, items: { type: integer } }
+          mu: { type: number }
+          variance: *positive
+          rhos: { <<: *two, items: *rho }
+          steps: *count
+          draws: *count
+  noise_free:
+    type: object
+    additionalProperties: false
+    properties: { warmup: { type: integer, minimum: 0 }, draws: { type: integer, minimum: 50 } }
   chains:
     description: The chain behind each noisy fit of Figures 4, 5, 7 and 8, of Figure 6, and of Figure 9.
     type: object

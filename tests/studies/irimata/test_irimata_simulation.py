@@ -69,7 +69,7 @@ def test_the_spread_between_covariates_leaves_monte_carlo_error_out(between):
     unused = ("beta0", "beta1", "sigma2", "converged", "rhat", "ess", "cpu_seconds")
     rows = rows.assign(**TASK.labels, **dict.fromkeys(unused, np.nan), areas=100)
     rows = rows.assign(process="car", setting="S1", method="exact", sampler="direct")
-    (found,) = redrawn.spread_between_draws(rows)
+    (found,) = summary.spread_between_draws(rows)
     error = np.sqrt(2 / draws) * np.hypot(between**2 + 1 / data_sets, 1 / data_sets / 3**0.5)
     assert found**2 == pytest.approx(between**2, abs=4 * error)
 

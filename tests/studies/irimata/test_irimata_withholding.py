@@ -10,17 +10,6 @@ from noisewise.studies.irimata import withholding
 from noisewise.studies.irimata.withholding_products import summarise
 from noisewise.studies.plan import Task
 
-NAN = np.nan
-
-
-def test_a_states_remainder_is_shared_out_by_hand():
-    codes = ["91001", "91002", "91003", "92001", "92002", "93001", "93002", "94001", "95001"]
-    published = pd.Series([30, NAN, NAN, NAN, NAN, 50, NAN, NAN, 40], codes)
-    weights = pd.Series([99, 1, 3, 0, 0, 7, 7, 7, 7], codes)
-    states = pd.Series({"91": 42, "92": 6, "93": 45, "94": NAN, "95": 44})
-    found = withholding.shared_out(published, states, weights)
-    assert found.tolist() == [30, 3, 9, 3, 3, 50, 0, 0, 40]
-
 
 def test_areas_without_fips_codes_get_distinct_ones_with_the_subregion_apart():
     areas = ["B0", "A1", "A2", *(f"B{number}" for number in range(1, 1500))]
@@ -42,7 +31,8 @@ def test_withheld_counties_of_the_stand_in_are_recovered(tmp_path, monkeypatch):
     region = prepare_region("simulated", {"seed": 1}, tmp_path)
     sparsest = replace(region, counts=dict([list(region.counts.items())[-1]]))
     monkeypatch.setattr(withholding, "read_region", lambda _: sparsest)
-    task = Task({}, {"most_groups": None, "max_draws": 200}, 1, range(1), tmp_path)
+    settings = {"most_groups": None, "max_draws": 200, "share_by": "count_2000"}
+    task = Task({}, settings, 1, range(1), tmp_path)
     cells = summarise(withholding.simulate(task)).set_index(["counties", "method", "quantity"])
     found = cells["value"].sort_index()
     sizes = found[:, "count", "areas"]

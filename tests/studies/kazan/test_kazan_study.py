@@ -60,7 +60,9 @@ def test_all_twelve_figures_are_drawn(rows, tmp_path):
     figures = [product for product in PLAN.products if product.kind == "figure"]
     assert [int(product.name) for product in figures] == list(range(1, 13))
     for product in figures:
-        inputs = Inputs({study: rows[study] for study in product.studies}, {}, 1, Path())
+        inputs = Inputs(
+            {study: rows[study] for study in product.studies}, product.settings, 1, Path()
+        )
         with styled():
             figure = resolve(product.build)(inputs)
             figure.savefig(tmp_path / "figure.png", dpi=30)

@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 
 from noisewise.diagnostics import diagnose
 from noisewise.studies.plan import Inputs, Task
@@ -14,10 +15,9 @@ from noisewise.studies.raim.simulate import keep_errors
 
 CHAIN = {"sampler": "direct", "warmup": 100, "draws": 200, "effective_draws": 10}
 STUDIES = ("examples", "fixed_covariates", "noisy_covariate")
-SETTINGS = {
-    "sample_size": 200,
-    "beta": [5, -1],
-    "prior": {"beta_sd": 10, "variance_shape": 2, "variance_scale": 10},
+SETTINGS = yaml.safe_load((Path(__file__).parents[3] / "config/config.yaml").read_text())[
+    "raim"
+] | {
     "replicates": 4,
     "batch_size": dict.fromkeys(STUDIES[1:], 10),
     "rhos": [0.01],

@@ -1,5 +1,6 @@
-"""What each of the paper's eighteen tables holds."""
+"""What each table holds: the paper's eighteen, and their like for other mechanisms."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 
@@ -11,6 +12,7 @@ MECHANISM_LABELS = {
     "gaussian": "Gaussian",
     "double_geometric": "Double geometric",
 }
+_ERRORS, _ESTIMATES = "errors of prediction", "parameter estimates"
 
 
 @dataclass(frozen=True)
@@ -20,7 +22,7 @@ class Contents:
     study: str
     mechanism: str
     process: str | None
-    quantities: tuple[str, ...]
+    quantities: Sequence[str]
     subject: str
 
     @property
@@ -30,22 +32,36 @@ class Contents:
         return f"{MECHANISM_LABELS[self.mechanism]} noise, {scope}: {self.subject}."
 
 
-def _list_tables() -> list[Contents]:
-    tables = []
-    for mechanism, process in product(design.MECHANISMS, design.SYNTHETIC_PROCESSES):
-        estimates = [
-            name for each in design.parameters_of(process) for name in (each, f"sd_{each}")
-        ]
-        tables += [
-            Contents("synthetic", mechanism, process, design.METRICS, "errors of prediction"),
-            Contents("synthetic", mechanism, process, tuple(estimates), "parameter estimates"),
-        ]
-    for study, mechanism in product(("synthetic", "empirical"), design.MECHANISMS):
-        tables.append(Contents(study, mechanism, None, ("minutes",), "mean CPU time of a fit"))
-    for mechanism in design.MECHANISMS:
-        quantities = (*design.METRICS, "interval_score")
-        tables.append(Contents("empirical", mechanism, None, quantities, "errors of prediction"))
+def _list_tables(
+    mechanisms: Sequence[str], processes: Sequence[str], coefficients: int
+) -> dict[str, Contents]:
+    """In the paper's order, each under a name that says what it holds."""
+    tables = {}
+    for mechanism, process in product(mechanisms, processes):
+        parameters = design.parameters_of(process, coefficients)
+        estimates = tuple(name for each in parameters for name in (each, f"sd_{each}"))
+        where = "synthetic", mechanism, process
+        tables[f"{mechanism}_{process}_errors"] = Contents(*where, design.METRICS, _ERRORS)
+        tables[f"{mechanism}_{process}_estimates"] = Contents(*where, estimates, _ESTIMATES)
+    for study, mechanism in product(("synthetic", "empirical"), mechanisms):
+        times = Contents(study, mechanism, None, ("minutes",), "mean CPU time of a fit")
+        tables[f"{mechanism}_{study}_times"] = times
+    for mechanism in mechanisms:
+        errors = Contents(
+            "empirical", mechanism, None, (*design.METRICS, "interval_score"), _ERRORS
+        )
+        tables[f"{mechanism}_empirical_errors"] = errors
     return tables
 
 
-TABLES = dict(enumerate(_list_tables(), start=1))
+_PUBLISHED = _list_tables(design.MECHANISMS, design.SYNTHETIC_PROCESSES, 2)
+TABLES = dict(enumerate(_PUBLISHED.values(), start=1))
+
+
+def tables_for(
+    mechanisms: Sequence[str], processes: Sequence[str], coefficients: int
+) -> dict[int | str, Contents]:
+    """The tables of a config: by the paper's number, or by name where the paper has none."""
+    numbers = {name: number for number, name in enumerate(_PUBLISHED, start=1)}
+    tables = _list_tables(mechanisms, processes, coefficients)
+    return {numbers.get(name, name): contents for name, contents in tables.items()}

@@ -7,8 +7,7 @@ import pandas as pd
 
 from noisewise.studies.comparison import compare
 from noisewise.studies.irimata.catalogue import TABLES
-from noisewise.studies.irimata.redrawn import spread_between_draws
-from noisewise.studies.irimata.summary import KEYS, prepare, summarise
+from noisewise.studies.irimata.summary import KEYS, prepare, spread_between_draws, summarise
 from noisewise.studies.irimata.tables import table_cells
 from noisewise.studies.plan import Inputs
 
@@ -94,7 +93,7 @@ def _with_faults(cells: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
         wanted = reached.assign(
             method=fault.method or reached["method"], quantity=fault.quantity or reached["quantity"]
         )
-        ours = summarise(rows, list(wanted["quantity"].unique()))
+        ours = summarise(rows, list(wanted["quantity"].unique())).reindex(columns=[*keys, *names])
         found.append(wanted.join(ours.set_index(keys)[list(names)], on=keys)[list(names)])
     return pd.concat(found).rename(columns=names)
 
@@ -104,8 +103,8 @@ def build(inputs: Inputs) -> pd.DataFrame:
     published = pd.read_csv(inputs.published / "irimata2022.csv", keep_default_na=False)
     rows = {study: prepare(own, study) for study, own in inputs.rows.items() if study != "redrawn"}
     numbers = [number for number, contents in TABLES.items() if contents.study in rows]
-    ours = pd.concat(table_cells(number, rows[TABLES[number].study]) for number in numbers)
-    if "redrawn" in inputs.rows:
+    ours = pd.concat(table_cells(n, TABLES[n], rows[TABLES[n].study]) for n in numbers)
+    if len(inputs.rows.get("redrawn", ())):
         ours = ours.set_index([*KEYS, "quantity"])
         measured = spread_between_draws(inputs.rows["redrawn"]).reindex(ours.index)
         ours = ours.assign(covariate_se=measured.fillna(ours["covariate_se"])).reset_index()
@@ -116,12 +115,14 @@ def build(inputs: Inputs) -> pd.DataFrame:
         how="left",
         validate="one_to_one",
     )
+    departures = inputs.settings.get("departures", {})
+    changed = tuple((query, f"{key} is not the paper's") for key, query in departures.items())
     cells["published_areas"] = _published_areas(cells)
     cells = cells.assign(
         published_replicates=_PUBLISHED_REPLICATES,
         unit=_PRINTED_UNIT,
         cause=_first_that_fits(cells, _CAUSES),
         kind=np.where(cells["method"] == "observed", "no model", ""),
-        not_comparable=_first_that_fits(cells, _OBSTACLES),
+        not_comparable=_first_that_fits(cells, (*_OBSTACLES, *changed)),
     )
     return compare(cells.join(_with_faults(cells, pd.concat(rows.values()))), KEYS[1:])

@@ -10,11 +10,11 @@ from matplotlib.lines import Line2D
 
 from noisewise.census.region import read_region
 from noisewise.studies import style
-from noisewise.studies.irimata import design
+from noisewise.studies.irimata.catalogue import MECHANISM_LABELS
 from noisewise.studies.irimata.summary import count_against_paper, prepare
 from noisewise.studies.plan import Inputs
 
-_NOISE_LABELS = {"laplace": "Laplace", "discrete_gaussian": "DG"}
+_NOISE_LABELS = {**MECHANISM_LABELS, "discrete_gaussian": "DG", "double_geometric": "Geometric"}
 _RATIOS = {
     "rmse_ratio": "RMSE,\ncount ÷ paper's",
     "interval_score_ratio": "Interval score,\ncount ÷ paper's",
@@ -53,10 +53,12 @@ def build(inputs: Inputs) -> Figure:
     labels = read_region(inputs.region).provenance["groups"]
     groups, epsilons = list(cells["setting"].unique()), np.unique(cells["epsilon"])
     models = cells.groupby(["mechanism", "process"], sort=False)
-    figure, grid = style.subplots(3, len(models), height=5.6, sharex=True, sharey="row")
+    figure, grid = style.subplots(
+        3, len(models), height=5.6, sharex=True, sharey="row", squeeze=False
+    )
     for column, ((mechanism, process), model) in zip(grid.T, models, strict=True):
         column[0].set_title(f"{_NOISE_LABELS[mechanism]}\n{process.upper()}")
-        for axes, reference in zip(column, (design.LEVEL, 1, 1), strict=True):
+        for axes, reference in zip(column, (inputs.settings["level"], 1, 1), strict=True):
             axes.axhline(reference, color=style.GREY, linewidth=0.6, zorder=0)
         for position, group in enumerate(groups):
             offset = 0.75 * ((position + 0.5) / len(groups) - 0.5)

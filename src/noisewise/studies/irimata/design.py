@@ -1,23 +1,34 @@
-"""The settings that the paper fixes. Names are those of the published tables."""
+"""The paper's own settings, which the config may replace. Names are those of its tables."""
 
-from typing import Literal
+from typing import Any, Literal
+
+from noisewise.studies.plan import Task
 
 Sampler = Literal["direct", "gibbs", "auto"]
 
 SAMPLERS: tuple[Sampler, ...] = ("direct", "gibbs", "auto")
 MECHANISMS = ("laplace", "discrete_gaussian")
+EPSILONS = (0.01, 0.1, 0.5)
 SYNTHETIC_PROCESSES = ("iid", "reg", "car")
-EMPIRICAL_PROCESSES = {
-    "laplace": ("iid", "reg", "icar"),
-    "discrete_gaussian": ("iid", "reg", "car"),
-}
+SPATIAL_PROCESSES = ("car", "icar")
+VARIANCE_PRIORS = {"laplace": ("gamma", 10.0, 10.0), "discrete_gaussian": ("invgamma", 2.0, 10.0)}
 
-# Section 3: the coefficients and σ² of each scenario.
-IID_SCENARIOS = {"S1": ((1.0,), 1.0), "S2": ((2.0,), 2.0), "S3": ((3.0,), 3.0)}
-REGRESSION_SCENARIOS = {"S1": ((0.5, 0.5), 1.0), "S2": ((0.5, 1.5), 2.0), "S3": ((0.5, 2.5), 3.0)}
-CAR_RHO = 0.95
-BETA_SD = 5.0
-LEVEL = 0.95
+# By their names in a cell's settings. The comparison checks the config against these.
+PAPER: dict[str, Any] = {
+    "level": 0.95,
+    "car_rho": 0.95,
+    "beta_sd": 5,
+    "variance_priors": VARIANCE_PRIORS,
+    # Section 3: IID's mean, the coefficients of REG and CAR, and σ².
+    "truths": {
+        "S1": {"mu": 1, "beta": [0.5, 0.5], "sigma2": 1},
+        "S2": {"mu": 2, "beta": [0.5, 1.5], "sigma2": 2},
+        "S3": {"mu": 3, "beta": [0.5, 2.5], "sigma2": 3},
+    },
+    "covariate": {"mean": 1, "sd": 1},
+    "lattice_corners": True,
+    "terms": ["log1p(count_2000)", "log1p(count_acs)"],
+}
 
 # A fit counts as converged if every parameter meets these, whatever the sampler aimed for.
 CONVERGED_RHAT = 1.05
@@ -26,9 +37,21 @@ CONVERGED_ESS = 100
 METRICS = ("rmse", "mae", "mrae", "max", "cov", "len")
 
 
-def parameters_of(process: str) -> tuple[str, ...]:
+def assumed(task: Task, name: str) -> Any:
+    """A setting of `PAPER`. A cell states only those that its rows depend on."""
+    return task.settings.get(name, PAPER[name])
+
+
+def parameters_of(process: str, coefficients: int = 2) -> tuple[str, ...]:
     """The parameters of a synthetic study's model."""
-    return ("mu", "sigma2") if process == "iid" else ("beta0", "beta1", "sigma2")
+    betas = (f"beta{number}" for number in range(coefficients))
+    return ("mu", "sigma2") if process == "iid" else (*betas, "sigma2")
+
+
+def split_term(term: str) -> tuple[str, str]:
+    """The function and the column in a term such as log1p(income). The function may be empty."""
+    function, _, column = term.removesuffix(")").rpartition("(")
+    return function, column
 
 
 def published_sampler(study: str, mechanism: str, process: str, method: str) -> Sampler:

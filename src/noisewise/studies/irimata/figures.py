@@ -11,12 +11,12 @@ from matplotlib.ticker import FixedFormatter, FixedLocator
 from scipy.stats import gaussian_kde
 
 from noisewise.census.region import Region, read_outlines, read_region
+from noisewise.census.source import TRUTH
 from noisewise.maps import choropleth
 from noisewise.noise.mechanisms import get_mechanism
 from noisewise.studies import style
 from noisewise.studies.plan import Inputs
 
-_COVARIATES = {"count_2000": "2000 census count", "count_acs": "2005–2009 ACS estimate"}
 _LOG_NOTE = "on the scale log(x + 1)"
 
 
@@ -38,7 +38,7 @@ def _panel_title(position: int, text: str) -> str:
     return letter + text
 
 
-def _draw_densities(axes: Axes, logs: dict[str, np.ndarray], top: float) -> None:
+def _draw_densities(axes: Axes, logs: dict[str, np.ndarray], top: float, name: str) -> None:
     grid = np.linspace(0, top, 300)
     for position, (label, values) in enumerate(logs.items()):
         if np.ptp(values) == 0:
@@ -47,7 +47,7 @@ def _draw_densities(axes: Axes, logs: dict[str, np.ndarray], top: float) -> None
         line_style = style.LINE_STYLES[position % len(style.LINE_STYLES)]
         # Reflection keeps at zero the mass that the kernel would spill below it.
         axes.plot(grid, density(grid) + density(-grid), linestyle=line_style, label=label)
-    axes.set(xlim=(0, top), ylim=(0, None), xlabel=f"2010 count, {_LOG_NOTE}", ylabel="Density")
+    axes.set(xlim=(0, top), ylim=(0, None), xlabel=name, ylabel="Density")
     _label_as_counts(axes.xaxis, top)
     axes.legend()
 
@@ -56,22 +56,26 @@ def maps(inputs: Inputs) -> Figure:
     """Figure 1."""
     region = _region(inputs)
     assert inputs.region is not None
-    outlines = read_outlines(inputs.region, region)
+    name = f"{region.columns[TRUTH]}, {_LOG_NOTE}"
     logs = {
-        label: np.log1p(region.counts[group]["count_2010"].to_numpy())
+        label: np.log1p(region.counts[group][TRUTH].to_numpy())
         for group, label in region.provenance["groups"].items()
     }
     top = max(values.max() for values in logs.values())
-    rows = len(logs) // 2 + 1
+    if not inputs.settings["with_maps"]:
+        figure, axes = style.subplots(width=4.5, height=2.9)
+        _draw_densities(axes, logs, top, name)
+        return figure
+    outlines, rows = read_outlines(inputs.region, region), len(logs) // 2 + 1
     figure, grid = style.subplots(rows, 2, height=2.7 * rows + 0.5)
     panels = list(grid.flat)
     for position, (label, values) in enumerate(logs.items()):
         shading = choropleth(panels[position], outlines, values, norm=Normalize(0, top))
         panels[position].set_title(_panel_title(position, label))
     bar = figure.colorbar(shading, ax=panels, location="top", shrink=0.5, aspect=35, pad=0.03)
-    bar.set_label(f"2010 count, {_LOG_NOTE}")
+    bar.set_label(name)
     _label_as_counts(bar.ax.xaxis, top)
-    _draw_densities(panels[len(logs)], logs, top)
+    _draw_densities(panels[len(logs)], logs, top, name)
     panels[len(logs)].set_title(_panel_title(len(logs), "Smoothed densities"))
     for unused in panels[len(logs) + 1 :]:
         unused.set_axis_off()
@@ -79,22 +83,26 @@ def maps(inputs: Inputs) -> Figure:
 
 
 def covariates(inputs: Inputs) -> Figure:
-    """Figure 2."""
+    """Figure 2. A covariate that is not a count keeps its own scale."""
     region = _region(inputs)
-    groups = region.provenance["groups"]
-    figure, grid = style.subplots(2, len(groups), height=4.5, squeeze=False)
+    groups, (truth, *names) = region.provenance["groups"], region.columns
+    height = 2.1 * len(names) + 0.3
+    figure, grid = style.subplots(len(names), len(groups), height=height, squeeze=False)
     for column, (group, label) in zip(grid.T, groups.items(), strict=True):
-        logs = np.log1p(region.counts[group])
+        values = region.counts[group]
+        logs = np.log1p(values.loc[:, ((values >= 0) & (values % 1 == 0)).all()])
         top = logs.to_numpy().max() + 0.3
         column[0].set_title(label)
-        for axes, (name, description) in zip(column, _COVARIATES.items(), strict=True):
-            axes.axline((0, 0), slope=1, color=style.GREY, linewidth=0.6, zorder=0)
-            axes.scatter(logs[name], logs["count_2010"], s=6, alpha=0.4, linewidths=0)
-            axes.set(xlim=(-0.4, top), ylim=(-0.4, top), xlabel=description, aspect="equal")
-            _label_as_counts(axes.xaxis, top)
+        for axes, name in zip(column, names, strict=True):
+            axes.scatter(logs.get(name, values[name]), logs[truth], s=6, alpha=0.4, linewidths=0)
+            axes.set(ylim=(-0.4, top), xlabel=region.columns[name])
             _label_as_counts(axes.yaxis, top)
+            if name in logs:
+                axes.axline((0, 0), slope=1, color=style.GREY, linewidth=0.6, zorder=0)
+                axes.set(xlim=(-0.4, top), aspect="equal")
+                _label_as_counts(axes.xaxis, top)
     for axes in grid[:, 0]:
-        axes.set_ylabel("2010 count")
+        axes.set_ylabel(region.columns[truth])
     return figure
 
 
@@ -114,18 +122,18 @@ def histograms(inputs: Inputs) -> Figure:
     """Figure 4, with zero in a bin of its own since the lognormal cannot produce it."""
     region = _region(inputs)
     groups = region.provenance["groups"]
-    largest = max(counts["count_2010"].max() for counts in region.counts.values())
+    largest = max(counts[TRUTH].max() for counts in region.counts.values())
     bins = int(largest).bit_length() + 1
     figure, grid = style.subplots(1, len(groups), height=2.5, sharey=True, squeeze=False)
     for axes, (group, label) in zip(grid[0], groups.items(), strict=True):
         # 0, 1, 2-3, 4-7, ...: a count's bin is its number of binary digits.
-        areas = np.bincount(np.frexp(region.counts[group]["count_2010"])[1], minlength=bins)
+        areas = np.bincount(np.frexp(region.counts[group][TRUTH])[1], minlength=bins)
         axes.bar(-1.5, areas[0], width=0.9, color=style.VERMILION)
         axes.bar(np.arange(bins - 1) + 0.5, areas[1:], width=0.9, color=style.BLUE)
         axes.annotate(f"Zeros: {areas[0]}", (1, 1), xycoords="axes fraction", ha="right", va="top")
         powers = range(0, len(str(largest)), 1 if largest < 10_000 else 2)
         ticks = {-1.5: "0", **{math.log2(10**power): f"{10**power:,}" for power in powers}}
         axes.set_xticks(list(ticks), list(ticks.values()))
-        axes.set(title=label, xlabel="2010 count")
+        axes.set(title=label, xlabel=region.columns[TRUTH])
     grid[0, 0].set_ylabel("Areas")
     return figure

@@ -16,9 +16,7 @@ from noisewise.noise.mechanisms import Mechanism, get_mechanism
 from noisewise.studies.irimata import design, metrics
 from noisewise.studies.irimata.covariate_draw import trends
 from noisewise.studies.plan import Task
-
-_LAPLACE_PRIOR = VariancePrior("gamma", 10.0, 10.0)
-_GAUSSIAN_PRIOR = VariancePrior("invgamma", 2.0, 10.0)
+from noisewise.studies.scoring import covered
 
 
 def _noise(mechanism: str) -> Mechanism:
@@ -26,8 +24,8 @@ def _noise(mechanism: str) -> Mechanism:
 
 
 @cache
-def _noise_quantile(mechanism: str, epsilon: float) -> float:
-    return float(_noise(mechanism).quantile((1 + design.LEVEL) / 2, 1 / epsilon))
+def _noise_quantile(mechanism: str, epsilon: float, level: float) -> float:
+    return float(_noise(mechanism).quantile((1 + level) / 2, 1 / epsilon))
 
 
 def add_noise(truth: Floats, task: Task, rng: np.random.Generator) -> Floats:
@@ -52,22 +50,28 @@ class DataSet:
     adjacency: sparse.csr_array | None
     trend_basis: Floats | None = None
 
+    @property
+    def level(self) -> float:
+        """The probability of each interval."""
+        return design.assumed(self.task, "level")
+
     def _measure(self, estimate: Floats, lower: Floats, upper: Floats) -> dict[str, float]:
         found = self.truth, estimate, lower, upper
-        measures = {"areas": len(estimate), **metrics.prediction_metrics(*found)}
+        measures = {"areas": len(estimate), **metrics.prediction_metrics(*found, self.level)}
         if self.trend_basis is not None:
             measures |= trends(metrics.parts_by_area(*found), self.trend_basis)
         return measures
 
     def observed_row(self) -> dict[str, Any]:
         """The noisy values as their own estimates, with the noise's quantiles as intervals."""
-        reach = _noise_quantile(self.task.labels["mechanism"], self.task.labels["epsilon"])
+        labels = self.task.labels
+        reach = _noise_quantile(labels["mechanism"], labels["epsilon"], self.level)
         z = self.observed
         return {
             "method": "observed",
             "sampler": "",
             **self._measure(z, z - reach, z + reach),
-            "cov_open": metrics.covered(self.truth, z - reach, z + reach, closed=False).mean(),
+            "cov_open": covered(self.truth, z - reach, z + reach, closed=False).mean(),
         }
 
     def model_rows(self, process: str, methods: Sequence[str]) -> Iterator[dict[str, Any]]:
@@ -80,9 +84,9 @@ class DataSet:
             options = self._sampler_options(process, method)
             posterior = sample_posterior(self.model(process, method), rng, threads=1, **options)
             if method == "count":
-                lower, upper = posterior.interval(design.LEVEL)
+                lower, upper = posterior.interval(self.level)
             else:
-                lower, upper = metrics.quantile_interval(posterior.latent)
+                lower, upper = metrics.quantile_interval(posterior.latent, self.level)
             yield {
                 "process": process,
                 "method": method,
@@ -94,11 +98,11 @@ class DataSet:
             }
 
     def model(self, process: str, method: str) -> ArealModel:
-        """The paper's model with the paper's priors, or the count model with its defaults."""
+        """The paper's model with the config's priors, or the count model with its defaults."""
         noise, areas = _noise(self.task.labels["mechanism"]), len(self.truth)
         is_ours = method == "count"
-        gaussian = noise.name in ("gaussian", "discrete-gaussian")
-        papers_prior = _GAUSSIAN_PRIOR if gaussian else _LAPLACE_PRIOR
+        priors = design.assumed(self.task, "variance_priors")
+        prior = VariancePrior(*priors[self.task.labels["mechanism"]])
         widening = np.sqrt(np.pi / 2) if method == "gaussian_wide" else 1.0
         terms = {"intercept": np.ones(areas), **({} if process == "iid" else self.covariates)}
         return ArealModel(
@@ -110,9 +114,9 @@ class DataSet:
             process=cast(Process, process),
             latent="count" if is_ours else "lognormal",
             adjacency=self.adjacency if process in ("car", "icar") else None,
-            car_rho=design.CAR_RHO,
-            beta_sd=None if is_ours else design.BETA_SD,
-            variance_prior=None if is_ours else papers_prior,
+            car_rho=design.assumed(self.task, "car_rho"),
+            beta_sd=None if is_ours else float(design.assumed(self.task, "beta_sd")),
+            variance_prior=None if is_ours else prior,
             approximate=method.startswith("gaussian"),
         )
 
@@ -137,7 +141,8 @@ def _estimates(posterior: Posterior, process: str) -> dict[str, float]:
         zip(posterior.parameter_names, posterior.parameters.mean(axis=(0, 1)), strict=True)
     )
     ordered = [value for name, value in means.items() if name.startswith("beta[")]
-    estimates = dict(zip(design.parameters_of(process), [*ordered, means["sigma2"]], strict=True))
+    names = design.parameters_of(process, len(ordered))
+    estimates = dict(zip(names, [*ordered, means["sigma2"]], strict=True))
     return {**estimates, "sigma4": means["sigma2"] ** 2}
 
 

@@ -2,14 +2,12 @@
 
 import numpy as np
 
-from noisewise._types import Bools, Floats
-from noisewise.studies.irimata.design import LEVEL
-
-# Under integer noise an interval often ends at the true value, and rounding must not exclude it.
-_ROUNDING = 1e-9
+from noisewise._types import Floats
+from noisewise.studies.irimata.design import PAPER
+from noisewise.studies.scoring import covered
 
 
-def quantile_interval(draws: np.ndarray) -> tuple[Floats, Floats]:
+def quantile_interval(draws: np.ndarray, level: float = PAPER["level"]) -> tuple[Floats, Floats]:
     """The paper's interval from draws of shape (chains, kept, areas): R's default quantiles."""
     # One sort along rows is several times faster than `np.quantile` down columns.
     ascending = np.array(draws.reshape(-1, draws.shape[-1]).T, np.float64, order="C")
@@ -20,17 +18,11 @@ def quantile_interval(draws: np.ndarray) -> tuple[Floats, Floats]:
         below, above = ascending[:, int(place)], ascending[:, int(place) + 1]
         return below + weight * (above - below)
 
-    return quantile((1 - LEVEL) / 2), quantile((1 + LEVEL) / 2)
-
-
-def covered(truth: Floats, lower: Floats, upper: Floats, *, closed: bool = True) -> Bools:
-    """Which intervals hold their true value."""
-    slack = _ROUNDING * (1 + truth) * (1 if closed else -1)
-    return (lower - slack <= truth) & (truth <= upper + slack)
+    return quantile((1 - level) / 2), quantile((1 + level) / 2)
 
 
 def prediction_metrics(
-    truth: Floats, estimate: Floats, lower: Floats, upper: Floats
+    truth: Floats, estimate: Floats, lower: Floats, upper: Floats, level: float = PAPER["level"]
 ) -> dict[str, float]:
     """Errors of `estimate`, and the coverage, length and score of the closed intervals.
 
@@ -48,7 +40,7 @@ def prediction_metrics(
         "cov": inside.mean(),
         "cov_positive": inside[positive].mean() if positive.any() else np.nan,
         "len": length,
-        "interval_score": length + 2 / (1 - LEVEL) * miss.mean(),
+        "interval_score": length + 2 / (1 - level) * miss.mean(),
     }
 
 

@@ -7,16 +7,11 @@ measures it. Its results enter only the comparison's standard errors.
 
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from noisewise._streams import stream
-from noisewise.studies.irimata.design import parameters_of
-from noisewise.studies.irimata.summary import KEYS, prepare, summarise
 from noisewise.studies.irimata.synthetic import Population, data_set_rows
 from noisewise.studies.plan import Task
-
-_QUANTITIES = ("max", *parameters_of("car"), *(f"sd_{name}" for name in parameters_of("car")))
 
 
 def simulate(task: Task) -> pd.DataFrame:
@@ -32,12 +27,3 @@ def simulate(task: Task) -> pd.DataFrame:
             for row in data_set_rows(own, population, scenario, data_set)
         ]
     return pd.DataFrame(rows)
-
-
-def spread_between_draws(rows: pd.DataFrame) -> pd.Series:
-    """Each cell's SD between draws of the covariate, indexed by `KEYS` and the quantity."""
-    draws = prepare(rows, "synthetic").groupby("replicate")
-    cells = pd.concat(summarise(fits, _QUANTITIES) for _, fits in draws)
-    by_cell = cells.assign(within=cells["mcse"] ** 2).groupby([*KEYS, "quantity"])
-    # Part of the spread between draws is only Monte Carlo error.
-    return np.sqrt((by_cell["value"].var() - by_cell["within"].mean()).clip(lower=0))

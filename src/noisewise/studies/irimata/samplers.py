@@ -13,7 +13,6 @@ from noisewise.studies.irimata.fitting import DataSet, add_noise
 from noisewise.studies.irimata.synthetic import Population
 from noisewise.studies.plan import Task
 
-_SCENARIO = "S2"
 _CHAINS = 2
 
 
@@ -34,11 +33,11 @@ def _against(posterior: Posterior, reference: Posterior) -> dict[str, float]:
 def _rows(task: Task, replicate: int) -> list[dict[str, Any]]:
     mechanism, process = task.labels["mechanism"], task.labels["process"]
     identity = (mechanism, process, replicate)
-    # An intrinsic field cannot be drawn from, so ICAR is fitted to CAR's data.
     population = Population.of("car" if process == "icar" else process, task)
     rng = stream(task.seed, "irimata", "samplers", *identity)
-    truth = population.draw_truth(_SCENARIO, rng)
-    observed, covariates = add_noise(truth, task, rng), {"x": population.covariate}
+    (scenario,) = population.truths
+    truth = population.draw_truth(scenario, rng)
+    observed, covariates = add_noise(truth, task, rng), population.terms(scenario)
     data = DataSet(task, "samplers", identity, truth, observed, covariates, population.adjacency)
     posteriors = {
         sampler: sample_posterior(

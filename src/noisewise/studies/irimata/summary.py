@@ -5,52 +5,31 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from noisewise._types import Floats
-from noisewise.studies.irimata import design
+from noisewise.studies.irimata.catalogue import MECHANISM_LABELS
 from noisewise.studies.irimata.covariate_draw import covariate_error
+from noisewise.studies.irimata.design import parameters_of
+from noisewise.studies.monte_carlo import mean_and_error, ratio_and_error, sd_and_error
 
 KEYS = ["study", "mechanism", "process", "setting", "epsilon", "method"]
 _METHOD_ORDER = ("observed", "exact", "gaussian", "gaussian_wide", "count")
 _PROCESS_ORDER = ("", "iid", "reg", "car", "icar")
-
-
-def mean_and_error(values: Floats) -> tuple[float, float]:
-    """The mean over data sets and its standard error."""
-    return values.mean(), values.std(ddof=1) / np.sqrt(len(values)) if len(values) > 1 else np.nan
-
-
-def sd_and_error(values: Floats) -> tuple[float, float]:
-    """The SD over data sets and its standard error, by the delta method for any distribution."""
-    count = len(values)
-    if count < 2:
-        return np.nan, np.nan
-    variance = values.var(ddof=1)
-    if variance == 0:
-        return 0.0, 0.0
-    fourth_moment = np.mean((values - values.mean()) ** 4)
-    variance_error = np.sqrt((fourth_moment - variance**2 * (count - 3) / (count - 1)) / count)
-    return np.sqrt(variance), variance_error / (2 * np.sqrt(variance))
-
-
-def ratio_and_error(top: Floats, bottom: Floats) -> tuple[float, float]:
-    """The ratio of the means of paired values, and its standard error by the delta method."""
-    ratio = top.mean() / bottom.mean()
-    return ratio, mean_and_error(top - ratio * bottom)[1] / bottom.mean()
+_REDRAWN = ("max", *parameters_of("car"), *(f"sd_{name}" for name in parameters_of("car")))
 
 
 def prepare(rows: pd.DataFrame, study: str) -> pd.DataFrame:
     """`rows` in the order of the paper's tables, with the published tables' keys.
 
-    The rows that put IID and REG beside ICAR, on all areas, are the study `empirical_extended`, so
+    A model that is fitted to the subregion is, on all areas, in the study `empirical_extended`, so
     that no two rows of a table have the same keys.
     """
     rows = rows.assign(study=study, process=rows["process"].fillna(""))
     rows = rows.assign(minutes=rows["cpu_seconds"] / 60)
     if study == "empirical":
-        added = rows.eval("mechanism == 'laplace' and extent == 'all' and process != 'icar'")
+        extents = rows.groupby(["mechanism", "process"])["extent"].transform("nunique")
+        added = (rows["extent"] == "all") & (extents > 1)
         rows.loc[added, "study"] = "empirical_extended"
     orders = {
-        "mechanism": design.MECHANISMS,
+        "mechanism": list(MECHANISM_LABELS),
         "process": _PROCESS_ORDER,
         "method": _METHOD_ORDER,
         "setting": rows["setting"].unique(),
@@ -82,7 +61,7 @@ def summarise(rows: pd.DataFrame, quantities: Sequence[str]) -> pd.DataFrame:
             "min_ess": fits["ess"].min(),
         }
         for quantity in quantities:
-            values = fits[quantity.removeprefix("sd_")].to_numpy(np.float64)
+            values = np.asarray(fits.get(quantity.removeprefix("sd_"), np.nan), np.float64)
             if not np.isnan(values).all():  # The noisy values have no parameters or run time.
                 estimate = sd_and_error if quantity.startswith("sd_") else mean_and_error
                 value, mcse = estimate(values)
@@ -90,6 +69,15 @@ def summarise(rows: pd.DataFrame, quantities: Sequence[str]) -> pd.DataFrame:
                 spread = covariate_error(fits, quantity)
                 records.append({**cell, **found, **about, "covariate_se": spread})
     return pd.DataFrame(records)
+
+
+def spread_between_draws(rows: pd.DataFrame) -> pd.Series:
+    """From `redrawn`, each cell's SD between draws of the covariate, by `KEYS` and quantity."""
+    draws = prepare(rows, "synthetic").groupby("replicate")
+    cells = pd.concat(summarise(fits, _REDRAWN) for _, fits in draws)
+    by_cell = cells.assign(within=cells["mcse"] ** 2).groupby([*KEYS, "quantity"])
+    # Part of the spread between draws is only Monte Carlo error.
+    return np.sqrt((by_cell["value"].var() - by_cell["within"].mean()).clip(lower=0))
 
 
 def count_against_paper(rows: pd.DataFrame) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """Sections 3 and 4: true values drawn from the IID, REG and CAR models."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,13 +16,13 @@ from noisewise.studies.irimata.fitting import DataSet, add_noise
 from noisewise.studies.plan import Task
 
 
-def lattice_adjacency(side: int) -> sparse.csr_array:
-    """A square grid whose cells are neighbours if they share an edge or a corner.
+def lattice_adjacency(side: int, corners: bool = True) -> sparse.csr_array:
+    """A square grid whose cells are neighbours if they share an edge or, with `corners`, a corner.
 
     The paper does not say which. Its Observed MRAE, which needs no sampler, tells them apart.
     """
     path = sparse.diags_array([np.ones(side - 1)] * 2, offsets=[-1, 1])
-    adjacency = sparse.csr_array(sparse.kronsum(path, path) + sparse.kron(path, path))
+    adjacency = sparse.csr_array(sparse.kronsum(path, path) + corners * sparse.kron(path, path))
     adjacency.eliminate_zeros()
     return adjacency
 
@@ -32,31 +32,52 @@ class Population:
     """What stays fixed throughout the simulation of one process."""
 
     process: str
-    covariate: Floats
+    truths: Mapping[str, Mapping[str, Any]]
+    # As many as any scenario has slopes, and at least one.
+    covariates: Sequence[Floats]
     adjacency: sparse.csr_array | None = None
     # A square root of (D - ρA)⁻¹.
     mixing: Floats | None = None
 
     @classmethod
     def of(cls, process: str, task: Task) -> "Population":
-        """The covariate, and for CAR the lattice, at the task's sizes."""
-        side = task.settings["lattice_side"]
-        areas = side**2 if process == "car" else task.settings["areas"]
-        covariate = stream(task.seed, "irimata", "covariate", areas).normal(1, 1, areas)
+        """The covariates, and for CAR the lattice, at the task's sizes."""
+        areas = task.settings["lattice_side"] ** 2 if process == "car" else task.settings["areas"]
+        truths, normal = design.assumed(task, "truths"), design.assumed(task, "covariate")
+        count = max(2, *(len(truth.get("beta", ())) for truth in truths.values())) - 1
+        rng = stream(task.seed, "irimata", "covariate", areas)
+        covariates = list(rng.normal(normal["mean"], normal["sd"], (count, areas)))
         if process != "car":
-            return cls(process, covariate)
-        adjacency = lattice_adjacency(side)
-        precision = np.diag(adjacency.sum(axis=1)) - design.CAR_RHO * adjacency.toarray()
-        return cls(process, covariate, adjacency, np.linalg.cholesky(np.linalg.inv(precision)))
+            return cls(process, truths, covariates)
+        corners, rho = design.assumed(task, "lattice_corners"), design.assumed(task, "car_rho")
+        adjacency = lattice_adjacency(task.settings["lattice_side"], corners)
+        precision = np.diag(adjacency.sum(axis=1)) - rho * adjacency.toarray()
+        mixing = np.linalg.cholesky(np.linalg.inv(precision))
+        return cls(process, truths, covariates, adjacency, mixing)
+
+    @property
+    def covariate(self) -> Floats:
+        """The first, which is the paper's only one."""
+        return self.covariates[0]
+
+    def coefficients(self, scenario: str) -> Sequence[float]:
+        """The true intercept and slopes."""
+        truth = self.truths[scenario]
+        return [truth["mu"]] if self.process == "iid" else truth["beta"]
+
+    def terms(self, scenario: str) -> dict[str, Floats]:
+        """The covariates that have a slope in the scenario."""
+        used = self.covariates[: len(self.coefficients(scenario)) - 1]
+        return {f"x{number}": values for number, values in enumerate(used, start=1)}
 
     def draw_truth(self, scenario: str, rng: np.random.Generator) -> Floats:
         """Y from the process model of Section 2.2."""
-        scenarios = design.IID_SCENARIOS if self.process == "iid" else design.REGRESSION_SCENARIOS
-        coefficients, variance = scenarios[scenario]
-        errors = rng.normal(0, np.sqrt(variance), len(self.covariate))
+        errors = rng.normal(0, np.sqrt(self.truths[scenario]["sigma2"]), len(self.covariate))
         if self.mixing is not None:
             errors = self.mixing @ errors
-        return np.exp(np.polynomial.polynomial.polyval(self.covariate, coefficients) + errors)
+        intercept, *slopes = self.coefficients(scenario)
+        trend = sum(slope * x for slope, x in zip(slopes, self.covariates, strict=False))
+        return np.exp(intercept + trend + errors)
 
 
 def draw_data_set(task: Task, population: Population, scenario: str, replicate: int) -> DataSet:
@@ -66,7 +87,7 @@ def draw_data_set(task: Task, population: Population, scenario: str, replicate: 
     rng = stream(task.seed, "irimata", "synthetic", *identity)
     truth = population.draw_truth(scenario, rng)
     observed = add_noise(truth, task, rng)
-    covariates = {"x": population.covariate}
+    covariates = population.terms(scenario)
     basis = None if process == "iid" else trend_basis(population.covariate)
     return DataSet(
         task, "synthetic", identity, truth, observed, covariates, population.adjacency, basis
@@ -87,7 +108,8 @@ def data_set_rows(
 
 def simulate(task: Task) -> pd.DataFrame:
     """One row for each replicate, process, scenario and method."""
-    populations = [Population.of(process, task) for process in design.SYNTHETIC_PROCESSES]
+    processes = task.settings.get("processes", design.SYNTHETIC_PROCESSES)
+    populations = [Population.of(process, task) for process in processes]
     return pd.DataFrame(
         row
         for replicate in task.replicates

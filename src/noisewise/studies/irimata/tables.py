@@ -6,12 +6,13 @@ import pandas as pd
 
 from noisewise.census.region import read_region
 from noisewise.studies.irimata import design
-from noisewise.studies.irimata.catalogue import MECHANISM_LABELS, TABLES
+from noisewise.studies.irimata.catalogue import MECHANISM_LABELS, Contents
 from noisewise.studies.irimata.summary import count_against_paper, prepare, summarise
 from noisewise.studies.plan import Inputs
 from noisewise.studies.tables import Table
 
-_SYMBOLS = {"mu": "μ", "beta0": "β₀", "beta1": "β₁", "sigma2": "σ²"}
+_BETAS = {f"beta{number}": f"β{digit}" for number, digit in enumerate("₀₁₂₃₄₅₆₇₈₉")}
+_SYMBOLS = {"mu": "μ", **_BETAS, "sigma2": "σ²"}
 _LABELS: dict[Any, str] = {
     **MECHANISM_LABELS,
     **{name: name.upper() for name in (*design.METRICS, "iid", "reg", "car", "icar")},
@@ -39,13 +40,18 @@ _CONVERGED_NOTE = (
     f"Converged: the share of fits with R-hat ≤ {design.CONVERGED_RHAT} and bulk and tail "
     f"ESS ≥ {design.CONVERGED_ESS} on every parameter."
 )
-_SCORE_NOTE = "Score: the interval score, length plus 40 times the distance missed; less is better."
 _SECONDS_NOTE = "Seconds cover all chains and warm-up; the CSV file has minutes, as the paper does."
 
 
-def table_cells(number: int, rows: pd.DataFrame) -> pd.DataFrame:
-    """The numbers of one of the paper's tables, from the prepared rows of its study."""
-    contents = TABLES[number]
+def _score_note(level: float) -> str:
+    return (
+        f"Score: the interval score, length plus {2 / (1 - level):.4g} times the distance missed; "
+        "less is better."
+    )
+
+
+def table_cells(number: int | str, contents: Contents, rows: pd.DataFrame) -> pd.DataFrame:
+    """The numbers of one table, from the prepared rows of its study."""
     rows = rows[(rows["mechanism"] == contents.mechanism) & (rows["method"] != "gaussian_wide")]
     if contents.process is not None:
         rows = rows[rows["process"] == contents.process]
@@ -67,15 +73,14 @@ def _replicates_note(cells: pd.DataFrame) -> str:
 
 
 def paper_table(inputs: Inputs) -> Table:
-    """The table whose `number` is in the settings."""
-    number = inputs.settings["number"]
-    contents = TABLES[number]
-    cells = table_cells(number, prepare(inputs.rows[contents.study], contents.study))
+    """The table whose `number` and `contents` are in the settings."""
+    number, contents = inputs.settings["number"], Contents(**inputs.settings["contents"])
+    cells = table_cells(number, contents, prepare(inputs.rows[contents.study], contents.study))
     is_empirical = contents.study == "empirical"
     notes = {
         _METHODS_NOTE: True,
         _COUNT_NOTE: is_empirical,
-        _SCORE_NOTE: "interval_score" in contents.quantities,
+        _score_note(inputs.settings["level"]): "interval_score" in contents.quantities,
         _SECONDS_NOTE: "minutes" in contents.quantities,
         _CONVERGED_NOTE: True,
         _replicates_note(cells): True,
@@ -107,7 +112,7 @@ def count_table(inputs: Inputs) -> Table:
             "process, on all areas and the same noisy values.",
             "The paper's model cannot produce a zero, so coverage is also given for the areas "
             "whose true count is positive.",
-            _SCORE_NOTE,
+            _score_note(inputs.settings["level"]),
             _replicates_note(cells),
         ],
     )

@@ -7,10 +7,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from noisewise.census.region import read_region
+from noisewise.census.region import Region, read_region
 from noisewise.studies import style
-from noisewise.studies.irimata import design
-from noisewise.studies.irimata.summary import mean_and_error, ratio_and_error
+from noisewise.studies.monte_carlo import mean_and_error, pooled_score
 from noisewise.studies.plan import Inputs
 from noisewise.studies.tables import Table
 
@@ -29,18 +28,9 @@ _QUANTITIES = {"areas": "Number", "cov": "COV", "len": "LEN", "rmse": "RMSE", "b
 
 
 def _quantities(fits: pd.DataFrame) -> Iterator[tuple[str, float, float]]:
-    areas = fits["areas"].to_numpy(np.float64)
-
-    def per_county(column: str) -> tuple[float, float]:
-        return ratio_and_error(fits[column].to_numpy(np.float64), areas)
-
-    yield "areas", *mean_and_error(areas)
-    if fits["covered"].notna().all():
-        yield "cov", *per_county("covered")
-        yield "len", *per_county("length")
-    square, error = per_county("squared_error")
-    yield "rmse", np.sqrt(square), error / (2 * np.sqrt(square)) if square else error
-    yield "bias", *per_county("error")
+    yield "areas", *mean_and_error(fits["areas"].to_numpy(np.float64))
+    for score in (*(("cov", "len") if fits["covered"].notna().all() else ()), "rmse", "bias"):
+        yield score, *pooled_score(fits, score)
 
 
 def summarise(rows: pd.DataFrame) -> pd.DataFrame:
@@ -59,14 +49,26 @@ def summarise(rows: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(records, columns=columns)
 
 
-def _group_labels(inputs: Inputs) -> dict[str, str]:
+def _region(inputs: Inputs) -> Region:
     assert inputs.region is not None
-    return dict(read_region(inputs.region).provenance["groups"])
+    return read_region(inputs.region)
+
+
+def _rules_note(region: Region, share_by: str | None) -> str:
+    total = "county" if region.unit == "tracts" else "state"
+    weight = f"in proportion to {region.columns[share_by]}" if share_by else "equally"
+    stand_in = " The areas are treated as counties." if region.unit == "areas" else ""
+    return (
+        f"{region.unit.capitalize()} are withheld if their noisy count is below 22, and large if "
+        f"it is 971 or more. Shared out: the {total}'s count less its published {region.unit}, "
+        f"divided among the withheld {weight}.{stand_in}"
+    )
 
 
 def table(inputs: Inputs) -> Table:
     """Table 21."""
-    cells, groups = summarise(inputs.rows["ddhca"]), _group_labels(inputs)
+    cells, region = summarise(inputs.rows["ddhca"]), _region(inputs)
+    names = {**region.provenance["groups"], "counties": region.unit.capitalize()}
     fits = inputs.rows["ddhca"].query("method == 'count' and counties == 'all'")
     methods = {name: label for name, (label, *_) in _METHODS.items()}
     return Table(
@@ -74,16 +76,14 @@ def table(inputs: Inputs) -> Table:
         rows=["counties", "method"],
         columns=["quantity"],
         panels=["setting"],
-        labels={**groups, **_CLASSES, **methods, **_QUANTITIES},
+        labels={**names, **_CLASSES, **methods, **_QUANTITIES},
         digits={"areas": 1, "cov": 3, "len": 1, "rmse": 2, "bias": 2},
         notes=[
-            "A county is withheld if its noisy count is below 22, and large if it is 971 or more. "
-            "Shared out: the state's count less its published counties, divided among the withheld "
-            "in proportion to their 2000 counts.",
-            "COV and LEN are of 95% intervals. Published counts get the margin of their size; the "
-            "fillings for withheld counties have no interval.",
+            _rules_note(region, inputs.settings["share_by"]),
+            f"COV and LEN are of {100 * inputs.settings['level']:g}% intervals. Published counts "
+            "get the margin of their size; the fillings for withheld ones have no interval.",
             f"{fits['converged'].sum():.0f} of {len(fits)} fits converged. A release in which "
-            "every county is withheld is left out. Standard errors are in the CSV file.",
+            "every count is withheld is left out. Standard errors are in the CSV file.",
         ],
     )
 
@@ -100,18 +100,18 @@ def _draw(axes: Axes, cells: pd.DataFrame, groups: list[str]) -> None:
 
 def figure(inputs: Inputs) -> Figure:
     """Figure 6: a column for each class of counties, with coverage above and error below."""
-    cells, labels = summarise(inputs.rows["ddhca"]), _group_labels(inputs)
-    groups = list(cells["setting"].unique())
+    cells, region = summarise(inputs.rows["ddhca"]), _region(inputs)
+    groups, labels = list(cells["setting"].unique()), region.provenance["groups"]
     drawn, grid = style.subplots(2, 3, height=4.2, sharex=True)
     for (top, bottom), name in zip(grid.T, ("withheld", *_PUBLISHED_CLASSES), strict=True):
         own = cells[cells["counties"] == name]
-        top.set_title(f"{_CLASSES[name]} counties")
-        top.axhline(design.LEVEL, color=style.GREY, linewidth=0.6, zorder=0)
+        top.set_title(f"{_CLASSES[name]} {region.unit}")
+        top.axhline(inputs.settings["level"], color=style.GREY, linewidth=0.6, zorder=0)
         _draw(top, own[own["quantity"] == "cov"], groups)
         _draw(bottom, own[own["quantity"] == "rmse"], groups)
         bottom.set_xticks(range(len(groups)), [labels[group] for group in groups], parse_math=False)
         bottom.set(xlim=(-0.6, len(groups) - 0.4), ylim=(0, 1.1 * bottom.get_ylim()[1]))
-    lowest = min(0.89, *(axes.get_ylim()[0] for axes in grid[0]))
+    lowest = min(inputs.settings["level"] - 0.06, *(axes.get_ylim()[0] for axes in grid[0]))
     for axes in grid[0]:
         axes.set_ylim(lowest, 1.005)
     grid[0, 0].set_ylabel("Coverage")

@@ -95,7 +95,9 @@ def build(inputs: Inputs) -> pd.DataFrame:
         return pd.DataFrame(columns=[*COLUMNS[1:], *DETAILS])
     keys = [*POINT, "quantity"]
     ours = curves(inputs).drop_duplicates(keys)  # The two budgets may be set equal.
-    ours = ours.merge(_with_faults(ours, inputs), how="left", on=keys)
+    departures = inputs.settings.get("departures", [])
+    if not departures:
+        ours = ours.merge(_with_faults(ours, inputs), how="left", on=keys)
     ours = ours.rename(columns={"value": "ours"}).astype({"n": float})
     cells = read_curves(inputs.files["curves"]).merge(ours, how="left", on=keys)
     cells = cells.assign(
@@ -103,5 +105,6 @@ def build(inputs: Inputs) -> pd.DataFrame:
         unit=_UNIT,
         cause=_causes(cells),
         kind=np.where(cells.duplicated(keys), "repeat", ""),
+        not_comparable=f"{departures[0]} is not the paper's" if departures else "",
     )
     return compare(cells, POINT)

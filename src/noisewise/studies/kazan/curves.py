@@ -11,7 +11,6 @@ from noisewise.studies import style
 from noisewise.studies.kazan.summary import METHODS, METRICS, curves
 from noisewise.studies.plan import Inputs
 
-_NOMINAL = 0.95
 _LOOKS = {
     "unconstrained": (style.VERMILION, "--", "s"),
     "constrained": (style.BLUE, "-", "o"),
@@ -35,16 +34,17 @@ def _draw_panel(axes: Axes, points: pd.DataFrame, metric: str, methods: Mapping[
     axes.xaxis.set_major_formatter(FormatStrFormatter("%g"))
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
     axes.xaxis.set_minor_formatter(NullFormatter())
-    if metric == "coverage":
-        axes.axhline(_NOMINAL, color=style.GREY, linewidth=0.7, zorder=0)
-    else:
+    if metric != "coverage":
         axes.set_yscale("log")
         axes.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
         axes.yaxis.set_major_formatter(FormatStrFormatter("%g"))
         axes.yaxis.set_minor_formatter(NullFormatter())
 
 
-def _draw(points: pd.DataFrame, metrics: Sequence[str], methods: Mapping[str, str]) -> Figure:
+def _draw(
+    inputs: Inputs, studies: Sequence[str], metrics: Sequence[str], methods: Mapping[str, str]
+) -> Figure:
+    points, level = curves(inputs, *studies), inputs.settings["level"]
     means = sorted(points["mu"].unique())
     height = 0.8 + 1.75 * len(metrics)
     figure, grid = style.subplots(
@@ -54,6 +54,8 @@ def _draw(points: pd.DataFrame, metrics: Sequence[str], methods: Mapping[str, st
         for axes, mu in zip(row, means, strict=True):
             chosen = points[(points["quantity"] == metric) & (points["mu"] == mu)]
             _draw_panel(axes, chosen, metric, methods)
+            if metric == "coverage":
+                axes.axhline(level, color=style.GREY, linewidth=0.7, zorder=0)
         row[0].set_ylabel(METRICS[metric])
     for top, bottom, mu in zip(grid[0], grid[-1], means, strict=True):
         top.set_title(f"μ = {mu:g}, total ε = {points['eps'].iloc[0]:g}")
@@ -69,15 +71,15 @@ def _draw(points: pd.DataFrame, metrics: Sequence[str], methods: Mapping[str, st
 
 
 def intervals(inputs: Inputs) -> Figure:
-    return _draw(curves(inputs, "heavy_noise"), ["coverage", "length"], _TWO_POSTERIORS)
+    return _draw(inputs, ["heavy_noise"], ["coverage", "length"], _TWO_POSTERIORS)
 
 
 def errors(inputs: Inputs) -> Figure:
-    return _draw(curves(inputs, "heavy_noise"), ["rmse"], _TWO_POSTERIORS)
+    return _draw(inputs, ["heavy_noise"], ["rmse"], _TWO_POSTERIORS)
 
 
 def light_noise(inputs: Inputs) -> Figure:
-    return _draw(curves(inputs, "light_noise"), list(METRICS), _TWO_POSTERIORS)
+    return _draw(inputs, ["light_noise"], list(METRICS), _TWO_POSTERIORS)
 
 
 def two_constraints(inputs: Inputs) -> Figure:
@@ -85,5 +87,4 @@ def two_constraints(inputs: Inputs) -> Figure:
         "constrained": "Constrained statistics",
         "constrained_likelihood": METHODS["constrained_likelihood"],
     }
-    points = curves(inputs, "heavy_noise", "records")
-    return style.mark_corrected(_draw(points, list(METRICS), methods))
+    return style.mark_corrected(_draw(inputs, ["heavy_noise", "records"], list(METRICS), methods))

@@ -1,5 +1,8 @@
 """Figures 1, 3-7, 10 and 11, which rest on one release each."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -40,11 +43,23 @@ _NODES = {
 _EDGES = ((1, 0), (0, 2), (1, 2), (1, 3), (2, 4), (3, 5), (6, 4))
 
 
-def _blood_lead(seed: int, figure: int, prior: Prior, draws: int) -> dict[str, MomentPosterior]:
+def _configured(inputs: Inputs, key: str, papers: Any) -> Any:
+    """The paper's release or prior, with the values that the config gives for the example."""
+    given = inputs.settings.get(key, {})
+    return replace(papers, **{k: tuple(v) if isinstance(v, list) else v for k, v in given.items()})
+
+
+def _confidential(inputs: Inputs, papers: tuple[float, ...]) -> Any:
+    return tuple(inputs.settings.get("confidential", papers))
+
+
+def _blood_lead(
+    inputs: Inputs, figure: int, prior: Prior, draws: int
+) -> dict[str, MomentPosterior]:
     return {
         title: sample_moments(
-            releases.BLOOD_LEAD,
-            stream(seed, "kazan", "figure", figure, title),
+            _configured(inputs, "release", releases.BLOOD_LEAD),
+            stream(inputs.seed, "kazan", "figure", figure, title),
             prior=prior,
             constrained=constrained,
             cap_variance=True,
@@ -56,27 +71,35 @@ def _blood_lead(seed: int, figure: int, prior: Prior, draws: int) -> dict[str, M
 
 
 def conjugate_posterior(inputs: Inputs) -> Figure:
-    posteriors = _blood_lead(inputs.seed, 1, releases.BLOOD_LEAD_PRIOR, _SCATTER_DRAWS)
-    figure = compare_posteriors(posteriors, releases.BLOOD_LEAD_CONFIDENTIAL, _LEAD_UNIT)
+    prior = _configured(inputs, "prior", releases.BLOOD_LEAD_PRIOR)
+    posteriors = _blood_lead(inputs, 1, prior, _SCATTER_DRAWS)
+    figure = compare_posteriors(
+        posteriors, _confidential(inputs, releases.BLOOD_LEAD_CONFIDENTIAL), _LEAD_UNIT
+    )
     return style.mark_corrected(figure)
 
 
 def flat_posterior(inputs: Inputs) -> Figure:
-    posteriors = _blood_lead(inputs.seed, 3, "flat", _SCATTER_DRAWS)
-    return compare_posteriors(posteriors, releases.BLOOD_LEAD_CONFIDENTIAL, _LEAD_UNIT)
+    posteriors = _blood_lead(inputs, 3, "flat", _SCATTER_DRAWS)
+    return compare_posteriors(
+        posteriors, _confidential(inputs, releases.BLOOD_LEAD_CONFIDENTIAL), _LEAD_UNIT
+    )
 
 
 def predictions(inputs: Inputs) -> Figure:
     figure, panels = style.subplots(1, 2, height=2.5, sharex=True, sharey=True)
-    lower, upper = releases.BLOOD_LEAD.bounds
-    posteriors = _blood_lead(inputs.seed, 4, "flat", _PREDICTIVE_DRAWS)
+    lower, upper = _configured(inputs, "release", releases.BLOOD_LEAD).bounds
+    width = (upper - lower) / 10
+    posteriors = _blood_lead(inputs, 4, "flat", _PREDICTIVE_DRAWS)
     for axes, (title, posterior) in zip(panels, posteriors.items(), strict=True):
         new = posterior.predict(stream(inputs.seed, "kazan", "predictions", title)).ravel()
-        counts, edges = np.histogram(new, np.arange(-150, 221, 10))
+        counts, edges = np.histogram(new, lower + width * np.arange(-15, 23))
         inside = (edges[:-1] >= lower) & (edges[1:] <= upper)
         colours = np.where(inside, style.BLUE, style.VERMILION)
         axes.axvspan(lower, upper, color=REGION_COLOUR, linewidth=0)
-        axes.bar(edges[:-1], counts / len(new), 10, align="edge", color=colours, ec="white", lw=0.3)
+        axes.bar(
+            edges[:-1], counts / len(new), width, align="edge", color=colours, ec="white", lw=0.3
+        )
         note = (
             f"{np.mean(new < lower):.0%} below {lower}\n{np.mean(new > upper):.0%} above {upper}\n"
             f"SD {new.std():.1f}"
@@ -87,22 +110,22 @@ def predictions(inputs: Inputs) -> Figure:
     return figure
 
 
-def _draw_sums(axes: Axes, posterior: RegressionPosterior) -> None:
+def _draw_sums(axes: Axes, posterior: RegressionPosterior, sums: tuple[float, ...]) -> None:
     n = posterior.release.n
     _, _, y, _, yy = posterior.sums[:, ::_REGRESSION_THINNING].reshape(-1, 5).T
     axes.fill_between([0, n], [0, n], color=REGION_COLOUR, linewidth=0)
     draw_points(axes, y, yy, (yy >= 0) & (yy <= y) & (y <= n))
     mark(axes, "Released", *posterior.release.sums[2::2])
-    mark(axes, "Confidential", *releases.CIRRHOSIS_CONFIDENTIAL[2::2])
+    mark(axes, "Confidential", *sums[2::2])
     axes.set(xlabel="Σy", ylabel="Σy²")
 
 
-def _draw_lines(axes: Axes, posterior: RegressionPosterior) -> None:
+def _draw_lines(axes: Axes, posterior: RegressionPosterior, sums: tuple[float, ...]) -> None:
     intercept, slope, _ = posterior.parameters[:, ::_REGRESSION_THINNING].reshape(-1, 3).T
     axes.fill_between([-2, 0, 2], [0, 0, -2], [3, 1, 1], color=REGION_COLOUR, linewidth=0)
     ends = intercept, intercept + slope
     draw_points(axes, slope, intercept, (np.maximum(*ends) >= 0) & (np.minimum(*ends) <= 1))
-    x, xx, y, xy, _ = np.divide(releases.CIRRHOSIS_CONFIDENTIAL, posterior.release.n)
+    x, xx, y, xy, _ = np.divide(sums, posterior.release.n)
     least_squares = (xy - x * y) / (xx - x * x)
     mark(axes, "Confidential", least_squares, y - least_squares * x)
     note = f"SD of the slope {posterior.slope.std():.2f}"
@@ -114,15 +137,16 @@ def regression(inputs: Inputs) -> Figure:
     figure, grid = style.subplots(2, 2, height=5.0, sharex="col", sharey="col")
     for (left, right), (title, constrained) in zip(grid, _ANALYSES.items(), strict=True):
         posterior = sample_regression(
-            releases.CIRRHOSIS,
+            _configured(inputs, "release", releases.CIRRHOSIS),
             stream(inputs.seed, "kazan", "figure", 5, title),
-            prior=releases.CIRRHOSIS_PRIOR,
+            prior=_configured(inputs, "prior", releases.CIRRHOSIS_PRIOR),
             constrained=constrained,
             chains=_CHAINS,
             draws=_REGRESSION_THINNING * _SCATTER_DRAWS // _CHAINS,
         )
-        _draw_sums(left, posterior)
-        _draw_lines(right, posterior)
+        sums = _confidential(inputs, releases.CIRRHOSIS_CONFIDENTIAL)
+        _draw_sums(left, posterior, sums)
+        _draw_lines(right, posterior, sums)
         left.set_title(f"{title}: confidential sums")
         right.set_title(f"{title}: the line")
     for axes in grid[0]:
@@ -131,12 +155,14 @@ def regression(inputs: Inputs) -> Figure:
     return style.mark_corrected(figure)
 
 
-def gamma_mixture(_inputs: Inputs) -> Figure:
+def gamma_mixture(inputs: Inputs) -> Figure:
     figure, axes = style.subplots(height=2.6, width=4.4)
     x = np.linspace(0, 4, 401)
-    mixture, gamma = TruncatedGammaMixture(2, 2, 1, 1), TruncatedGammaMixture(2, 2, 0, 1)
-    axes.plot(x, mixture.pdf(x), label="TGM(α = 2, β = 2, λ = 1, τ = 1)")
-    axes.plot(x, gamma.pdf(x), linestyle="--", label="Gamma(α = 2, β = 2)")
+    alpha, beta, tilt, tau = {**releases.GAMMA_MIXTURE, **inputs.settings}.values()
+    mixture, gamma = (TruncatedGammaMixture(alpha, beta, each, tau) for each in (tilt, 0))
+    shape = f"α = {alpha:g}, β = {beta:g}"
+    axes.plot(x, mixture.pdf(x), label=f"TGM({shape}, λ = {tilt:g}, τ = {tau:g})")
+    axes.plot(x, gamma.pdf(x), linestyle="--", label=f"Gamma({shape})")
     axes.axvline(mixture.tau, color=style.GREY, linewidth=0.7, linestyle=":")
     axes.set(xlabel="x", ylabel="Density", xlim=(0, 4), ylim=(0, None))
     axes.legend()
@@ -162,23 +188,26 @@ def model_graph(_inputs: Inputs) -> Figure:
     return figure
 
 
-def _two_constraints(seed: int, figure: int, release: MomentRelease) -> Figure:
+def _two_constraints(inputs: Inputs, figure: int, papers: MomentRelease) -> Figure:
+    release = _configured(inputs, "release", papers)
     samplers = {"Constrained statistics": sample_moments, "Constrained likelihood": sample_records}
     posteriors = {
         title: sample(
             release,
-            stream(seed, "kazan", "figure", figure, title),
+            stream(inputs.seed, "kazan", "figure", figure, title),
             chains=_CHAINS,
             draws=_APPENDIX_DRAWS // _CHAINS,
         )
         for title, sample in samplers.items()
     }
-    return style.mark_corrected(compare_posteriors(posteriors, releases.APPENDIX_CONFIDENTIAL))
+    return style.mark_corrected(
+        compare_posteriors(posteriors, _confidential(inputs, releases.APPENDIX_CONFIDENTIAL))
+    )
 
 
 def central_data(inputs: Inputs) -> Figure:
-    return _two_constraints(inputs.seed, 10, releases.CENTRAL)
+    return _two_constraints(inputs, 10, releases.CENTRAL)
 
 
 def data_near_a_bound(inputs: Inputs) -> Figure:
-    return _two_constraints(inputs.seed, 11, releases.NEAR_A_BOUND)
+    return _two_constraints(inputs, 11, releases.NEAR_A_BOUND)

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from noisewise.studies.kazan.design import PAPER
+from noisewise.studies.naming import departures_note
 from noisewise.studies.plan import Cell, Plan, Product
 
 _PACKAGE = "noisewise.studies.kazan"
@@ -11,7 +13,10 @@ _STUDIES = ("heavy_noise", "light_noise", "records")
 # Number: the function that draws it, and its caption.
 _FIGURES = {
     1: ("examples:conjugate_posterior", "Blood lead: the posterior under a conjugate prior"),
-    2: ("curves:intervals", "Coverage and length of 95% HPD intervals for μ, under heavy noise"),
+    2: (
+        "curves:intervals",
+        "Coverage and length of {percent:g}% HPD intervals for μ, under heavy noise",
+    ),
     3: ("examples:flat_posterior", "Blood lead: the posterior under the flat prior"),
     4: ("examples:predictions", "Blood lead: posterior predictions under the flat prior"),
     5: ("examples:regression", "Cirrhosis and drinking: the confidential sums and the line"),
@@ -22,6 +27,13 @@ _FIGURES = {
     10: ("examples:central_data", "Two ways to use the bounds, for data far from them"),
     11: ("examples:data_near_a_bound", "Two ways to use the bounds, for data close to one"),
     12: ("curves:two_constraints", "Two ways to use the bounds, under repeated sampling"),
+}
+_EXAMPLES = {
+    **dict.fromkeys((1, 3, 4), "blood_lead"),
+    5: "cirrhosis",
+    6: "gamma_mixture",
+    10: "central",
+    11: "near_a_bound",
 }
 _WITH_CONSTANT = "the bounded likelihood keeps the normalising constant that the paper's code omits"
 _CORRECTIONS = {
@@ -35,9 +47,19 @@ _SAMPLERS = {
 }
 
 
+def _departures(settings: Mapping[str, Any]) -> list[str]:
+    return [key for key, value in PAPER.items() if settings[key] != value]
+
+
+def _figure_settings(number: int, settings: Mapping[str, Any]) -> Mapping[str, Any]:
+    if _FIGURES[number][0].startswith("curves:"):
+        return {"level": settings["level"]}
+    return settings["examples"].get(_EXAMPLES.get(number), {})
+
+
 def _caption(number: int, settings: Mapping[str, Any]) -> str:
     build, subject = _FIGURES[number]
-    sentences = [f"{subject}."]
+    sentences = [f"{subject.format(percent=100 * settings['level'])}."]
     if number in _CORRECTIONS:
         sentences.append(f"Corrected, so it differs from the paper: {_CORRECTIONS[number]}.")
     if build.startswith("curves:"):
@@ -48,7 +70,8 @@ def _caption(number: int, settings: Mapping[str, Any]) -> str:
             f"The bounded likelihood has {records['replicates']:,} data sets a point, where the "
             f"paper has 10,000, and the sampler {records['sampler']}."
         )
-    return " ".join(sentences)
+    changed = _departures(settings) if build.startswith("curves:") else []
+    return " ".join(sentences) + departures_note(changed)
 
 
 def _cost(study: str, n: int, chain: Mapping[str, Any]) -> float:
@@ -62,12 +85,13 @@ def _cost(study: str, n: int, chain: Mapping[str, Any]) -> float:
 def _cells(study: str, settings: Mapping[str, Any]) -> list[Cell]:
     method = "records" if study == "records" else "moments"
     chain = {key: settings[method][key] for key in ("sampler", "warmup", "draws", "max_draws")}
+    design = {key: settings[key] for key in PAPER if (method, key) != ("records", "cap_variance")}
     epsilon = settings["epsilon"]["light" if study == "light_noise" else "heavy"]
     return [
         Cell(
             study=study,
             labels={"eps": float(epsilon), "mu": float(mu), "n": n},
-            settings=chain,
+            settings={**chain, **design},
             simulate=f"{_PACKAGE}.simulate:from_{method}",
             replicates=settings[method]["replicates"],
             batch_size=max(1, round(_BATCH_MICROSECONDS / _cost(study, n, chain))),
@@ -104,6 +128,7 @@ def _published_procedure_cells(settings: Mapping[str, Any]) -> list[Cell]:
 
 def plan(settings: Mapping[str, Any]) -> Plan:
     """`settings` is the `kazan` section of the config."""
+    settings = {**PAPER, "examples": {}, **settings}
     products = [
         Product(
             "figure",
@@ -111,6 +136,7 @@ def plan(settings: Mapping[str, Any]) -> Plan:
             _caption(number, settings),
             f"{_PACKAGE}.{build}",
             studies=_STUDIES if build.startswith("curves:") else (),
+            settings=_figure_settings(number, settings),
         )
         for number, (build, _) in _FIGURES.items()
     ]
@@ -119,11 +145,13 @@ def plan(settings: Mapping[str, Any]) -> Plan:
         Product(
             "table",
             "curves",
-            "The values drawn in Figures 2, 8, 9 and 12. "
+            "The values drawn in our versions of Kazan and Reiter's Figures 2, 8, 9 and 12. "
             f"Sampler: {settings['moments']['sampler']}; "
-            f"for the bounded likelihood, {settings['records']['sampler']}.",
+            f"for the bounded likelihood, {settings['records']['sampler']}."
+            + departures_note(_departures(settings)),
             f"{_PACKAGE}.summary:table",
             studies=_STUDIES,
+            is_addition=True,
         ),
         Product(
             "comparison",
@@ -131,8 +159,11 @@ def plan(settings: Mapping[str, Any]) -> Plan:
             "Figures 2, 8, 9 and 12 against the published curves",
             f"{_PACKAGE}.comparison:build",
             studies=[*_STUDIES, "published_procedure"],
+            settings={"departures": _departures(settings)},
             files={"curves": curves} if curves else {},
         ),
     ]
     cells = [cell for study in _STUDIES for cell in _cells(study, settings)]
-    return Plan([*cells, *(_published_procedure_cells(settings) if curves else [])], products)
+    if curves and not _departures(settings):
+        cells += _published_procedure_cells(settings)
+    return Plan(cells, products)

@@ -1,4 +1,4 @@
-"""The releases and priors of the paper's examples."""
+"""The releases and priors of the paper's examples, which the config's `examples` may replace."""
 
 from noisewise.bounded.model import ConjugatePrior, MomentRelease
 from noisewise.bounded.regression_model import RegressionPrior, RegressionRelease
@@ -22,3 +22,6 @@ CIRRHOSIS_CONFIDENTIAL = 12.2313, 4.8042, 16.0226, 5.7357, 7.9637
 CENTRAL = MomentRelease(50, 0.426782, 0.077018, (0, 1), 0.25, 0.25)
 NEAR_A_BOUND = MomentRelease(50, -1.330438, 23.176483, (0, 25), 0.25, 0.25)
 APPENDIX_CONFIDENTIAL = 0.5, 0.2
+
+# Figure 6.
+GAMMA_MIXTURE = {"alpha": 2, "beta": 2, "lambda": 1, "tau": 1}

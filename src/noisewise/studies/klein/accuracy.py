@@ -22,7 +22,6 @@ _METHODS: dict[str, tuple[ImputationType, Rule]] = {
     "IA2": ("a", "rubin-t"),
     "IA3": ("a", "wang-robins-a"),
 }
-_LEVEL = 0.95
 
 
 class _Arm(NamedTuple):
@@ -40,7 +39,8 @@ class _Fits(NamedTuple):
     covariance: Floats
 
     def estimate(self, task: Task, estimand: str) -> Estimate:
-        return wald_interval(*delta_method(task.labels["population"], estimand, *self), _LEVEL)
+        found = delta_method(task.labels["population"], estimand, *self)
+        return wald_interval(*found, task.settings["level"])
 
 
 def _is_mixture(task: Task) -> bool:
@@ -73,7 +73,7 @@ def _analyse(task: Task, arm: _Arm, originals: Floats) -> tuple[_Fits, dict[str,
     noise = noise_named(arm.noise, epsilon)
     threshold = None
     if _is_mixture(task):
-        threshold = quantile(population, task.settings["threshold_quantile"])
+        threshold = quantile(population, task.settings["threshold_quantile"], task.settings)
     count, sweeps = task.settings["imputations"], task.settings["sweeps"]
     shape = (len(originals), count, originals.shape[1])
     imputed, fits = {"a": np.empty(shape), "b": np.empty(shape)}, []
@@ -100,27 +100,28 @@ def _as_published(
     task: Task, imputed: dict[str, Floats], method: str, estimand: str, ours: Estimate
 ) -> Estimate:
     """The interval with the faults of docs/errata/klein.md committed."""
-    population = task.labels["population"]
+    population, level = task.labels["population"], task.settings["level"]
     if population == "normal" and not _is_mixture(task):
         if (method, estimand) == ("IA2", "variance"):
             df = pool(imputed["a"], population, "mean", rule="rubin-t").df
-            return wald_interval(ours.estimate, ours.se**2, _LEVEL, df)
+            return wald_interval(ours.estimate, ours.se**2, level, df)
     elif method == "IB":
-        return pool(imputed["b"], population, estimand, rule="wang-robins-a", level=_LEVEL)
+        return pool(imputed["b"], population, estimand, rule="wang-robins-a", level=level)
     return ours
 
 
 def _estimates(task: Task) -> Iterator[tuple[_Arm, str, str, Estimate, Estimate]]:
     """Each analysis as the text describes it, and as it seems to have been run."""
-    population = task.labels["population"]
-    estimands = list(true_values(population, _is_mixture(task)))
+    population, level = task.labels["population"], task.settings["level"]
+    estimands = list(true_values(population, _is_mixture(task), task.settings))
     # The originals do not depend on ε, so all the rows of a table are paired, as in the paper.
-    working = np.array(
+    scores = np.array(
         [
             _stream(task, "data", replicate).standard_normal(task.settings["sample_size"])
             for replicate in task.replicates
         ]
     )
+    working = task.settings["mu"] + np.sqrt(task.settings["sigma2"]) * scores
     unperturbed = _Arm("mixture" if _is_mixture(task) else "full", "none")
     for estimand in estimands:
         plain = _fit_unperturbed(working).estimate(task, estimand)
@@ -129,7 +130,7 @@ def _estimates(task: Task) -> Iterator[tuple[_Arm, str, str, Estimate, Estimate]
         fits, imputed = _analyse(task, arm, working if population == "normal" else np.exp(working))
         for estimand in estimands:
             for method, (kind, rule) in _METHODS.items():
-                pooled = pool(imputed[kind], population, estimand, rule=rule, level=_LEVEL)
+                pooled = pool(imputed[kind], population, estimand, rule=rule, level=level)
                 faulty = _as_published(task, imputed, method, estimand, pooled)
                 yield arm, method, estimand, pooled, faulty
             likelihood = fits.estimate(task, estimand)
@@ -138,7 +139,7 @@ def _estimates(task: Task) -> Iterator[tuple[_Arm, str, str, Estimate, Estimate]
 
 def simulate(task: Task) -> pd.DataFrame:
     """One row for each replicate, release, noise, method and estimand."""
-    truth = true_values(task.labels["population"], _is_mixture(task))
+    truth = true_values(task.labels["population"], _is_mixture(task), task.settings)
     parts = [
         pd.DataFrame(
             {

@@ -14,7 +14,7 @@ _LABELS = {
     "mu": "Log-scale mean μ",
     "mean": "Mean",
     "variance": "Variance",
-    "q95": "0.95 quantile",
+    **{f"q{each:02}": f"{each / 100:g} quantile" for each in range(1, 100)},
     "rmse": "RMSE",
     "bias": "Bias",
     "sd": "SD",
@@ -30,7 +30,7 @@ _METHODS = (
 )
 _COLUMNS = (
     "RMSE, bias, SD and the mean estimated SD are multiplied by 1,000. Cvg. is the coverage of "
-    "95% intervals, and Rel. len. their mean length relative to UD's."
+    "{percent:g}% intervals, and Rel. len. their mean length relative to UD's."
 )
 
 
@@ -41,9 +41,10 @@ def build(inputs: Inputs) -> Table:
     summary = summarise(rows, number)
     notes = [
         f"{summary['replicates'].min():,} simulated samples of {settings['sample_size']:,} with "
-        f"μ = 0 and σ² = 1; {settings['imputations']} imputations.",
+        f"μ = {settings['mu']:g} and σ² = {settings['sigma2']:g}; "
+        f"{settings['imputations']} imputations.",
         _METHODS,
-        _COLUMNS,
+        _COLUMNS.format(percent=100 * settings["level"]),
     ]
     if number >= 3:
         notes.append(

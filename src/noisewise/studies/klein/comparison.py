@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from noisewise.studies.comparison import compare
+from noisewise.studies.klein.plan import PAPER
 from noisewise.studies.klein.summary import KEYS, summarise
 from noisewise.studies.plan import Inputs
 
 _PUBLISHED_REPLICATES = 5000
-_PUBLISHED_DESIGN = {"sample_size": 100, "imputations": 5, "threshold_quantile": 0.9}
 
 
 def _causes(cells: pd.DataFrame) -> np.ndarray:
@@ -35,9 +35,10 @@ def _causes(cells: pd.DataFrame) -> np.ndarray:
 
 
 def _obstacles(cells: pd.DataFrame, inputs: Inputs) -> np.ndarray:
-    changed = {key for key, value in _PUBLISHED_DESIGN.items() if inputs.settings[key] != value}
+    changed = {key for key, value in PAPER.items() if inputs.settings[key] != value}
     reach = {
-        "sample_size": np.ones(len(cells), dtype=bool),
+        **dict.fromkeys(("sample_size", "mu", "sigma2"), np.ones(len(cells), dtype=bool)),
+        "level": cells["quantity"].isin(["coverage", "rel_len"]),
         "imputations": cells["method"].str.startswith("I"),
         "threshold_quantile": cells["release"].str.startswith("mixture_"),
     }

@@ -1,23 +1,33 @@
-"""The populations and noises of the paper's studies, where μ = 0 and σ² = 1."""
+"""The populations and noises of the paper's studies."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 from scipy.special import ndtri
 
 from noisewise.multiplied.noise import LognormalNoise, UniformNoise
 
-
-def quantile(population: str, probability: float) -> float:
-    score = float(ndtri(probability))
-    return score if population == "normal" else math.exp(score)
+# `mu` and `sigma2` are those of the normal population, or of the lognormal one's logarithm.
+Settings = Mapping[str, Any]
 
 
-def true_values(population: str, mixture: bool) -> dict[str, float]:
+def quantile(population: str, probability: float, settings: Settings) -> float:
+    value = settings["mu"] + math.sqrt(settings["sigma2"]) * float(ndtri(probability))
+    return value if population == "normal" else math.exp(value)
+
+
+def true_values(population: str, mixture: bool, settings: Settings) -> dict[str, float]:
     """Each table's estimands. Table 4 is headed "mean" but prints μ, so it gets both."""
+    mu, sigma2 = settings["mu"], settings["sigma2"]
     if population == "normal":
-        return {"mean": 0.0, "variance": 1.0}
-    values = {"mean": math.exp(0.5), "q95": quantile(population, 0.95)}
-    return {"mu": 0.0, **values} if mixture else values
+        return {"mean": mu, "variance": sigma2}
+    percentile = settings["percentile"]
+    values = {
+        "mean": math.exp(mu + sigma2 / 2),
+        f"q{percentile:02}": quantile(population, percentile / 100, settings),
+    }
+    return {"mu": mu, **values} if mixture else values
 
 
 def noise_named(name: str, epsilon: float) -> UniformNoise | LognormalNoise:

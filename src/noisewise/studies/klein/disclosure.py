@@ -34,11 +34,12 @@ _LABELS = {
 
 
 def _sample(inputs: Inputs) -> Floats:
-    """One LN(0, 1) sample whose first records are set to the values to be shown."""
+    """One lognormal sample whose first records are set to the values to be shown."""
     shown, size = inputs.settings["originals"], inputs.settings["sample_size"]
     if len(shown) > size:
         raise InputError(f"klein.disclosure shows {len(shown)} originals of a sample of {size}")
-    originals = stream(inputs.seed, "klein", "disclosure", "data").lognormal(size=size)
+    mu, sigma = inputs.settings["mu"], np.sqrt(inputs.settings["sigma2"])
+    originals = stream(inputs.seed, "klein", "disclosure", "data").lognormal(mu, sigma, size)
     originals[: len(shown)] = shown
     return originals
 
@@ -105,9 +106,9 @@ def _standard_errors(imputed: Floats) -> dict[str, Floats]:
 
 def _notes(settings: Mapping[str, Any]) -> list[str]:
     notes = [
-        f"Summaries of the m imputations of chosen originals y, placed in one simulated LN(0, 1) "
-        f"sample of {settings['sample_size']:,}. The noise is a single draw, so only the pattern "
-        "can match the paper's."
+        f"Summaries of the m imputations of chosen originals y, placed in one simulated "
+        f"LN({settings['mu']:g}, {settings['sigma2']:g}) sample of {settings['sample_size']:,}. "
+        "The noise is a single draw, so only the pattern can match the paper's."
     ]
     if "threshold" in settings:
         notes.append(

@@ -8,6 +8,16 @@ from noisewise.studies.plan import Cell, Plan, Product
 _PACKAGE = "noisewise.studies.klein"
 _POPULATIONS = {1: "normal", 2: "lognormal", 3: "normal", 4: "lognormal"}
 _MIXTURE_TABLES = (3, 4)
+# The comparison checks the config against these.
+PAPER = {
+    "sample_size": 100,
+    "mu": 0,
+    "sigma2": 1,
+    "percentile": 95,
+    "level": 0.95,
+    "imputations": 5,
+    "threshold_quantile": 0.9,
+}
 _CAPTIONS = {
     1: "Inference from fully multiplied normal data",
     2: "Inference from fully multiplied lognormal data",
@@ -24,7 +34,12 @@ def _study(table: int) -> str:
 
 
 def _accuracy_cells(table: int, settings: Mapping[str, Any]) -> list[Cell]:
-    own = {key: settings[key] for key in ("sample_size", "imputations", "sweeps")}
+    own = {
+        key: settings[key]
+        for key in ("sample_size", "mu", "sigma2", "level", "imputations", "sweeps")
+    }
+    if _POPULATIONS[table] == "lognormal":
+        own["percentile"] = settings["percentile"]
     if table in _MIXTURE_TABLES:
         own["threshold_quantile"] = settings["threshold_quantile"]
     return [
@@ -46,7 +61,8 @@ def _product(table: int, build: str, **details: Any) -> Product:
 
 def plan(settings: Mapping[str, Any]) -> Plan:
     """`settings` is the `klein` section of the config."""
-    design = {key: settings[key] for key in ("sample_size", "imputations", "threshold_quantile")}
+    settings = {**PAPER, **settings}
+    design = {key: settings[key] for key in PAPER}
     products = [
         _product(
             table,
@@ -57,7 +73,7 @@ def plan(settings: Mapping[str, Any]) -> Plan:
         for table in _POPULATIONS
     ]
     disclosure = settings["disclosure"]
-    common = {key: settings[key] for key in ("sample_size", "epsilons", "sweeps")}
+    common = {key: settings[key] for key in ("sample_size", "mu", "sigma2", "epsilons", "sweeps")}
     common["imputations"] = disclosure["imputations"]
     full = {"originals": disclosure["originals"]}
     for table, own in (

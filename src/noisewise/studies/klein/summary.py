@@ -13,7 +13,7 @@ _ORDER = {
     "noise": ["none", "uniform", "lognormal"],
     "release": ["full", "mixture", "mixture_i", "mixture_ii"],
     "method": ["UD", "IB", "IA1", "IA2", "IA3", "L"],
-    "estimand": ["mu", "mean", "variance", "q95"],
+    "estimand": ["mu", "mean", "variance", *(f"q{percentile:02}" for percentile in range(1, 100))],
 }
 
 

@@ -44,7 +44,7 @@ def _draw_coefficients(panel: Axes, row: pd.Series, fit: str, truth: Sequence[fl
     across, up = (np.flatnonzero(surface.max(axis=axis) >= levels[0]) for axis in (0, 1))
     x, y = (slice(max(inside[0] - 1, 0), inside[-1] + 2) for inside in (across, up))
     panel.contourf(axes[0][x], axes[1][y], surface[y, x], [*levels, np.inf], colors=_SHADES)
-    panel.plot(*truth, **_TRUTH)
+    panel.plot(*truth[:2], **_TRUTH)
     panel.use_sticky_edges = False
     panel.margins(0.12)
     panel.set(xlabel=r"$\beta_1$")

@@ -49,19 +49,18 @@ def knots(inputs: Inputs) -> Figure:
     figure, axes = style.subplots(2, 2, height=4.8, sharey=True)
     placements: dict[Placement, str] = {"equal": "equal steps", "arithmetic": "Algorithm 1"}
     letters = iter("abcd")
-    for row, example in zip(
-        axes, [Example(200_000, -2, 8.5, 0.01), Example(2, 0, 1, 0.1)], strict=True
-    ):
+    examples = [Example(**target) for target in inputs.settings["targets"]]
+    for row, example in zip(axes, examples, strict=True):
         for panel, (placement, name) in zip(row, placements.items(), strict=True):
-            _draw_steps(panel, example.sampler, placement)
+            _draw_steps(panel, example.sampler, inputs.settings["steps"], placement)
             panel.set_title(f"({next(letters)}) {example.label}: {name}", loc="left")
         row[0].set_ylabel("$P(A_u)$")
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
     return figure
 
 
-def _draw_steps(panel: Axes, sampler: DirectSampler, placement: Placement) -> None:
-    steps = sampler.step_function(5, placement)
+def _draw_steps(panel: Axes, sampler: DirectSampler, count: int, placement: Placement) -> None:
+    steps = sampler.step_function(count, placement)
     u, heights = np.exp(steps.log_knots), np.exp(steps.log_heights)
     margin = 0.06 * (u[-1] - u[0])
     grid = np.linspace(max(u[0] - margin, 1e-300), min(u[-1] + margin, 1), 1500)
@@ -113,10 +112,13 @@ def _draw_against_exact(panel: Axes, example: Example, draws: Floats) -> None:
 
 def basic_sampler(inputs: Inputs) -> Figure:
     """Figure 2."""
-    example = Example(10, 3, 2, 0.7)
+    example, count = Example(**inputs.settings["target"]), inputs.settings["draws"]
     # Raim allowed 10,000 attempts, which an unlucky seed would exceed.
     draws, attempts = example.sampler.draw_by_bernstein(
-        stream(inputs.seed, "raim", "figure 2"), 1000, degree=100, max_attempts=1_000_000
+        stream(inputs.seed, "raim", "figure 2"),
+        count,
+        degree=inputs.settings["degree"],
+        max_attempts=1_000_000,
     )
     figure, (left, right) = style.subplots(1, 2, height=2.7)
     _draw_against_exact(left, example, draws)
@@ -124,7 +126,9 @@ def basic_sampler(inputs: Inputs) -> Figure:
     left.legend()
 
     right.hist(attempts, 2.0 ** np.arange(int(attempts.max()).bit_length() + 1), edgecolor="white")
-    right.set(xscale="log", yscale="log", xlabel="Attempts", ylabel="Draws", ylim=(0.6, 1500))
+    right.set(
+        xscale="log", yscale="log", xlabel="Attempts", ylabel="Draws", ylim=(0.6, 1.5 * count)
+    )
     right.xaxis.set_major_formatter("{x:,.0f}")
     right.yaxis.set_major_formatter("{x:,.0f}")
     right.set_title("(b) Attempts until acceptance", loc="left")
@@ -134,10 +138,15 @@ def basic_sampler(inputs: Inputs) -> Figure:
 def customised_sampler(inputs: Inputs) -> Figure:
     """Figure 3."""
     figure, axes = style.subplots(2, 2, height=4.8)
-    examples = [Example(z, 3.5, 8.5, rho) for z in (244_388, -10) for rho in (0.7, 0.01)]
+    mu, variance, count, steps = (inputs.settings[k] for k in ("mu", "variance", "draws", "steps"))
+    examples = [
+        Example(z, mu, variance, rho)
+        for z in inputs.settings["z"]
+        for rho in inputs.settings["rhos"]
+    ]
     for panel, letter, example in zip(axes.flat, "abcd", examples, strict=True):
         rng = stream(inputs.seed, "raim", "figure 3", example.z, example.rho)
-        draws = example.sampler.draw_by_steps(rng, 50_000, steps=100, placement="arithmetic")
+        draws = example.sampler.draw_by_steps(rng, count, steps=steps, placement="arithmetic")
         _draw_against_exact(panel, example, draws)
         panel.set_title(f"({letter}) {example.label}", loc="left")
     axes[0, 0].legend()

@@ -1,4 +1,4 @@
-"""The simulated regression of Section 5: model (13), with two covariates and no intercept."""
+"""The simulated regression of Section 5: model (13), with normal covariates and no intercept."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -31,7 +31,7 @@ def simulate_data(
     rho: float,
     covariate_scale: float = 0.0,
 ) -> DataSet:
-    """One data set. The first covariate gets Laplace noise unless `covariate_scale` is zero.
+    """One data set. The first covariate gets noise unless `covariate_scale` is zero.
 
     The covariates are fixed throughout, and a replicate's confidential values do not depend on the
     noise, so panels that differ only in their noise share one noise-free fit.
@@ -43,12 +43,14 @@ def simulate_data(
 
     rng = stream(seed, "raim", "noise", sigma, rho, covariate_scale, replicate)
     scale = np.full(size, scale_from_geometric_rho(rho))
-    observed = np.exp(log_outcome) + get_mechanism("double-geometric").draw(rng, scale)
+    mechanism = settings["mechanism"].replace("_", "-")
+    observed = np.exp(log_outcome) + get_mechanism(mechanism).draw(rng, scale)
     design = covariates.copy()
     noisy: tuple[NoisyCovariate, ...] = ()
     if covariate_scale:
-        noisy = (NoisyCovariate(0, "laplace", np.full(size, float(covariate_scale))),)
-        design[:, 0] += get_mechanism("laplace").draw(rng, noisy[0].scale)
+        noise = settings["covariate_mechanism"]
+        noisy = (NoisyCovariate(0, noise, np.full(size, float(covariate_scale))),)
+        design[:, 0] += get_mechanism(noise).draw(rng, noisy[0].scale)
 
     prior = settings["prior"]
     released = ArealModel(
@@ -56,7 +58,7 @@ def simulate_data(
         # With σ = 5 an outcome can pass 1e12, and the samplers refuse noise so nearly lost in
         # rounding. Widening it there moves log y by about 1e-11.
         scale=np.maximum(scale, 1e-11 * np.abs(observed)),
-        mechanism="double-geometric",
+        mechanism=mechanism,
         design=design,
         coefficient_names=tuple(f"x{j + 1}" for j in range(len(beta))),
         process="reg",

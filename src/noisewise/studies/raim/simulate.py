@@ -15,7 +15,6 @@ from noisewise.studies.raim.noise_free import sample_noise_free
 from noisewise.studies.raim.regression import simulate_data
 
 _RHAT = 1.05
-_NOISE_FREE_WARMUP = _NOISE_FREE_DRAWS = 1000
 
 
 def fit_both_ways(
@@ -44,8 +43,7 @@ def fit_both_ways(
         data.covariates,
         data.log_outcome,
         **settings["prior"],
-        warmup=_NOISE_FREE_WARMUP,
-        draws=_NOISE_FREE_DRAWS,
+        **settings["noise_free"],
     )
     return noisy, noise_free
 
@@ -64,13 +62,14 @@ def _about_chain(task: Task, posterior: Posterior) -> dict[str, Any]:
 
 def keep_draws(task: Task) -> pd.DataFrame:
     """Figures 4, 5, 7 and 8: one row for each data set, with both fits' draws as lists."""
+    names = [*(f"beta{j + 1}" for j in range(len(task.settings["beta"]))), "sigma2"]
     rows = []
     for replicate in task.replicates:
         noisy, noise_free = fit_both_ways(task.labels, task.settings, task.seed, replicate)
         draws = {
             f"{fit}_{name}": column
             for fit, chain in (("noisy", noisy.parameters[0]), ("noise_free", noise_free))
-            for name, column in zip(("beta1", "beta2", "sigma2"), chain.T, strict=True)
+            for name, column in zip(names, chain.T, strict=True)
         }
         rows.append({"replicate": replicate, **draws, **_about_chain(task, noisy)})
     return pd.DataFrame(rows)
