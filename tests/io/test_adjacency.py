@@ -216,3 +216,11 @@ def test_what_libpysal_writes(tmp_path, by_id):
     for name, each in given.items():
         found = pairs_of(adjacency_matrix(each, areas, has_ids=True), range(5))
         assert found == path_of([0, 1, 3, 4]), name
+
+
+def test_a_column_of_remarks_is_not_taken_for_weights(saved, caplog):
+    neighbours = read_adjacency(
+        saved("from,to,note\n11,12,checked\n12,13,\n13,14,checked\n14,15,\n")
+    )
+    assert neighbours.align(list(map(str, range(11, 16)))).edges == 4
+    assert "left out column 3" in caplog.text

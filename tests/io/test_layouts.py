@@ -19,6 +19,8 @@ BODY = "id,name,z\na,Ash,1\nb,Elm,2\nc,Oak,3\n"
         '\nFootnotes:\n1,"Counts were rounded, then summed"\n2,See the guide\n',
         '\nSymbol legend:\nx,"suppressed to keep it confidential"\n..,not available\n',
         ',,\n,"Counts were altered",\n,in 2021,\n',
+        '"---"\n"Rates are "Unreliable" below 20, or "Suppressed"."\n',
+        "__________\nStand: 03.05.2023\n",
         "Counts of fewer than ten people are not shown here\n",
         "\nLast updated:,2024\n© The Office\n",
         "Source: the Office, its survey, and others, 2020 to 2021",
@@ -72,7 +74,7 @@ def test_a_first_row_of_marks_is_no_header(read, first):
 def test_a_real_table_builder_file(shared):
     path = shared / "data/formats/abs_tablebuilder_mini.csv"
     table, line = read_table(path, expected=["Victoria"]), path.read_text().splitlines()[15]
-    assert table.text("SEXP Sex") == [sex for sex in ("Male", "Female", "Total") for _ in "123"]
+    assert table.text("SEXP Sex") == [sex for sex in ("Male", "Female") for _ in "123"]
     assert table.numbers("Victoria")[4] == float(line.split(",")[3])
 
 

@@ -147,6 +147,7 @@ def test_nested_levels_are_left_out_in_any_coding(coding, seed):
 )
 def test_levels_that_only_the_values_show_are_named(name, caplog):
     table = hierarchy(lambda path: name(path).replace(", ", ""), np.random.default_rng(1))
+    table.loc[table["value"].idxmin(), "value"] = np.nan
     table = table.sample(frac=1, random_state=1)
     assert len(kept(table["area"], table["value"])) == len(table)
     assert [area in caplog.text for area in table["area"]] == (~table["is_leaf"]).tolist()
@@ -196,8 +197,9 @@ def warnings_for(caplog, values, groups=(), **columns):
 
 
 def test_a_sum_is_named_by_its_value(caplog):
-    (note,) = warnings_for(caplog, [196, 1012, 305, np.nan, 498])
+    (note,) = warnings_for(caplog, [196, 1012, 305, 498])
     assert "area 1 (row 1) is about the sum of the other rows." in note
+    assert warnings_for(caplog, [3100, *[200] * 15, np.nan]), "a withheld row makes up the rest"
     assert not warnings_for(caplog, [196, 812, 305, 498])
     assert not warnings_for(caplog, [3, 12, -5, 9]), "noise alone could do that"
     assert not warnings_for(caplog, [900, 900, 0, 0]), "one row is no sum"

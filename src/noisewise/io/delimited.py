@@ -98,6 +98,9 @@ def split_text(text: str, source: str, delimiter: str | None = None) -> Grid:
     except _QuotingError:
         # Spaces after a closing quote are harmless, but the strict parser stops at them.
         tidied = re.sub(rf'"[ \u00a0]+(?=[{re.escape(delimiter)}\r\n]|\Z)', '"', text)
+        # Nor are the quotation marks in the notes under a CDC WONDER table always doubled.
+        table, rule, notes = tidied.partition('\n"---"')
+        tidied = table + rule + re.sub(r'(?m)(?<!^)"(?!\r?$)', "'", notes)
         grid = build_grid(_strict_rows(tidied, source, delimiter), source, delimiter)
     if "'" in text or "=" in text:
         grid = replace(grid, flat=replace(grid.flat, cells=unescape(grid.flat.cells)))

@@ -1,5 +1,6 @@
 """Neighbours laid out as a table: an edge list, a matrix, or a Census Bureau file."""
 
+import logging
 import re
 from dataclasses import replace
 
@@ -12,6 +13,8 @@ from noisewise.errors import InputError
 from noisewise.io import ids, numbers
 from noisewise.io.edges import UNWEIGHTED, Edges, Labels, unequal_weights
 from noisewise.io.grid import TEXT, Grid, matches
+
+_log = logging.getLogger(__name__)
 
 _TITLE_ROWS = 20
 _ID_COLUMN = re.compile(r"geo.?id|fips|gisjoin", re.IGNORECASE)
@@ -215,5 +218,10 @@ def table_edges(grid: Grid, source: str) -> Edges:
     if not matches(left, "NA").any():  # R's mark for an island's neighbour
         right = pc.replace_substring_regex(right, "^NA$", "")
     if weight is not None:
-        return weighted(left, right, grid.column(weight, rows).cells, rows, source)
+        weights = grid.column(weight, rows).cells
+        # Beside two ends that the header names, a column of words holds remarks.
+        are_named = all(end < len(header) and _END.fullmatch(header[end]) for end in ends)
+        if not (are_named and np.isnan(_weights(weights)).all()):
+            return weighted(left, right, weights, rows, source)
+        _log.warning("%s: left out column %d, which holds no weights", source, weight + 1)
     return Edges(left, right, Labels.POSITIONS if "focal" in header else Labels.UNKNOWN)

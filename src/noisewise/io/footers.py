@@ -13,7 +13,7 @@ _log = logging.getLogger(__name__)
 _MOST_NOTES = 1000
 _NUMBER = re.compile(r"[-+−]?[\d.,' ]*\d")
 _OPENING = re.compile(
-    r"[#*†©]|-{3,}$|(?:data )?(?:sources?|(?:foot)?notes?)\s*(?:[:.]|$)|[^\W\d][\w ]*:(?: |$)",
+    r"[#*†©]|[-_=`]{3,}$|(?:data )?(?:sources?|(?:foot)?notes?)\s*(?:[:.]|$)|[^\W\d][\w ]*:(?: |$)",
     re.IGNORECASE,
 )
 _FEWEST_WORDS = 6

@@ -1,21 +1,17 @@
 """The states and territories of the United States."""
 
 _LISTED = """
-01 AL Alabama; 02 AK Alaska; 04 AZ Arizona; 05 AR Arkansas; 06 CA California; 08 CO Colorado;
-09 CT Connecticut; 10 DE Delaware; 11 DC District of Columbia; 12 FL Florida; 13 GA Georgia;
-15 HI Hawaii; 16 ID Idaho; 17 IL Illinois; 18 IN Indiana; 19 IA Iowa; 20 KS Kansas; 21 KY Kentucky;
-22 LA Louisiana; 23 ME Maine; 24 MD Maryland; 25 MA Massachusetts; 26 MI Michigan; 27 MN Minnesota;
-28 MS Mississippi; 29 MO Missouri; 30 MT Montana; 31 NE Nebraska; 32 NV Nevada; 33 NH New Hampshire;
-34 NJ New Jersey; 35 NM New Mexico; 36 NY New York; 37 NC North Carolina; 38 ND North Dakota;
-39 OH Ohio; 40 OK Oklahoma; 41 OR Oregon; 42 PA Pennsylvania; 44 RI Rhode Island;
-45 SC South Carolina; 46 SD South Dakota; 47 TN Tennessee; 48 TX Texas; 49 UT Utah; 50 VT Vermont;
-51 VA Virginia; 53 WA Washington; 54 WV West Virginia; 55 WI Wisconsin; 56 WY Wyoming;
-60 AS American Samoa; 66 GU Guam; 69 MP Northern Mariana Islands; 72 PR Puerto Rico;
-78 VI United States Virgin Islands
+01 Alabama; 02 Alaska; 04 Arizona; 05 Arkansas; 06 California; 08 Colorado; 09 Connecticut;
+10 Delaware; 11 District of Columbia; 12 Florida; 13 Georgia; 15 Hawaii; 16 Idaho; 17 Illinois;
+18 Indiana; 19 Iowa; 20 Kansas; 21 Kentucky; 22 Louisiana; 23 Maine; 24 Maryland; 25 Massachusetts;
+26 Michigan; 27 Minnesota; 28 Mississippi; 29 Missouri; 30 Montana; 31 Nebraska; 32 Nevada;
+33 New Hampshire; 34 New Jersey; 35 New Mexico; 36 New York; 37 North Carolina; 38 North Dakota;
+39 Ohio; 40 Oklahoma; 41 Oregon; 42 Pennsylvania; 44 Rhode Island; 45 South Carolina;
+46 South Dakota; 47 Tennessee; 48 Texas; 49 Utah; 50 Vermont; 51 Virginia; 53 Washington;
+54 West Virginia; 55 Wisconsin; 56 Wyoming; 60 American Samoa; 66 Guam; 69 Northern Mariana Islands;
+72 Puerto Rico; 78 United States Virgin Islands
 """
-_ENTRIES = [entry.split(maxsplit=2) for entry in _LISTED.strip().split(";")]
 
-# Each one's name by its FIPS code, and patterns for any one's name or postal code.
-STATES = {code: name for code, _, name in _ENTRIES}
+# Each one's name by its FIPS code, and a pattern for any one's name.
+STATES = dict(entry.split(maxsplit=1) for entry in _LISTED.strip().split(";"))
 STATE_NAME = f"(?i:{'|'.join(STATES.values())})"
-POSTAL_CODE = f"(?:{'|'.join(postal for _, postal, _ in _ENTRIES)})"

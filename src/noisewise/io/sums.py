@@ -47,10 +47,11 @@ class Comparison:
 
 @dataclass(frozen=True)
 class Amounts:
-    """A value for each row, NaN where there is none, and the variance of its noise."""
+    """Each row's value or NaN, its noise's variance, and how much more of it may be `hidden`."""
 
     values: Floats
     variances: Floats
+    hidden: Floats
 
     @cached_property
     def _ascending(self) -> Ints:
@@ -72,8 +73,8 @@ class Amounts:
     def compare(self, groups: Ints, heads: Ints, *, lenient: bool = False) -> Comparison:
         """Set each of `heads` against the rest of its group.
 
-        If `lenient`, a part without a value may be as large as any other, and as many parts again
-        may be absent for being smaller than any.
+        If `lenient`, any amount may be hidden, and as many parts again may be absent for being
+        smaller than any.
         """
         position = np.full(groups.max() + 2, -1)
         position[groups[heads]] = np.arange(len(heads))
@@ -90,12 +91,12 @@ class Amounts:
         np.fmax.at(largest, owner, values)
         np.fmin.at(smallest, owner, np.maximum(values, 0))
         absent = np.minimum(smallest, largest) * parts * (parts >= _FEWEST_WITH_ABSENT_PARTS)
-        room = lenient * (total(np.isnan(values)) * largest + absent)
+        room = total(self.hidden[rows]) + lenient * absent
         own = self.values[heads]
         size = np.maximum(np.maximum(own, known), 1e-9)
         noise = self._slack(total(self.variances[rows]) + self.variances[heads])
         slack, gap = noise + _RELATIVE_SLACK * size, own - known
-        telling = slack < size / 2
+        telling = slack + (0 if lenient else room) < size / 2
         agrees = telling & (gap >= -slack) & (gap <= slack + room)
         chance = np.minimum((slack + np.clip(gap - slack, 0, room)) / size, 1)
         found: dict[str, Any] = {
@@ -111,19 +112,22 @@ class Amounts:
         }
         return Comparison(**{name: each[parts > 0] for name, each in found.items()})
 
-    def _class_sums(self, classes: Ints) -> tuple[Ints, Floats, Floats]:
-        rows = classes >= 0
-        weights = (None, np.nan_to_num(self.values[rows]), self.variances[rows])
-        sizes, sums, variances = (np.bincount(classes[rows], each) for each in weights)
-        return sizes, sums.astype(float), variances.astype(float)
+    def _class_sums(self, classes: Ints) -> list[Floats]:
+        """Each class's size, sum and variance, and how far what is hidden may take it from that."""
+        rows, half = classes >= 0, self.hidden / 2
+        each = (np.ones(len(rows)), np.nan_to_num(self.values) + half, self.variances, half)
+        return [np.bincount(classes[rows], weights[rows]).astype(float) for weights in each]
 
     def coarser_levels(self, classes: Ints, most_chance: float) -> Bools:
         """The rows of the classes that each add up to the same as all the finer rows together."""
-        sizes, sums, variances = self._class_sums(classes)
+        sizes, sums, variances, doubts = self._class_sums(classes)
         for levels in range(_MOST_LEVELS, 1, -1):
             whole = sums.sum() / levels
-            slack = self._slack(variances + variances.sum()) / levels + 0.001 * whole
-            close = np.flatnonzero((np.abs(sums - whole) <= slack) & (slack < most_chance * whole))
+            slack = (self._slack(variances + variances.sum()) + doubts.sum()) / levels + doubts
+            # Each further level that agrees makes chance less likely, and so allows more slack.
+            slack += whole * (0.001 if levels == 2 else 0.02)
+            is_telling = slack < whole * min(most_chance ** (1 / (levels - 1)), 0.1)
+            close = np.flatnonzero((np.abs(sums - whole) <= slack) & is_telling)
             coarse = close[np.argsort(sizes[close])][: levels - 1]
             if (
                 len(coarse) == levels - 1
@@ -135,7 +139,7 @@ class Amounts:
 
     def sum_of_a_class(self, classes: Ints) -> tuple[int, int] | None:
         """A row that is the sum of a class other than its own, and a row of that class."""
-        sizes, sums, variances = self._class_sums(classes)
+        sizes, sums, variances, doubts = self._class_sums(classes)
         candidates = np.flatnonzero(sizes >= 3)
         for each in candidates.tolist() if len(candidates) <= _MOST_LEVELS * 2 else ():
             others = (classes >= 0) & (classes != each)
@@ -143,7 +147,7 @@ class Amounts:
             near = np.flatnonzero(gaps < sums[each] / 3)
             if len(near):
                 row = int(near[gaps[near].argmin()])
-                slack = self._slack(variances[each] + self.variances[row])
+                slack = self._slack(variances[each] + self.variances[row]) + doubts[each]
                 if gaps[row] <= slack < 0.002 * sums[each] / (len(near) * len(candidates)):
                     return row, int((classes == each).argmax())
         return None

@@ -167,7 +167,7 @@ def read_table(
     if "geoid" in map(fold, expected):
         table = _with_geoid(table)
     table = _finish(table, decimal)
-    return table if keep_totals else without_totals(table, id, expected=expected)
+    return table if keep_totals else without_totals(table, id)
 
 
 def from_frame(

@@ -25,7 +25,7 @@ def rounded(base):
         ("canada.csv", "y", {"id": "cduid"}, 12, ["read 1001 as 01001"]),
         ("footnote_in_id_column.csv", "count", {"id": "mnemonic"}, 60, ["notes from row 64"]),
         ("tablebuilder.csv", "Alpha", {"id": "AREA (UR)"}, 60, ["10 and 11", "notes", "Total"]),
-        ("eurostat_flags.tsv", "2021", {}, 60, ["':'", "': c'", "some values: p, e"]),
+        ("eurostat_flags.tsv", "2021", {}, 60, ["some values: p, e", "':'", "': c'"]),
         ("no_header.tsv", "column_7", {"id": "column_5"}, 60, ["has no header"]),
         ("zero_with_flag.csv", "annual_avg_emplvl", {}, 60, ["18 rows whose 'disclosure_code'"]),
     ],
@@ -73,6 +73,14 @@ def test_a_numbered_flag_goes_by_its_column(caplog):
     assert np.isnan(prepared(table, marks="hidden:1=:").model.observed).sum() == 8
 
 
+def test_empty_cells_that_go_with_a_flag_are_pointed_out(caplog):
+    table = noisy_table().assign(flag=["c", "", "", "p"] * 16)
+    table["z"] = table["z"].mask(table["flag"] == "c")
+    prepared(table)
+    assert "is empty in all 16 rows whose 'flag' is 'c'" in caplog.text
+    assert np.nansum(prepared(table, marks="c=:9").model.withheld_below) == 16 * 10
+
+
 def test_named_totals_go_and_regions_are_named(agencies, caplog):
     path, keywords = agencies / "named_totals.csv", rounded(3) | {"id": "Area"}
     assert len(prepared(path, "Value", **keywords).ids) == 22
@@ -104,6 +112,13 @@ def test_a_total_of_the_release_leaves_the_list_of_areas_too():
     areas = pd.DataFrame({"geoid": ["05000", "05001", "05003", "05005", "05007"]})
     found = prepared(release, id="geoid", all_areas=areas, drop_rows="05007")
     assert found.ids == ["05001", "05003", "05005"]
+
+
+def test_an_areas_own_total_does_not_take_it_from_the_list():
+    rows = [(note, area, year, 5) for area in "abc" for note, year in (("", "1"), ("Total", ""))]
+    release = pd.DataFrame(rows, columns=["Notes", "id", "year", "z"])
+    areas = pd.DataFrame({"id": list("abcd")})
+    assert prepared(release, id="id", by="year", all_areas=areas).ids == list("abcd")
 
 
 def test_totals_that_match_no_level_are_named(agencies, caplog):

@@ -64,29 +64,37 @@ def _is_word(label: str) -> bool:
     return not re.fullmatch(r"-?[\d.,]+", label)
 
 
-def note_flagged_zeros(table: InputTable, column: str) -> None:
-    """Log it if all the rows that have some label in another column are 0."""
-    zeros = matches(table.field(column).data.cells, ZERO)
-    if not zeros.any():
-        return
-    for name, label, rows in _flags(table, column):
-        # A numbered flag is 1. Zeros that go with other counts' zeros are no surprise.
-        if not zeros[rows].all() or not (_is_word(label) or plain(label) == "1"):
-            continue
+def _coinciding(table: InputTable, column: str, vacant: Bools) -> Iterator[tuple[str, str, int]]:
+    """Each column and label whose rows are all `vacant`, beyond chance, and how many they are."""
+    for name, label, rows in _flags(table, column) if vacant.any() else ():
         is_binary = len(pc.unique(table.field(name).data.cells)) == 2
-        is_unlikely = zeros.mean() ** rows.sum() < _COINCIDENCE
-        if (_is_word(label) and is_unlikely) or (
-            is_binary and (is_unlikely or (zeros == rows).all())
-        ):
-            mark = label if _is_word(label) else f"{name}:{label}"
+        # A numbered flag is 1. Zeros that go with another count's zeros are no surprise.
+        if vacant[rows].all() and (_is_word(label) or (is_binary and plain(label) == "1")):
+            is_unlikely = vacant.mean() ** rows.sum() < _COINCIDENCE
+            if is_unlikely or (is_binary and (vacant == rows).all()):
+                yield name, label, int(rows.sum())
+
+
+def note_flags(table: InputTable, column: str, *, empty_too: bool) -> None:
+    """Log it if all the rows that have some label in another column are 0, or are empty."""
+    cells = table.field(column).data.cells
+    kinds = [
+        ("0", matches(cells, ZERO), "these are not zeros, and estimates and totals are too low"),
+        ("empty", matches(cells, "") & empty_too, "they may be small, and are predicted too high"),
+    ]
+    for value, vacant, harm in kinds:
+        for name, label, count in _coinciding(table, column, vacant):
+            if value == "empty" and len(label) > 3:  # Rows to predict are often a group's.
+                continue
             _log.warning(
-                "%s: column %r is 0 in all %s rows whose %r is %r. If that flags a withheld value, "
-                "these are not zeros, and estimates and totals will be too low; give --marks %s, "
-                "with the range if it is known",
+                "%s: column %r is %s in all %s rows whose %r is %r. If that flags a withheld "
+                "value, %s; give --marks %s, with the range if it is known",
                 table.source,
                 table.find(column),
-                f"{rows.sum():,}",
+                value,
+                f"{count:,}",
                 name,
                 label,
-                shlex.quote(f"{mark}=:"),
+                harm,
+                shlex.quote(f"{label}=:" if _is_word(label) else f"{name}:{label}=:"),
             )

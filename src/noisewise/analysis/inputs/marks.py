@@ -13,7 +13,7 @@ from noisewise.errors import InputError
 Range = tuple[float | None, float | None]
 
 _NUMBER = r"-?\d+(?:\.\d+)?"
-_UNDER = re.compile(rf"(<=|≤|<|less than|fewer than|under) ?({_NUMBER})")
+_UNDER = re.compile(rf"(?:n ?)?(<=|≤|<|less than|fewer than|under) ?({_NUMBER})")
 _OVER = re.compile(rf"(>=|≥|>|more than|over) ?({_NUMBER})|(\d+) ?(?:\+|or more)")
 _BETWEEN = re.compile(r"(\d+) ?(?:-|to) ?(\d+)")
 _USAGE = 'such as "(L)=:9,-1=1:4,(D)=:,-=0"'

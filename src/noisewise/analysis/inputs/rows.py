@@ -102,7 +102,9 @@ class UserTable:
             )
         self._table = table
         if "0" not in settings.noise.declared:
-            flags.note_flagged_zeros(table, self._outcome)
+            flags.note_flags(
+                table, self._outcome, empty_too=settings.noise.suppressed_below is None
+            )
         withholding.note_marks(table, self._outcome, settings.noise)
         self._shows_zeros = self._note_published_zeros()
         if inputs.all_areas is None:
@@ -162,17 +164,19 @@ class UserTable:
     def _evidence(self, table: InputTable) -> list[Evidence]:
         """The columns whose sums can show a total: the outcome, and any exposure."""
         noise, exposure = self.settings.noise, self.settings.model.exposure
-        valueless = withholding.find_valueless(table, self._outcome, noise)
-        values = readable_numbers(table.blanked(self._outcome, valueless), self._outcome)
+        try:
+            values, _, below = withholding.read_released(table, self._outcome, noise)
+        except InputError:  # It is raised again for the level that it concerns.
+            values, below = readable_numbers(table, self._outcome), np.full(len(table), np.nan)
         if noise.column is None:
             sd = np.sqrt(noise.mechanism.variance(noise.scale or 1.0))
         else:  # A margin is more than an SD, and the SD of any noise under 1.5 of its scales.
             sizes = readable_numbers(table, noise.column)
             sd = sizes if noise.margin is not None else 1.5 * sizes
-        has_exposure = exposure is not None and exposure in table
-        return [Evidence(values, sd)] + [
-            Evidence(readable_numbers(table, str(exposure)))
-        ] * has_exposure
+        evidence = [Evidence(values, sd, below)]
+        if exposure is not None and exposure in table:
+            evidence.append(Evidence(readable_numbers(table, exposure)))
+        return evidence
 
     def _note_published_zeros(self) -> bool:
         """Whether the table is exact and shows its zeros, judged on all levels of --by together."""

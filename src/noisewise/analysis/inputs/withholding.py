@@ -101,7 +101,7 @@ def _read_values(table: InputTable, column: str) -> Floats:
     try:
         values = table.numbers(column, allow_missing=True)
     except InputError as error:
-        if str(error).endswith("is not a number"):
+        if str(error).endswith(("is not a number", "or empty the cell")):
             raise InputError(f"{error}; if it is a mark, give its meaning with --marks") from None
         raise
     table.require(

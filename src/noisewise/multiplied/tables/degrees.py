@@ -7,6 +7,7 @@ import pandas as pd
 
 from noisewise._types import Floats, Ints
 from noisewise.io.grid import matches
+from noisewise.io.numbers import is_missing
 from noisewise.io.tables import InputTable
 from noisewise.multiplied.tables.numbering import bare
 
@@ -18,7 +19,8 @@ _NAMES = ("dfcom", "dfresidual", "dfresid", "dferror", "dfr")
 
 def find_dfcom(table: InputTable) -> str | None:
     """The column of complete-data degrees of freedom, if one has a name that leaves no doubt."""
-    columns = {bare(name): name for name in table.columns}
+    filled = [field.name for field in table.fields if not is_missing(field.data.cells).all()]
+    columns = {bare(name): name for name in filled}
     found = next((columns[name] for name in _NAMES if name in columns), None)
     if found is not None:
         _log.warning(
