@@ -9,7 +9,7 @@ import hashlib
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial, update_wrapper
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -18,7 +18,7 @@ import numba
 import platformdirs
 from numba.core import event
 
-from noisewise._linking import InnerCompiler, SealingCompiler, WideCompiler
+from noisewise._linking import InnerCompiler, PartCompiler, SealingCompiler, WideCompiler
 from noisewise._sources import source_closure
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -107,9 +107,16 @@ def vector_kernel(function: Function) -> Function:
 def array_kernel(function: Function) -> Function:
     """As `vector_kernel`, for a function that works in the arrays it is given and makes none.
 
-    Without reference counts, passing a bundle of arrays from kernel to kernel costs nothing.
+    Without reference counts, passing a bundle of arrays from kernel to kernel costs nothing. A
+    compiled caller gets a copy that is optimised with the caller, once however deep the calls go.
     """
-    return _compile(function, cached=True, fastmath=_REORDERING, _nrt=False, pipeline_class=WideCompiler)
+    entry = _compile(function, cached=True, fastmath=_REORDERING, _nrt=False, pipeline_class=WideCompiler)
+    if not hasattr(entry, "_numba_type_"):  # under NUMBA_DISABLE_JIT
+        return function
+    part = _compile(function, cached=False, pipeline_class=PartCompiler, **_FOR_COMPILED_CALLERS)
+    both = cast(Any, partial(entry))
+    both.part, both._numba_type_ = part, cast(Any, part)._numba_type_
+    return cast(Function, update_wrapper(both, function))
 
 
 def step_kernel(function: Function) -> Function:

@@ -49,6 +49,13 @@ class _WideLibrary(_SealedLibrary):
         super().add_ir_module(ir_module)
 
 
+class _PartLibrary(_CopiedLibrary, _WideLibrary):
+    """Copied code that is left for its caller to optimise."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+
 class SealingCompiler(Compiler):
     """For a cached kernel."""
 
@@ -78,3 +85,9 @@ class InnerCompiler(SealingCompiler):
     """For a function that only compiled code calls."""
 
     library_class = _CopiedLibrary
+
+
+class PartCompiler(SealingCompiler):
+    """For the copy of a cached kernel that compiled code calls."""
+
+    library_class = _PartLibrary

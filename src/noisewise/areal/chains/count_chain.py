@@ -10,15 +10,25 @@ from noisewise.areal.chains.store import Stores
 from noisewise.areal.counts.count_moves import allocate_scratch
 from noisewise.areal.counts.density import allocate_workspace
 from noisewise.areal.counts.distribution import draw_counts, draw_poisson_means
-from noisewise.areal.counts.iteration import Trace, Trajectory, iterate
+from noisewise.areal.counts.iteration import Adaptation, Trace, Trajectory, iterate
 from noisewise.areal.counts.problem import PreparedCounts
-from noisewise.areal.counts.warmup import Tuner, first_state
+from noisewise.areal.counts.start import first_state
+from noisewise.areal.counts.warmup import Tuner
 
 # Compiled code cannot be interrupted, so it runs in pieces of about this many row updates.
 _PIECE, _MOST_ITERATIONS = 100_000, 500
-# Warm-up's windows: each one's share of it, how often it measures the curvature, and the rate at
-# which the step size adapts. The last adapts the step size alone.
-_WINDOWS = ((0.05, 1, 0.8), (0.08, 1, 0.6), (0.14, 2, 0.4), (0.2, 3, 0.3), (0.28, 5, 0.2), (0.25, 0, 0.1))
+# Warm-up's stages: each one's share of it, at how many states it measures the curvature, and how
+# the step size adapts. Far from the posterior the totals' forces are rough, and insisting on a high
+# acceptance there would only stop the chain.
+_STAGES = (
+    (0.05, 1, Adaptation(0.4, 0.6)),
+    (0.08, 1, Adaptation(0.5, 0.6)),
+    (0.14, 2, Adaptation(0.6, 0.4)),
+    (0.2, 3, Adaptation(0.7, 0.3)),
+    (0.28, 6, Adaptation(0.75, 0.2)),
+    (0.25, 0, Adaptation(0.75, 0.1)),
+)
+_FIXED = Adaptation(0.0, 0.0)
 
 
 class CountChain(PacedChain):
@@ -47,33 +57,33 @@ class CountChain(PacedChain):
         )
         self.tuner = Tuner(prepared, self._rng, self.state, self._work)
         self.statistics = np.zeros(3)
-        self._run(0, 0.0)
+        self._run(0)
 
-    def _run(self, length: int, gain: float) -> Trace:
+    def _run(self, length: int, adaptation: Adaptation = _FIXED) -> Trace:
         room = self.state, self._work, self._path, self._scratch, self._trace
-        iterate(self._rng, self._prepared.problem, self.tuner.tuning, gain, length, *room)
+        iterate(self._rng, self._prepared.problem, self.tuner.tuning, adaptation, length, *room)
         self.iterations += length
         return Trace._make(part[:length] for part in self._trace)
 
     def warm_up(self, length: int) -> Iterator[bool]:
         self.statistics[:] = 0
-        ends = np.rint(length * np.cumsum([window[0] for window in _WINDOWS]))
-        for size, (_, looks, gain) in zip(np.diff([0, *ends]), _WINDOWS, strict=True):
+        ends = np.rint(length * np.cumsum([stage[0] for stage in _STAGES]))
+        for size, (_, looks, adaptation) in zip(np.diff([0, *ends]), _STAGES, strict=True):
             origin = self.state.counts[: self._prepared.empty.size].copy()
             sums, squares = np.zeros((2, origin.size))
             for stretch in np.diff(np.rint(np.linspace(0, size, max(looks, 1) + 1))).astype(int):
                 for done in range(0, stretch, self.piece):
-                    changes = self._run(min(self.piece, stretch - done), gain).counts - origin
+                    changes = self._run(min(self.piece, stretch - done), adaptation).counts - origin
                     sums, squares = sums + changes.sum(axis=0), squares + (changes**2).sum(axis=0)
                     yield True
                 if looks and size:
-                    self.tuner.measure()
+                    self.tuner.note()
             if looks and size:
                 self.tuner.learn(origin + sums / size, squares / size - (sums / size) ** 2)
 
     def draw(self, length: int) -> Floats:
         prepared, (values, predictive, expected) = self._prepared, self._stores
-        trace, scale = self._run(length, 0.0), prepared.problem.design.outlier_scale
+        trace, scale = self._run(length), prepared.problem.design.outlier_scale
         self.statistics += trace.statistics.sum(axis=0)
         due = values.due(self.made, length)
         counts, shapes = trace.counts[due], trace.shapes[due].transpose(1, 0, 2)

@@ -9,17 +9,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisewise._jit import array_kernel
-from noisewise._types import Floats, Ints, Singles
+from noisewise._jit import array_kernel, inlined
+from noisewise._simd import LANES, aligned_zeros, filled, leading_zeros, load, reverse, store, total_of, where_above
+from noisewise._types import Ints, Singles
+from noisewise._vectormath import log
 
-_TRIMMED = 1e-7  # Probabilities below this are cut from the ends of each node's law.
-_PAD = 16  # zeros around each law, so that the loops can run in whole vectors
+_TRIMMED = 1e-7  # Probabilities below this are taken as zero.
+_STRETCH = 2 * LANES  # Laws are written in stretches of this length, with one of zeros after each.
 
 
 class Nodes(NamedTuple):
-    """Node j takes `length[j]` values from `low[j]` on, with the probabilities from `laws[at[j]]`."""
+    """Node j takes `length[j]` values from `low[j]` on, with the probabilities from `laws[at[j]]`.
+
+    The room for its law starts at `place[j]`.
+    """
 
     laws: Singles
+    place: Ints
     at: Ints
     low: Ints
     length: Ints
@@ -28,52 +34,70 @@ class Nodes(NamedTuple):
 
 def allocate_nodes(most_counts: int, width: int) -> Nodes:
     levels = most_counts.bit_length() + 1
-    room = most_counts * (levels * width + 6 * _PAD) + 8 * _PAD
-    return Nodes(np.zeros(room, np.float32), *np.zeros((4, 2 * most_counts + 1), np.int64))
+    room = most_counts * (levels * width + 4 * _STRETCH) + 4 * _STRETCH
+    nodes = Nodes(aligned_zeros(room), *np.zeros((5, 2 * most_counts + 1), np.int64))
+    nodes.place[0] = _STRETCH
+    return nodes
 
 
-@array_kernel
-def _free_place(nodes: Nodes, node: int) -> int:
-    return nodes.at[node - 1] + nodes.length[node - 1] + _PAD if node else _PAD
+@inlined
+def _whole_stretches(length: int) -> int:
+    return (length + _STRETCH - 1) & -_STRETCH
 
 
-@array_kernel
-def _trim(nodes: Nodes, node: int, place: int, low: int, length: int) -> None:
-    """Make `node` of the law that was written at `place`, less its negligible ends."""
-    laws, end = nodes.laws, place + length
-    while end > place + 1 and laws[end - 1] < _TRIMMED:
-        end -= 1
-    while place < end - 1 and laws[place] < _TRIMMED:
-        laws[place] = 0.0
-        place, low = place + 1, low + 1
-    laws[end : end + _PAD] = 0.0
-    nodes.at[node], nodes.low[node], nodes.length[node] = place, low, end - place
+@inlined
+def room_for_count(nodes: Nodes, node: int, length: int) -> int:
+    """Where to write the probabilities that `node` is 0, 1, ..., before calling `finish_law`."""
+    place = nodes.place[node]
+    for at in range(place + (length & -LANES), place + _whole_stretches(length), LANES):
+        store(nodes.laws, at, 0.0)
+    return place
 
 
-@array_kernel
-def set_count(nodes: Nodes, node: int, weights: Floats) -> float:
-    """Give `node` the law on 0, 1, ... that `weights` is proportional to. Returns their sum."""
-    place, total = _free_place(nodes, node), 1e-300
-    for k in range(weights.size):
-        total += weights[k]
-    law = nodes.laws[place:]
-    for k in range(weights.size):
-        law[k] = weights[k] / total if weights[k] > 1e-12 * total else 0.0
-    _trim(nodes, node, place, 0, weights.size)
-    return total
+@inlined
+def finish_law(nodes: Nodes, node: int, low: int, length: int, factor: float) -> None:
+    """Multiply the law in the room of `node` by `factor`, and cut off its negligible ends."""
+    laws, place = nodes.laws, nodes.place[node]
+    first, last, end = place + length - 1, place, place + _whole_stretches(length)
+    for at in range(place, end, LANES):
+        law = load(laws, at) * factor
+        law = where_above(law, _TRIMMED, law)
+        store(laws, at, law)
+        zeros = leading_zeros(law)
+        first = min(first, at + zeros) if zeros < LANES else first
+        last = at + LANES - 1 - leading_zeros(reverse(law)) if zeros < LANES else last
+    store(laws, end, 0.0)
+    store(laws, end + LANES, 0.0)
+    nodes.place[node + 1], nodes.at[node], nodes.low[node] = end + _STRETCH, first, low + first - place
+    nodes.length[node] = max(min(last + 1, place + length) - first, 1)
 
 
-@array_kernel
-def _convolve(short: Singles, short_length: int, long: Singles, long_length: int, result: Singles, wanted: int) -> None:
-    """The first `wanted` terms. `long` starts with seven zeros, and both laws end with some."""
-    result[: wanted + _PAD] = 0.0
-    for j in range(0, min(short_length, wanted), 8):
-        p0, p1, p2, p3 = short[j], short[j + 1], short[j + 2], short[j + 3]
-        p4, p5, p6, p7 = short[j + 4], short[j + 5], short[j + 6], short[j + 7]
-        target = result[j:]
-        for k in range((min(long_length + 7, wanted - j) + 7) & ~7):
-            near = p0 * long[k + 7] + p1 * long[k + 6] + p2 * long[k + 5] + p3 * long[k + 4]
-            target[k] += near + p4 * long[k + 3] + p5 * long[k + 2] + p6 * long[k + 1] + p7 * long[k]
+@inlined
+def _convolve(nodes: Nodes, short: int, long: int, place: int, length: int) -> None:
+    """Write at least `length` terms of two nodes' convolution at `place`."""
+    laws, short_at, long_at = nodes.laws, nodes.at[short], nodes.at[long]
+    for k in range(0, length, _STRETCH):
+        # Two vectors of terms, each summed in two halves, keep the multipliers busy.
+        lower = upper = next_lower = next_upper = filled(0.0)
+        for j in range(max(k - nodes.length[long] + 1, 0), min(nodes.length[short], k + _STRETCH), 2):
+            this, following = laws[np.uint64(short_at + j)], laws[np.uint64(short_at + j + 1)]
+            at = long_at + k - j
+            lower, upper = lower + load(laws, at) * this, upper + load(laws, at + LANES) * this
+            next_lower = next_lower + load(laws, at - 1) * following
+            next_upper = next_upper + load(laws, at - 1 + LANES) * following
+        store(laws, place + k, lower + next_lower)
+        store(laws, place + k + LANES, upper + next_upper)
+
+
+@inlined
+def _cut_short(laws: Singles, place: int, length: int) -> float:
+    """Keep `length` terms of a law, and return their sum."""
+    store(laws, place + length, 0.0)
+    store(laws, place + length + LANES, 0.0)
+    terms = filled(1e-30)
+    for at in range(place, place + length, LANES):
+        terms = terms + load(laws, at)
+    return total_of(terms)
 
 
 @array_kernel
@@ -82,49 +106,41 @@ def add_pairs(nodes: Nodes, counts: int, end: int, limit: int) -> float:
 
     Returns the log of the factor by which their laws were divided to keep them in range.
     """
-    laws, log_scale = nodes.laws, 0.0
+    log_scale = 0.0
     for node in range(counts, end):
-        short = 2 * (node - counts)
-        long = short + 1
-        if nodes.length[short] > nodes.length[long]:
-            short, long = long, short
-        low, place = nodes.low[short] + nodes.low[long], _free_place(nodes, node)
+        left = 2 * (node - counts)
+        is_longer = nodes.length[left] > nodes.length[left + 1]
+        short, long = left + is_longer, left + 1 - is_longer
+        low = nodes.low[short] + nodes.low[long]
         length = min(nodes.length[short] + nodes.length[long] - 1, limit + 1 - low)
         if length < 1:
             return -math.inf
-        first, second, law = laws[nodes.at[short] :], laws[nodes.at[long] - 7 :], laws[place:]
-        _convolve(first, nodes.length[short], second, nodes.length[long], law, length)
-        total = np.float32(1e-30)
-        for k in range(length):
-            total += law[k]
-        if total < 0.5:
-            log_scale += math.log(total)
-            for k in range(length):
-                law[k] /= total
-        _trim(nodes, node, place, low, length)
+        _convolve(nodes, short, long, nodes.place[node], length)
+        factor = 1.0
+        if low + length > limit:
+            factor = 1.0 / _cut_short(nodes.laws, nodes.place[node], length)
+            log_scale -= log(factor)
+        finish_law(nodes, node, low, length, factor)
     return log_scale
 
 
-@array_kernel
+@inlined
 def _split(nodes: Nodes, left: int, value: int, uniform: float) -> float:
     """Share `value` between nodes `left` and `left` + 1. Returns its probability."""
-    right = left + 1
+    laws, right = nodes.laws, left + 1
     excess = value - nodes.low[left] - nodes.low[right]
     least, most = max(excess - nodes.length[right] + 1, 0), min(excess, nodes.length[left] - 1)
-    if most < least:
-        return 0.0
-    rising, last = nodes.laws[nodes.at[left] + least :], nodes.at[right] + excess - least
-    total = np.float32(0)
-    for k in range(most - least + 1):
-        total += rising[k] * nodes.laws[np.uint64(last - k)]
-    left_over, chosen = np.float32(uniform) * total, 0
-    for k in range(most - least + 1):
-        term = rising[k] * nodes.laws[np.uint64(last - k)]
-        if term > 0:
-            chosen, left_over = k, left_over - term
-            if left_over < 0:
-                break
-    nodes.value[left] = nodes.low[left] + least + chosen
+    rising, falling, terms = nodes.at[left], nodes.at[right] + excess, filled(0.0)
+    for k in range(least, most + 1, LANES):
+        terms = terms + load(laws, rising + k) * reverse(load(laws, falling - k - LANES + 1))
+    total = total_of(terms)
+    left_over, chosen = uniform * total, least
+    for k in range(least, most + 1):
+        term = laws[np.uint64(rising + k)] * laws[np.uint64(falling - k)]
+        chosen, left_over = k if term > 0 else chosen, left_over - term
+        if left_over < 0:
+            break
+    nodes.value[left] = nodes.low[left] + chosen
     nodes.value[right] = value - nodes.value[left]
     return total
 

@@ -19,11 +19,13 @@ from noisewise.areal.counts.distribution import (
     usual_probability,
 )
 from noisewise.areal.counts.likelihoods import log_likelihood
-from noisewise.areal.counts.pools import window_offset
+from noisewise.areal.counts.pools import cell, window_offset
 from noisewise.areal.counts.problem import PreparedCounts, Problem
 from noisewise.areal.counts.tree import NONE, lineage
 
-_VISITS_IF_HELD = 5  # each iteration, for a row that no pool redraws
+# The mean number of visits in an iteration: to a row that no pool redraws, to one that seldom
+# leaves its window, and to all the rows directly inside one total.
+_VISITS_IF_HELD, _FEWEST_VISITS, _VISITS_TO_A_TOTAL = 5, 0.1, 6
 _PARTNER_SLOTS = 4  # for each row, on average
 # The shares of a wide row's proposals that are a random walk, and that are even on the log scale.
 _WALK_SHARE, _LOG_SCALE_SHARE = 0.15, 0.15
@@ -36,7 +38,7 @@ class Proposals(NamedTuple):
     as it has room to move. `ceiling` bounds a wide row's proposals on the log scale, or is 0.
     """
 
-    visits: Ints
+    visits: Floats
     is_wide: Bools
     ceiling: Floats
     centre: Floats
@@ -64,12 +66,17 @@ def make_proposals(prepared: PreparedCounts, mean: Floats, variance: Floats) -> 
     """From estimates of each row's posterior `mean` and `variance`."""
     problem, evidence, rows = prepared.problem, prepared.evidence, mean.size
     tree, windows, own = problem.tree, problem.windows, evidence.take(slice(rows))
-    movable, width = problem.measured & ~own.exact, len(windows.likelihood)
+    movable, width = problem.measured & ~own.exact, windows.width
     is_wide = movable & ((own.highest - own.lowest >= width) | (windows.of_row == NONE))
     sd = np.sqrt(variance)
     is_held = is_wide & ((windows.of_row == NONE) | (mean + 2 * sd > width))
     is_held[problem.combs.row] = False
     ceiling = np.where(is_wide & (windows.of_row != NONE), mean + 4 * sd + width, 0)
+
+    start = np.append(windows.start, 0)[windows.of_row]
+    may_leave = is_wide | (mean + 3 * sd > start + width) | ((start > 0) & (mean - 3 * sd < start))
+    siblings = np.append(np.diff(tree.child_starts), np.inf)[tree.leaf]
+    visits = np.clip(_VISITS_TO_A_TOTAL / siblings, np.where(may_leave, 1, _FEWEST_VISITS), 2)
 
     totals = lineage(tree)
     order = np.lexsort(totals[::-1])
@@ -82,7 +89,7 @@ def make_proposals(prepared: PreparedCounts, mean: Floats, variance: Floats) -> 
     with np.errstate(divide="ignore"):
         precision = np.concatenate([1 / (variance + 1 / 12), evidence.sd[rows:] ** -2.0])
     return Proposals(
-        visits=np.where(is_held, _VISITS_IF_HELD, movable),
+        visits=np.where(is_held, _VISITS_IF_HELD, visits * movable),
         is_wide=is_wide,
         ceiling=ceiling,
         centre=np.concatenate([mean, evidence.centre[rows:]]),
@@ -109,8 +116,8 @@ def _row_probability(problem: Problem, work: Workspace, scratch: Scratch, row: i
     offset, window = window_offset(windows, row, count), windows.of_row[row]
     if offset == NONE:
         return _probability(work.rows.shapes, problem.design.outlier_scale, scratch.constants, row, count)
-    mass = work.sums.usual[offset, window] + windows.outlying[offset, window]
-    return mass / windows.likelihood[offset, window]
+    at = cell(windows, window, offset)
+    return (work.sums.usual[at] + windows.outlying[at]) / windows.likelihood[at]
 
 
 @inlined
@@ -209,9 +216,10 @@ def move_counts(
     """
     scratch.constants[:], scratch.probabilities[:] = math.nan, math.nan
     visits = changes = 0
-    for sweep in range(_VISITS_IF_HELD):
-        for row in range(proposals.visits.size):
-            if sweep < proposals.visits[row]:
-                visits += 1
-                changes += _move(rng, problem, proposals, work, scratch, row, counts)
+    due = rng.random()
+    for row in range(proposals.visits.size):
+        due += proposals.visits[row]
+        while visits + 1 <= due:
+            visits += 1
+            changes += _move(rng, problem, proposals, work, scratch, row, counts)
     return changes / max(visits, 1)

@@ -52,7 +52,7 @@ def allocate_workspace(problem: Problem) -> Workspace:
         allocate_rows(problem.design),
         allocate_pools(windows, problem.combs),
         allocate_sums(windows, tree.leaf.size + tree.parent.size),
-        allocate_totals(tree, len(windows.likelihood)),
+        allocate_totals(tree, windows.width),
     )
 
 

@@ -36,10 +36,10 @@ SHAPE_PRIORS = {
 }
 PHI2, TAU2, KAPPA, TAIL, TAIL_SLOPE = range(5)
 TAIL_PIVOT = math.log(10)  # the log(1 + size) at which `tail` applies as it stands
-_GROUP_PRIORS = {
-    "group_variance": VariancePrior("gamma", 1.0, 2.0),
-    "group_spread": VariancePrior("gamma", 1.0, 10.0),
-    "group_slope": VariancePrior("gamma", 1.0, 10.0),
+GROUP_PRIORS = {
+    "group_variance": (-2.0, 1.8),
+    "group_spread": (-1.5, 1.0),
+    "group_slope": (-3.5, 1.3),
 }
 _DEPARTURE_RMS = 0.5  # of x'δ over the areas, a priori
 _SMALL_COUNT = 100.0
@@ -239,9 +239,9 @@ def lay_out(model: ArealModel, evidence: Evidence, measured: Bools, withheld: Bo
         priors["sigma2"] = on_variance
         ranks.append(graph.rank)
     for grouping in model.groupings:
-        for term, kind in zip(_group_terms(grouping.levels, tilt), _GROUP_PRIORS, strict=False):
+        for term, kind in zip(_group_terms(grouping.levels, tilt), GROUP_PRIORS, strict=False):
             terms.append(term)
-            priors[f"{kind}[{grouping.name}]"] = _on_log_variance(_GROUP_PRIORS[kind])
+            priors[f"{kind}[{grouping.name}]"] = _normal(*GROUP_PRIORS[kind])
             ranks.append(term.diagonal.size)
     first_variance = coefficients + len(SHAPE_PRIORS)
     parameters = [*range(first_variance, len(priors)), *regression.covariates.columns]

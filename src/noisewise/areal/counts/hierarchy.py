@@ -174,8 +174,14 @@ def pull_back_predictors(design: Design, rows: Rows, force: Floats) -> None:
     local = force[force.size - rows.effects.size :]
     for term in range(terms.target.size):
         source, index = rows.predictor_forces[terms.target[term]], terms.index[term]
+        # A group's rows tend to come together, and adding them up first is much faster.
+        effect, total = index[0], 0.0
         for i in range(source.size):
-            local[np.uint64(index[i])] += terms.weight[term, i] * source[i]
+            if index[i] != effect:
+                local[np.uint64(effect)] += total
+                effect, total = index[i], 0.0
+            total += terms.weight[term, i] * source[i]
+        local[np.uint64(effect)] += total
 
 
 @inlined

@@ -14,7 +14,7 @@ from noisewise.areal.counts.metric import Metric, to_standard, to_velocity
 from noisewise.areal.counts.problem import Problem
 from noisewise.areal.counts.variance_moves import move_variances
 
-_TARGET_ACCEPTANCE = 0.75
+_MOST_FORCE = 8.0  # in standard units, which keeps a chain that starts far out from overshooting
 MOST_STEPS = 16
 _LARGEST_STEP = 1.0
 
@@ -38,6 +38,13 @@ class Tuning(NamedTuple):
     proposals: Proposals
     step: Floats
     duration: float
+
+
+class Adaptation(NamedTuple):
+    """The step size moves towards this mean `acceptance` at the rate `gain`, which is 0 at last."""
+
+    acceptance: float
+    gain: float
 
 
 class Trajectory(NamedTuple):
@@ -70,7 +77,7 @@ def _copy(source: Floats, target: Floats) -> None:
 def _kick(metric: Metric, step: float, path: Trajectory) -> None:
     to_standard(metric, path.force, path.standard)
     for j in range(path.momentum.size):
-        path.momentum[j] += step * path.standard[j]
+        path.momentum[j] += step * min(max(path.standard[j], -_MOST_FORCE), _MOST_FORCE)
 
 
 @array_kernel
@@ -134,15 +141,15 @@ def hamiltonian_move(
 
 @array_kernel
 def iterate(
-    rng: np.random.Generator, problem: Problem, tuning: Tuning, gain: float, length: int, state: State, work: Workspace, path: Trajectory, scratch: Scratch, trace: Trace
+    rng: np.random.Generator, problem: Problem, tuning: Tuning, adaptation: Adaptation, length: int, state: State, work: Workspace, path: Trajectory, scratch: Scratch, trace: Trace
 ) -> None:
-    """Make `length` iterations. The step size adapts at the rate `gain`, which is 0 after warm-up."""
+    """Make `length` iterations."""
     globals_ = len(tuning.metric.root)
     for row in range(length):
         step = tuning.step[0] * (0.7 + 0.5 * rng.random())
         steps = min(int(tuning.duration / step + rng.random()), MOST_STEPS)
         acceptance = hamiltonian_move(rng, problem, tuning, max(steps, 1), step, state, work, path)
-        growth = math.exp(gain * (acceptance - _TARGET_ACCEPTANCE))
+        growth = math.exp(adaptation.gain * (acceptance - adaptation.acceptance))
         tuning.step[0] = min(tuning.step[0] * growth, _LARGEST_STEP)
         changed = move_counts(rng, problem, tuning.proposals, work, scratch, state.counts)
         rho = move_variances(rng, problem, tuning.centring, state.rho[0], state.position, work.rows)

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from noisewise._jit import array_kernel, inlined
+from noisewise._simd import LANES, aligned_zeros
 from noisewise._types import Bools, Floats, Ints, Singles
 from noisewise._vectormath import exp, log
 from noisewise.areal.counts.distribution import outlier_probability, probability_parts
@@ -39,12 +40,13 @@ _LEAST_COMB_NOISE = 0.04  # as a share of the count; a count known better than t
 class Windows(NamedTuple):
     """Window w covers the counts from `start[w]` of row `row[w]`. The first `from_zero` start at 0.
 
-    `likelihood` and `outlying` are (width, windows). The second is the first times the outliers'
-    probability, and `outlying_moments` are its sums times 1, k, k² and k³, for the offset k.
+    `likelihood` and `outlying` have a `cell` for each count. The second is the first times the
+    outliers' probability, and `outlying_moments` are its sums times 1, k, k² and k³, for offset k.
     """
 
     row: Ints
     start: Floats
+    width: int
     from_zero: int
     of_row: Ints
     likelihood: Singles
@@ -76,6 +78,21 @@ class Pools(NamedTuple):
     shapes: Floats
     terms: Floats
     is_held: Bools
+
+
+@inlined
+def cell(windows: Windows, window: int, offset: int) -> int:
+    """Windows lie side by side in blocks, so that one vector holds an offset of a whole block."""
+    lane = window & (LANES - 1)
+    return (window - lane) * windows.width + offset * LANES + lane
+
+
+def _in_cells(table: Floats) -> Singles:
+    """From one row for each window."""
+    blocks = np.pad(table, ((0, -len(table) % LANES), (0, 0))).reshape(-1, LANES, table.shape[1])
+    cells = aligned_zeros(blocks.size)
+    cells[:] = blocks.transpose(0, 2, 1).ravel()
+    return cells
 
 
 def _window_starts(
@@ -115,14 +132,14 @@ def lay_out_windows(
     outlying[outlying < np.finfo(np.float32).tiny] = 0
     of_row = np.full(outlier_scale.size, NONE)
     of_row[rows] = np.arange(rows.size)
-    tables = (np.array(table.T, np.float32, order="C") for table in (likelihood, outlying))
+    tables = _in_cells(likelihood), _in_cells(outlying)
     moments = np.array([outlying @ offsets**power for power in (0.0, 1.0, 2.0, 3.0)])
-    return Windows(rows, starts, int((starts == 0).sum()), of_row, *tables, moments), peaks
+    return Windows(rows, starts, width, int((starts == 0).sum()), of_row, *tables, moments), peaks
 
 
 def lay_out_combs(evidence: Evidence, rows: Ints, windows: Windows, sizes: Floats) -> Combs:
     """Combs for those of `rows` whose count may well lie beyond any window, and is ill known."""
-    width, own = len(windows.likelihood), evidence.take(rows)
+    width, own = windows.width, evidence.take(rows)
     has_window = windows.of_row[rows] != NONE
     low = np.where(has_window, width, np.maximum(own.lowest, 1))
     high = np.ceil(np.minimum(own.highest, 30 * np.max([sizes[rows], own.centre, low], axis=0))) + 1
@@ -154,7 +171,7 @@ def window_offset(windows: Windows, row: int, count: float) -> int:
     if window == NONE:
         return NONE
     offset = count - windows.start[window]
-    if 0 <= offset < len(windows.likelihood) and windows.likelihood[int(offset), window] > 0:
+    if 0 <= offset < windows.width and windows.likelihood[cell(windows, window, int(offset))] > 0:
         return int(offset)
     return NONE
 

@@ -1,7 +1,7 @@
 """Each row's likelihood with its count summed over its pool, and the forces on its shapes.
 
-Along a window, P(k + 1)/P(k) = (r + k)(b + k)/((k + 1)(a + b + r + k)). The loops run across
-rows, a block at a time and in single precision, so that they vectorise and stay in cache.
+Along a window, P(k + 1)/P(k) = (r + k)(b + k)/((k + 1)(a + b + r + k)). That recurrence
+runs in single precision, for a vector of windows at a time.
 """
 
 from typing import NamedTuple
@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from noisewise._jit import array_kernel, inlined
+from noisewise._simd import LANES, Vector, aligned_zeros, filled, load, store, total_of, where_above
 from noisewise._types import Floats, Ints, Singles
 from noisewise._vectormath import log
 from noisewise.areal.counts.distribution import (
@@ -19,35 +20,49 @@ from noisewise.areal.counts.distribution import (
 )
 from noisewise.areal.counts.pools import TEETH, Pools, Windows
 
-_BLOCK = 256
-# The parts of `Sums.lanes`, each of which has one number for each window of a block.
-_R, _B, _C, _NEXT, _RUNNING = range(0, 5 * _BLOCK, _BLOCK)
-_SUM_0, _SUM_1, _SUM_2, _SUM_3 = range(5 * _BLOCK, 9 * _BLOCK, _BLOCK)
-_TILT_0, _TILT_1, _TILT_2, _LANES = range(9 * _BLOCK, 13 * _BLOCK, _BLOCK)
-_NEGLIGIBLE = np.float32(1e-29)  # Smaller numbers would soon be denormal, and slow.
+_NEGLIGIBLE = 1e-29  # Smaller numbers would soon be denormal, and slow.
 _LARGEST_SHAPE = 1e12  # so that the product of three stays finite
-_ZERO, _ONE = np.float32(0), np.float32(1)
 
 
 class Sums(NamedTuple):
-    """`usual` is each window count's usual probability times its likelihood: (width, windows).
+    """`usual` is each window count's usual probability times its likelihood, in its cell.
 
     `mass` is each row's sum over its pool. `moments` are the mean, variance and third central
     moment of each unit's offset k into its window, given all that lies inside it. The totals above
     a unit weigh k by about 1 + tilt₁ (k - mean) + tilt₂ ((k - mean)² - variance). Both of these
     have a row for each unit.
+
+    The rest have a column for each window. `factors` are r + k, b + k, a + b + r + k and k + 1 at
+    its first count, and then that count's probability. `power_sums` are those of `usual` times 1,
+    k, k² and k³. `weights` are the coefficients of 1, k and k² in what `usual` is multiplied by
+    for the forces, and `ratio_sums` are those products' sums: see `_sum_ratio_forces`.
+    `thresholds` are for drawing a count by inversion, and `drawn` are the offsets that result.
     """
 
     usual: Singles
     mass: Floats
     moments: Floats
     tilts: Floats
-    lanes: Singles
+    factors: Singles
+    power_sums: Singles
+    weights: Singles
+    ratio_sums: Singles
+    thresholds: Singles
+    drawn: Singles
 
 
 def allocate_sums(windows: Windows, units: int) -> Sums:
-    usual, lanes = np.zeros_like(windows.likelihood), np.zeros(_LANES, np.float32)
-    return Sums(usual, np.zeros(windows.of_row.size), np.zeros((units, 3)), np.zeros((units, 2)), lanes)
+    padded = windows.likelihood.size // windows.width
+    sums = Sums(
+        aligned_zeros(windows.likelihood.size),
+        np.zeros(windows.of_row.size),
+        np.zeros((units, 3)),
+        np.zeros((units, 2)),
+        *(aligned_zeros(parts, padded) for parts in (5, 4, 3, 4)),
+        *aligned_zeros(2, padded),
+    )
+    sums.factors[:] = 1  # for the lanes beyond the last window
+    return sums
 
 
 @inlined
@@ -97,51 +112,61 @@ def evaluate_entries(from_zero: int, windows: int, combs: int, row_shapes: Float
 
 
 @array_kernel
-def _load_lanes(pools: Pools, first: int, size: int, lanes: Singles) -> None:
-    """Set each lane's r + k, b + k, a + b + r + k and k + 1, for the window's first count k."""
-    r, b, a = pools.shapes[0, first:], pools.shapes[1, first:], pools.shapes[2, first:]
-    start = pools.count[first:]
-    for i in range(size):
-        lanes[_R + i] = min(r[i] + start[i], _LARGEST_SHAPE)
-        lanes[_B + i] = min(b[i] + start[i], _LARGEST_SHAPE)
-        lanes[_C + i] = min(a[i] + b[i] + r[i] + start[i], 3 * _LARGEST_SHAPE)
-        lanes[_NEXT + i] = start[i] + 1.0
-    lanes[_RUNNING:] = 0.0
+def _set_factors(pools: Pools, windows: int, factors: Singles) -> None:
+    r, b, a, start = pools.shapes[0], pools.shapes[1], pools.shapes[2], pools.count
+    for w in range(windows):
+        factors[0, w] = min(r[w] + start[w], _LARGEST_SHAPE)
+        factors[1, w] = min(b[w] + start[w], _LARGEST_SHAPE)
+        factors[2, w] = min(a[w] + b[w] + r[w] + start[w], 3 * _LARGEST_SHAPE)
+        factors[3, w], factors[4, w] = start[w] + 1.0, max(pools.usual[w], 1e-35)
+
+
+@inlined
+def _load_three(parts: Singles, first: int) -> tuple[Vector, Vector, Vector]:
+    return load(parts[0], first), load(parts[1], first), load(parts[2], first)
+
+
+@inlined
+def _store_four(parts: Singles, first: int, vectors: tuple[Vector, Vector, Vector, Vector]) -> None:
+    store(parts[0], first, vectors[0])
+    store(parts[1], first, vectors[1])
+    store(parts[2], first, vectors[2])
+    store(parts[3], first, vectors[3])
+
+
+@array_kernel
+def _run_recurrence(windows: Windows, sums: Sums) -> None:
+    for first in range(0, windows.row.size, LANES):
+        r, b, c = _load_three(sums.factors, first)
+        following, probability = load(sums.factors[3], first), load(sums.factors[4], first)
+        k = plain = linear = square = cube = filled(0.0)
+        for at in range(first * windows.width, (first + LANES) * windows.width, LANES):
+            probability = where_above(probability, _NEGLIGIBLE, probability)
+            mass = probability * load(windows.likelihood, at)
+            store(sums.usual, at, mass)
+            plain, linear = plain + mass, linear + mass * k
+            square, cube = square + mass * k * k, cube + mass * k * k * k
+            probability = probability * ((r + k) * (b + k) / ((following + k) * (c + k)))
+            k = k + 1.0
+        _store_four(sums.power_sums, first, (plain, linear, square, cube))
 
 
 @array_kernel
 def sum_windows(windows: Windows, pools: Pools, sums: Sums) -> None:
     """Turn each window's `pools.usual` from its first probability into its sum; find its moments."""
-    lanes = sums.lanes
-    for first in range(0, windows.row.size, _BLOCK):
-        size = min(_BLOCK, windows.row.size - first)
-        _load_lanes(pools, first, size, lanes)
-        for i in range(size):
-            lanes[_RUNNING + i] = max(pools.usual[first + i], 1e-35)
-        for offset in range(len(windows.likelihood)):
-            likelihood, usual = windows.likelihood[offset, first:], sums.usual[offset, first:]
-            k = np.float32(offset)
-            for i in range(size):
-                probability = lanes[_RUNNING + i] if lanes[_RUNNING + i] > _NEGLIGIBLE else _ZERO
-                usual[i] = mass = probability * likelihood[i]
-                lanes[_SUM_0 + i] += mass
-                lanes[_SUM_1 + i] += mass * k
-                lanes[_SUM_2 + i] += mass * (k * k)
-                lanes[_SUM_3 + i] += mass * (k * k * k)
-                rise = (lanes[_R + i] + k) * (lanes[_B + i] + k)
-                fall = (lanes[_NEXT + i] + k) * (lanes[_C + i] + k)
-                lanes[_RUNNING + i] = probability * (rise / fall)
-        for i in range(size):
-            window, outlying = np.uint64(first + i), windows.outlying_moments
-            pools.usual[window] = lanes[_SUM_0 + i]
-            store_moments(
-                sums.moments,
-                np.uint64(windows.row[window]),
-                lanes[_SUM_0 + i] + outlying[0, window],
-                lanes[_SUM_1 + i] + outlying[1, window],
-                lanes[_SUM_2 + i] + outlying[2, window],
-                lanes[_SUM_3 + i] + outlying[3, window],
-            )
+    _set_factors(pools, windows.row.size, sums.factors)
+    _run_recurrence(windows, sums)
+    usual, outlying = sums.power_sums, windows.outlying_moments
+    for w in range(windows.row.size):
+        pools.usual[w] = usual[0, w]
+        store_moments(
+            sums.moments,
+            np.uint64(windows.row[w]),
+            usual[0, w] + outlying[0, w],
+            usual[1, w] + outlying[1, w],
+            usual[2, w] + outlying[2, w],
+            usual[3, w] + outlying[3, w],
+        )
 
 
 @array_kernel
@@ -159,36 +184,36 @@ def sum_pools(pools: Pools, sums: Sums) -> float:
 
 
 @array_kernel
-def _add_window_forces(windows: Windows, pools: Pools, sums: Sums, forces: Floats) -> None:
-    """log P(k) is log P(first) plus the log ratios below k, so a ratio's force weighs all above."""
-    lanes = sums.lanes
-    for first in range(0, windows.row.size, _BLOCK):
-        size = min(_BLOCK, windows.row.size - first)
-        _load_lanes(pools, first, size, lanes)
-        for i in range(size):
-            row = np.uint64(windows.row[first + i])
-            share = pools.weight[first + i] / max(sums.mass[row], 1e-30)
-            mean, linear, square = sums.moments[row, 0], sums.tilts[row, 0], sums.tilts[row, 1]
-            level = 1.0 - linear * mean + square * (mean * mean - sums.moments[row, 1])
-            lanes[_TILT_0 + i], lanes[_TILT_2 + i] = share * level, share * square
-            lanes[_TILT_1 + i] = share * (linear - 2.0 * square * mean)
-        for offset in range(len(windows.likelihood) - 1, -1, -1):
-            usual, k = sums.usual[offset, first:], np.float32(offset)
-            for i in range(size):
-                r, b, c = lanes[_R + i] + k, lanes[_B + i] + k, lanes[_C + i] + k
-                above = lanes[_RUNNING + i]
-                shared = above / (r * b * c)
-                lanes[_SUM_0 + i] += shared * (b * c)
-                lanes[_SUM_1 + i] += shared * (r * c)
-                lanes[_SUM_2 + i] += shared * (r * b)
-                tilt = lanes[_TILT_0 + i] + k * (lanes[_TILT_1 + i] + k * lanes[_TILT_2 + i])
-                lanes[_RUNNING + i] = above + usual[i] * tilt
-        for i in range(size):
-            window = np.uint64(first + i)
-            row, whole, on_c = np.uint64(windows.row[window]), lanes[_RUNNING + i], lanes[_SUM_2 + i]
-            forces[0, row] += whole * pools.terms[1, window] + lanes[_SUM_0 + i] - on_c
-            forces[1, row] += whole * pools.terms[2, window] + lanes[_SUM_1 + i] - on_c
-            forces[2, row] += whole * pools.terms[3, window] - on_c
+def _set_weights(windows: Windows, pools: Pools, sums: Sums) -> None:
+    for w in range(windows.row.size):
+        row = np.uint64(windows.row[w])
+        share = pools.weight[w] / max(sums.mass[row], 1e-30)
+        mean, linear, square = sums.moments[row, 0], sums.tilts[row, 0], sums.tilts[row, 1]
+        level = 1.0 - linear * mean + square * (mean * mean - sums.moments[row, 1])
+        sums.weights[0, w], sums.weights[2, w] = share * level, share * square
+        sums.weights[1, w] = share * (linear - 2.0 * square * mean)
+
+
+@array_kernel
+def _sum_ratio_forces(windows: Windows, sums: Sums) -> None:
+    """log P(k) is log P(first) plus the log ratios below k, so a ratio's force weighs all above.
+
+    The sums are of all the weight, and of the weight above each count over its first three factors.
+    """
+    for first in range(0, windows.row.size, LANES):
+        first_r, first_b, first_c = _load_three(sums.factors, first)
+        level, linear, square = _load_three(sums.weights, first)
+        k = filled(windows.width)
+        above = over_r = over_b = over_c = filled(0.0)
+        for offset in range(windows.width - 1, -1, -1):
+            k = k - 1.0
+            r, b, c = first_r + k, first_b + k, first_c + k
+            shared = above / (r * b * c)
+            over_r, over_b = over_r + shared * (b * c), over_b + shared * (r * c)
+            over_c = over_c + shared * (r * b)
+            usual = load(sums.usual, first * windows.width + offset * LANES)
+            above = above + usual * (level + k * (linear + k * square))
+        _store_four(sums.ratio_sums, first, (above, over_r, over_b, over_c))
 
 
 @array_kernel
@@ -196,7 +221,13 @@ def find_shape_forces(windows: Windows, pools: Pools, sums: Sums, forces: Floats
     """The mean derivative of log P(count) over each pool, tilted as the totals ask."""
     for shape in range(3):
         forces[shape][:] = 0.0
-    _add_window_forces(windows, pools, sums, forces)
+    _set_weights(windows, pools, sums)
+    _sum_ratio_forces(windows, sums)
+    for w in range(windows.row.size):
+        row, whole, on_c = np.uint64(windows.row[w]), sums.ratio_sums[0, w], sums.ratio_sums[3, w]
+        forces[0, row] = whole * pools.terms[1, w] + sums.ratio_sums[1, w] - on_c
+        forces[1, row] = whole * pools.terms[2, w] + sums.ratio_sums[2, w] - on_c
+        forces[2, row] = whole * pools.terms[3, w] - on_c
     for entry in range(windows.row.size, pools.used[0]):
         row = np.uint64(pools.row[entry])
         share = pools.usual[entry] / sums.mass[row]
@@ -205,30 +236,38 @@ def find_shape_forces(windows: Windows, pools: Pools, sums: Sums, forces: Floats
 
 
 @array_kernel
+def _invert_windows(windows: Windows, sums: Sums) -> None:
+    """Take each window's masses from its threshold, and count those that leave it positive."""
+    for first in range(0, windows.row.size, LANES):
+        left, offset = load(sums.thresholds, first), filled(0.0)
+        if total_of(where_above(left, 0.0, 1.0)) == 0:
+            continue
+        for at in range(first * windows.width, (first + LANES) * windows.width, LANES):
+            left = left - (load(sums.usual, at) + load(windows.outlying, at))
+            offset = offset + where_above(left, 0.0, 1.0)
+        store(sums.thresholds, first, left)
+        store(sums.drawn, first, offset)
+
+
+@array_kernel
 def draw_from_pools(
     rng: np.random.Generator, windows: Windows, pools: Pools, sums: Sums, leaf: Ints, counts: Floats
 ) -> None:
     """Draw the count of each row that is in no total from its pool. This uses up `sums.mass`."""
-    lanes, left = sums.lanes, sums.mass
+    left = sums.mass
     for row in range(left.size):
-        left[row] = left[row] * rng.random() if leaf[row] < 0 and not pools.is_held[row] else -1.0
-    for first in range(0, windows.row.size, _BLOCK):
-        size = min(_BLOCK, windows.row.size - first)
-        for i in range(size):
-            lanes[_RUNNING + i], lanes[_SUM_0 + i] = left[windows.row[first + i]], 0.0
-        for offset in range(len(windows.likelihood)):
-            usual, outlying = sums.usual[offset, first:], windows.outlying[offset, first:]
-            for i in range(size):
-                lanes[_RUNNING + i] -= usual[i] + outlying[i]
-                lanes[_SUM_0 + i] += _ONE if lanes[_RUNNING + i] >= _ZERO else _ZERO
-        for i in range(size):
-            row = windows.row[first + i]
-            if left[row] >= 0 and lanes[_RUNNING + i] < 0:
-                counts[row] = windows.start[first + i] + lanes[_SUM_0 + i]
-            left[row] = lanes[_RUNNING + i]
+        left[row] = left[row] * rng.random() if leaf[row] < 0 and not pools.is_held[row] else 0.0
+    for w in range(windows.row.size):
+        sums.thresholds[w] = left[np.uint64(windows.row[w])]
+    _invert_windows(windows, sums)
+    for w in range(windows.row.size):
+        row = np.uint64(windows.row[w])
+        if np.float32(left[row]) > 0 >= sums.thresholds[w]:
+            counts[row] = windows.start[w] + sums.drawn[w]
+        left[row] = sums.thresholds[w]
     for entry in range(windows.row.size, pools.used[0]):
         row = pools.row[entry]
-        if left[row] >= 0:
+        if left[row] > 0:
             left[row] -= pools.usual[entry] + pools.outlying[entry]
-            if left[row] < 0:
+            if left[row] <= 0:
                 counts[row] = pools.count[entry]

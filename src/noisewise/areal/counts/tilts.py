@@ -5,11 +5,15 @@ it is replaced by its regression on S and S². The line alone is exact for an ex
 mean, and the square carries what S says of the variance.
 """
 
+import math
+
 from noisewise._jit import array_kernel
 from noisewise._types import Floats
 from noisewise.areal.counts.summing import Sums, store_moments
 from noisewise.areal.counts.totals import Totals
 from noisewise.areal.counts.tree import Tree
+
+_FARTHEST = 4.0  # SDs of a sum from its mean
 
 
 @array_kernel
@@ -63,6 +67,9 @@ def find_tilts(tree: Tree, totals: Totals, sums: Sums) -> None:
         squared_gap = gap * gap
         if totals.is_free[total]:
             gap, squared_gap = _expected_gaps(totals.law[total], sums.moments[own], sums.tilts[own], mean)
+        # Far out, the regression would overshoot. A force that is too weak does less harm.
+        shrinkage = min(_FARTHEST**2 * (variance + skew * skew) / (squared_gap + 1e-300), 1.0)
+        gap, squared_gap = gap * math.sqrt(shrinkage), squared_gap * shrinkage
         # The quadratic that is uncorrelated with the sum, over its variance were the sum a gamma's.
         square = (squared_gap - variance - skew * gap) / (variance * (2.0 * variance + 0.5 * skew**2))
         for unit in totals.free[tree.child_starts[total] : totals.free_end[total]]:

@@ -11,18 +11,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisewise._jit import array_kernel
-from noisewise._types import Bools, Floats, Ints
+from noisewise._jit import array_kernel, inlined
+from noisewise._simd import LANES
+from noisewise._types import Bools, Floats, Ints, Singles
 from noisewise._vectormath import exp
 from noisewise.areal.counts.convolution import (
     Nodes,
     add_pairs,
     allocate_nodes,
     draw_given_sum,
-    set_count,
+    finish_law,
+    room_for_count,
 )
 from noisewise.areal.counts.likelihoods import Likelihoods, log_likelihood
-from noisewise.areal.counts.pools import Pools, Windows
+from noisewise.areal.counts.pools import Pools, Windows, cell
 from noisewise.areal.counts.summing import Sums
 from noisewise.areal.counts.tree import NONE, Tree
 
@@ -47,7 +49,7 @@ class Totals(NamedTuple):
     inner_moments: Floats
     likelihood: Floats
     law: Floats
-    weights: Floats
+    weights: Singles
     nodes: Nodes
 
 
@@ -60,7 +62,7 @@ def allocate_totals(tree: Tree, width: int) -> Totals:
         np.zeros(count),
         np.zeros((count, 3)),
         *np.zeros((2, count, width)),
-        np.zeros(width),
+        np.zeros(width, np.float32),
         allocate_nodes(most, width),
     )
 
@@ -94,21 +96,30 @@ def find_free_totals(
                 table[k] = exp(max(table[k] - best, -300.0))
 
 
-@array_kernel
-def _fill_weights(windows: Windows, sums: Sums, totals: Totals, unit: int, tilt: float, weights: Floats) -> float:
-    """A free unit's law times exp(`tilt` k), up to the factor that is returned."""
-    rows, factor = sums.mass.size, 1.0
-    if unit < rows:
-        window, factor = np.uint64(windows.of_row[unit]), sums.mass[unit]
-        for k in range(weights.size):
-            weights[k] = sums.usual[k, window] + windows.outlying[k, window]
-    else:
+@inlined
+def _fill_weights(windows: Windows, sums: Sums, totals: Totals, unit: int, weights: Singles) -> float:
+    """A free unit's law, times the factor that is returned."""
+    rows = sums.mass.size
+    if unit >= rows:
         for k in range(weights.size):
             weights[k] = totals.law[unit - rows, k]
-    if tilt != 0:
-        for k in range(weights.size):
-            weights[k] *= exp(tilt * k)
-    return factor
+        return 1.0
+    first = cell(windows, windows.of_row[unit], 0)
+    for k in range(weights.size):
+        at = np.uint64(first + k * LANES)
+        weights[k] = sums.usual[at] + windows.outlying[at]
+    return sums.mass[unit]
+
+
+@array_kernel
+def _tilt_weights(weights: Singles, tilt: float) -> float:
+    """Multiply by exp(`tilt` k) and normalise. Returns the sum before that."""
+    total = 1e-300
+    for k in range(weights.size):
+        total += weights[k] * exp(tilt * k)
+    for k in range(weights.size):
+        weights[k] = weights[k] * exp(tilt * k) / total
+    return total
 
 
 @array_kernel
@@ -118,11 +129,11 @@ def _centring_tilt(windows: Windows, sums: Sums, totals: Totals, units: Ints, ta
     for _ in range(_MOST_TILT_STEPS):
         mean = variance = 1e-300
         for unit in units:
-            _fill_weights(windows, sums, totals, unit, tilt, weights)
+            _fill_weights(windows, sums, totals, unit, weights)
             mass, first, second = 1e-300, 0.0, 0.0
             for k in range(weights.size):
-                mass, first = mass + weights[k], first + weights[k] * k
-                second += weights[k] * k * k
+                weight = weights[k] * exp(tilt * k)
+                mass, first, second = mass + weight, first + weight * k, second + weight * k * k
             mean += first / mass
             variance += max(second / mass - (first / mass) ** 2, 0.0)
         if (target - mean) ** 2 < _FAR * variance + 1e-6:
@@ -142,14 +153,18 @@ def _load_units(
     Tilting leaves the units' law given their sum as it was, and keeps `target` from being trimmed.
     """
     units, tilt, log_scale, scale = totals.free[tree.child_starts[total] : totals.free_end[total]], 0.0, 0.0, 1.0
-    if (target - totals.inner_moments[total, 0]) ** 2 > _FAR**2 * totals.inner_moments[total, 1]:
+    is_far = (target - totals.inner_moments[total, 0]) ** 2 > _FAR**2 * totals.inner_moments[total, 1]
+    if is_far:
         tilt = _centring_tilt(windows, sums, totals, units, target)
-    weights = totals.weights[: limit + 1]
+    length = min(windows.width, limit + 1)
     for node in range(units.size):
-        factor = _fill_weights(windows, sums, totals, units[node], tilt, weights)
-        scale *= set_count(totals.nodes, node, weights) / factor
-        if not 1e-10 < scale < 1e10:
-            log_scale, scale = log_scale + math.log(scale), 1.0
+        weights = totals.nodes.laws[room_for_count(totals.nodes, node, length) :][:length]
+        mass = _fill_weights(windows, sums, totals, units[node], weights)
+        if is_far:
+            scale, mass = scale * _tilt_weights(weights, tilt) / mass, 1.0
+            if not 1e-10 < scale < 1e10:
+                log_scale, scale = log_scale + math.log(scale), 1.0
+        finish_law(totals.nodes, node, 0, length, 1.0 / mass)
     return tilt, log_scale + math.log(scale)
 
 

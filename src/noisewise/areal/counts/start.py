@@ -1,0 +1,71 @@
+"""A chain's first state."""
+
+import numpy as np
+
+from noisewise._types import Floats
+from noisewise.areal.counts.design import MEAN, PHI2, Design, Layout
+from noisewise.areal.counts.iteration import State
+from noisewise.areal.counts.problem import PreparedCounts
+from noisewise.areal.counts.tree import consistent_counts, with_sums
+from noisewise.areal.model.priors import ODDS_CENTRE
+
+_FIRST_VARIANCE = 0.1  # of φ² and of each random term, unless the prior all but rules it out
+_START_SCATTER = 0.4  # between chains, on the log scale
+
+
+def prior_modes(design: Design) -> tuple[Floats, Floats]:
+    """Each global parameter's prior mode, and the curvature of its log prior there."""
+    linear, quadratic, rate, scale = design.priors
+    with np.errstate(divide="ignore", invalid="ignore"):
+        of_variance = np.where(rate > 0, np.log(linear / rate), np.log(-scale / linear))
+        return (
+            np.where(quadratic > 0, linear / quadratic, of_variance),
+            np.where(quadratic > 0, quadratic, np.abs(linear)),
+        )
+
+
+def first_guesses(prepared: PreparedCounts) -> tuple[Floats, Floats]:
+    """A mean and variance for each row's count, from its own measurement and its size."""
+    size = np.exp(prepared.layout.log_size)
+    own = prepared.evidence.take(slice(size.size))
+    is_known = own.lowest > 0
+    mean = np.clip(np.where(is_known & (own.highest < np.inf), own.centre, size), own.lowest, own.highest)
+    variance = np.where(is_known, own.sd**2, np.minimum(own.sd**2, 1 + 4 * size + size**2))
+    return np.rint(mean), np.where(own.exact, 0, np.maximum(variance, 0.25))
+
+
+def _first_effects(layout: Layout, rng: np.random.Generator, values: Floats) -> Floats:
+    """Effects about as large as their variances imply. From zero, those would collapse."""
+    terms = layout.design.terms
+    effects, lengths = np.zeros(terms.starts[-1]), np.diff(terms.starts)[: terms.ranks.size]
+    variances = np.repeat(np.exp(values[terms.parameter[: lengths.size]]), lengths)
+    effects[: variances.size] = rng.normal(0, np.sqrt(variances / terms.diagonal[: variances.size]))
+    summed = layout.sums_to_zero
+    return effects - summed * (summed @ effects) / max(summed.sum(), 1)
+
+
+def first_state(prepared: PreparedCounts, rng: np.random.Generator, start: Floats | None) -> State:
+    """Scattered about the first, rough regression, or else at the reported parameters `start`."""
+    layout, model, design = prepared.layout, prepared.model, prepared.problem.design
+    modes, curvatures = prior_modes(design)
+    count, measured = len(design.columns), prepared.problem.measured
+    reach = 2 / np.sqrt(curvatures)
+    is_variance = np.arange(modes.size) >= count + PHI2
+    is_variance &= design.priors.quadratic == 0
+    values = np.where(is_variance, np.clip(np.log(_FIRST_VARIANCE), modes - reach, modes + reach), modes)
+    values += np.minimum(_START_SCATTER, reach / 4) * rng.standard_normal(modes.size)
+    columns = design.columns[:, measured]
+    target = (layout.log_size - design.offsets[MEAN])[measured] + 0.25 * _START_SCATTER * rng.standard_normal()
+    values[:count] = np.linalg.solve(columns @ columns.T + np.diag(curvatures[:count]), columns @ target)
+    rho = {"car": model.car_rho, "icar": 1.0}.get(model.process, 0.0)
+    log_odds = ODDS_CENTRE + _START_SCATTER * rng.standard_normal()
+    if start is not None:
+        given = layout.from_reported(start)
+        values, log_odds = given[: modes.size], given[-1]
+    mean, variance = first_guesses(prepared)
+    tree, totals = prepared.problem.tree, prepared.evidence.take(slice(mean.size, None))
+    return State(
+        position=np.concatenate([values, _first_effects(layout, rng, values)]),
+        counts=with_sums(tree, consistent_counts(tree, totals, mean, variance)),
+        rho=np.array([1 / (1 + np.exp(-log_odds)) if rho is None else rho]),
+    )
