@@ -1,9 +1,11 @@
 """Real counts of detailed groups, and their fits under the Detailed DHC-A's rules.
 
-This is for `rates.py` and `regression.py`. The counts are those of Census 2000, and the noise is
-simulated.
+This is for `rates.py`, `regression.py` and `derive.py`. The counts are those of Census 2000, and
+the noise is simulated.
 """
 
+import argparse
+import logging
 import warnings
 from pathlib import Path
 
@@ -18,6 +20,16 @@ GROUP = "1706"  # Any detailed group has the same rules.
 THRESHOLD = 22
 FILES = {"counties": "counties2000_detailed.csv", "tracts": "tracts2000_california_asian.csv"}
 MAJOR_GROUPS = {"samoan": "nhpi", "native_hawaiian": "nhpi", "mexican": "hispanic"}
+
+
+def read_arguments(description: str, cases: list[str], repeats: int) -> argparse.Namespace:
+    """The command line, with these defaults. The fits' notes are silenced too."""
+    logging.getLogger("noisewise").addHandler(logging.NullHandler())
+    parser = argparse.ArgumentParser(description=description.splitlines()[0])
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--cases", nargs="+", default=cases, metavar="counties|tracts:GROUP")
+    parser.add_argument("--repeats", type=int, default=repeats)
+    return parser.parse_args()
 
 
 def read_case(folder: Path, case: str) -> pd.DataFrame:

@@ -7,16 +7,13 @@ noise and new events. The true rates are lognormal, where the model's are gamma.
 scored, empty ones too. The exit status is 1 if a target is missed.
 """
 
-import argparse
-import logging
 import sys
 import time
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from detailed_groups import filled_in, fit_case, read_case
+from detailed_groups import filled_in, fit_case, read_arguments, read_case
 
 import noisewise
 from noisewise._streams import stream
@@ -111,13 +108,7 @@ def report(case: str, name: str, scores: pd.DataFrame) -> bool:
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--cases", nargs="+", default=CASES, metavar="counties|tracts:GROUP")
-    parser.add_argument("--repeats", type=int, default=3)
-    arguments = parser.parse_args()
-    logging.getLogger("noisewise").addHandler(logging.NullHandler())
-
+    arguments = read_arguments(__doc__, CASES, repeats=3)
     print(
         "| Case | Events | Coverage: withheld | Published | Regions "
         "| RMSE over the usual rate, withheld: derive, half the threshold, that shrunk | Published "

@@ -6,14 +6,11 @@ FOLDER holds counties2000_detailed.csv. The outcome is 0.5 times the log of the 
 the population, plus normal errors. Each repeat has new noise and a new outcome.
 """
 
-import argparse
-import logging
 import sys
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from detailed_groups import filled_in, fit_case, read_case
+from detailed_groups import filled_in, fit_case, read_arguments, read_case
 
 import noisewise
 from noisewise._streams import stream
@@ -69,13 +66,7 @@ def slopes(table: pd.DataFrame, case: str, repeat: int) -> dict[str, tuple[float
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--cases", nargs="+", default=CASES, metavar="counties:GROUP")
-    parser.add_argument("--repeats", type=int, default=20)
-    arguments = parser.parse_args()
-    logging.getLogger("noisewise").addHandler(logging.NullHandler())
-
+    arguments = read_arguments(__doc__, CASES, repeats=20)
     print("| Case | Method | Mean slope (its Monte Carlo error) | Mean SE | Intervals that cover |")
     print("|---" * 5 + "|")
     for case in arguments.cases:

@@ -11,8 +11,9 @@ from noisewise.errors import ConvergenceWarning, InputError
 
 if TYPE_CHECKING:
     from noisewise.analysis.comparison import compare
+    from noisewise.analysis.derived.interface import DerivedResult, derive
     from noisewise.analysis.fitting import fit
-    from noisewise.analysis.interface import DerivedResult, FitResult, StackedResult, derive, load
+    from noisewise.analysis.interface import FitResult, StackedResult, load
 
 __all__ = [
     "ConvergenceWarning",
@@ -32,8 +33,8 @@ _HOMES = {
     "FitResult": "noisewise.analysis.interface",
     "StackedResult": "noisewise.analysis.interface",
     "compare": "noisewise.analysis.comparison",
-    "derive": "noisewise.analysis.interface",
-    "DerivedResult": "noisewise.analysis.interface",
+    "derive": "noisewise.analysis.derived.interface",
+    "DerivedResult": "noisewise.analysis.derived.interface",
     "load": "noisewise.analysis.interface",
 }
 

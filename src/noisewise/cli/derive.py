@@ -53,7 +53,7 @@ def run(arguments: argparse.Namespace) -> None:
     inputs = [path for path in (arguments.regions, arguments.data) if path]
     staging.check_folder(folder, inputs, staging.DERIVED_FILES)
 
-    from noisewise.analysis.interface import derive
+    from noisewise.analysis.derived.interface import derive
 
     with warnings_last():
         derived = derive(arguments.fit, **keywords(arguments, but="fit out report excel quiet"))

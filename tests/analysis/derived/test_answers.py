@@ -127,9 +127,10 @@ def test_a_denominator_that_may_be_zero_is_named_and_gives_no_infinity(with_draw
 
 
 def test_what_a_file_lacks_is_named_and_never_taken_as_zero(fit):
-    regions = pd.concat([REGIONS, pd.DataFrame({"id": ["999"], "region": ["middle"]})])
+    regions = pd.concat([REGIONS, pd.DataFrame({"id": "999", "region": ["middle", "gone"]})])
     derived = fit.derive(regions=regions, data=DATA.drop(index=0), per="people")
-    assert derived.estimates["mean"].isna().tolist() == [True, False, False]
+    assert derived.estimates["mean"].isna().tolist() == [True, False, False, True]
+    assert np.isnan(fit.derive(regions=regions).estimates["mean"][3])
     assert "no row for 999, so these regions are not whole: middle" in notes(derived)
     assert "has no value of 'people' for 000" in notes(derived)
     assert derived.run["rows"] == 19
@@ -233,6 +234,6 @@ def test_a_mistake_is_named(fit, asked, message):
 
 
 def test_a_result_without_draws_is_told_how_to_keep_them(fit, stacked):
-    for result in (fit.without_draws(), stacked(keep_draws=False, a=fit)):
+    for result in (fit.without_draws(), stacked(keep_draws=False, a="no rows", b=fit)):
         with pytest.raises(InputError, match=r"has no draws.*--seed 1 .*keep_draws=True"):
             result.derive()

@@ -110,6 +110,13 @@ def test_a_region_s_rate_weighs_its_rows_by_their_counts(with_draws):
     )
 
 
+def test_a_known_rate_of_zero_is_named_as_a_denominator(with_draws):
+    data = {"id": [0, 1], "events": [5, 9], "usual": [0, 0.1]}
+    derived = with_draws(np.full((50, 2), 70)).derive(data=data, events="events", per="usual")
+    assert derived.estimates["mean"].isna().tolist() == [True, False]
+    assert "in 0: no estimate" in derived.run["notes"][0]
+
+
 def test_rare_events_leave_the_fit_s_totals_as_sure_as_they_were():
     rng = np.random.default_rng(0)
     latent = rng.multinomial(400, np.full(40, 1 / 40), (1, 1000))
@@ -141,6 +148,21 @@ def test_a_row_without_events_is_not_taken_to_have_none(with_draws):
     assert derived.estimates["mean"][0] == pytest.approx(0.1, rel=0.02)
     assert "left out the events of 20" in derived.run["notes"][0]
     assert "has no events for 0," in derived.run["notes"][1]
+
+
+def test_events_that_are_only_assumed_to_be_few_are_said_to_be(with_draws):
+    data = {"id": [0, 1], "events": ["", ""]}
+    derived = with_draws(np.ones((50, 3))).derive(data=data, events="events", suppressed_below=5)
+    assert "no row for 2, taken to have under 5 events" in derived.run["notes"][0]
+    assert "no number of events is published" in derived.run["notes"][1]
+
+
+def test_an_export_of_deaths_is_read_with_its_total_and_footer(with_draws, agencies):
+    fit = with_draws(np.full((50, 60), 30_000))
+    fit.predictions["id"] = [str(39001 + 2 * row) for row in range(60)]
+    asked = {"id": "County Code", "events": "Deaths", "suppressed_below": 10}
+    events = fit.derive(data=agencies / "wonder_footer.txt", **asked).estimates["events"]
+    np.testing.assert_array_equal(events[[0, 1, 58, 59]], [18, 21, np.nan, 13])
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from noisewise.analysis.derived import estimating
 from noisewise.analysis.derived.formulating import Formulated, formulate, repeat_notes
 from noisewise.analysis.derived.joining import name_chosen
 from noisewise.analysis.derived.quantities import Formula
-from noisewise.analysis.derived.question import Keywords, Question, ask
+from noisewise.analysis.derived.question import Keywords, Question, Source, ask
 from noisewise.analysis.inputs.settings import ReadingOptions
 from noisewise.analysis.notes import Notebook, collected_notes
 from noisewise.analysis.outputs.spelling import counted, number
@@ -52,13 +52,12 @@ def _rests_on_withheld(formula: Formula, members: sparse.csr_array, above: float
 
 def _note_zero_denominators(table: pd.DataFrame, noun: str, *, is_rate: bool) -> None:
     ids, chance = table["id"].tolist(), table["chance_zero"]
+    if (undefined := table["mean"].isna() & (chance > 0.5)).any():
+        names = name_chosen(ids, undefined)
+        _log.warning("the denominator is 0, or very probably 0, in %s: no estimate", names)
+    outcome = "Their estimates are for the case that it is not"
     if is_rate:
         outcome = "Their rates are those that anyone living there would have"
-    else:
-        outcome = "Their estimates are for the case that it is not"
-        if (undefined := table["mean"].isna() & (chance > 0)).any():
-            names = name_chosen(ids, undefined)
-            _log.warning("the denominator is 0, or very probably 0, in %s: no estimate", names)
     if (doubtful := table["mean"].notna() & (chance >= _NOTABLE_CHANCE_OF_ZERO)).any():
         _log.warning(
             "the denominator may be 0 in %s (%s). %s; the column chance_zero says how likely it is",
@@ -125,7 +124,7 @@ def _answer(
     summaries.note_unreachable_level(np.empty((1, found.draws, 0)), question.level)
     table, number_above = _table(question, fit, found, members)
     if "chance_zero" in table:
-        _note_zero_denominators(table, noun, is_rate=found.events is not None and not question.per)
+        _note_zero_denominators(table, noun, is_rate=found.events is not None)
     _note_withheld(table, noun, question.above)
     memberships = members.sum(axis=0)
     covered = (memberships > 0) & ~np.isnan([t.mean for t in formula.terms.values()]).any(axis=0)
@@ -163,21 +162,23 @@ def _keep(kept: DerivedData, level: str, table: pd.DataFrame) -> None:
 
 
 def _answer_levels(
-    question: Question, kept: DerivedData, notebook: Notebook
+    question: Question, stack: StackData, kept: DerivedData, notebook: Notebook
 ) -> list[dict[str, Any]]:
     """A record for each level. One that cannot be answered is listed, and stops no other."""
-    run, records = question.source.result.run, []
-    for fitted in run["levels"]:
-        level, notes = fitted["level"], list[str]()
+    run, records = stack.run, []
+    for own in run["levels"]:
+        level, notes = own["level"], list[str]()
         try:
             with notebook.page(f"{run['by']} {level}", notes):
                 table, record = _answer(question, question.source.fit(level), level)
             _keep(kept, level, table)
         except InputError as error:
             record = {"status": FAILED, "message": str(error)}
-        records.append({"level": level, "label": fitted["label"], **record, "notes": notes})
+        records.append({"level": level, "label": own["label"], **record, "notes": notes})
     if not kept._fits:
-        raise InputError(records[0]["message"])
+        # A level that has a fit shows what is wrong with the question.
+        causes = sorted(records, key=lambda record: record["level"] not in stack._fits)
+        raise InputError(causes[0]["message"])
     return records
 
 
@@ -188,9 +189,11 @@ def answer(fit: Any, given: Keywords, reading: ReadingOptions) -> DerivedData:
         question = ask(fit, given, reading)
         source = question.source
         run = source.result.run
+        for side in dict.fromkeys([source, question.per, question.minus]):
+            if isinstance(side, Source) and isinstance(side.result, StackData):
+                repeat_notes(side.result.run, side.name)
         if isinstance(source.result, StackData):
-            repeat_notes(run, "the fit")
-            records = _answer_levels(question, kept, notebook)
+            records = _answer_levels(question, source.result, kept, notebook)
             found: dict[str, Any] = {"by": run["by"], "levels": records}
         else:
             table, found = _answer(question, source.fit(None), None)

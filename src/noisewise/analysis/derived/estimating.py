@@ -91,7 +91,10 @@ def estimate(
         if divisor is not None:
             sizes = summed(divisor.draws, members[block], draws)
             columns["denominator"] = sizes.mean(axis=0)
-            columns["chance_zero"] = np.where(np.isnan(sizes), np.nan, sizes == 0).mean(axis=0)
+            is_zero = sizes == 0
+            if formula.weight and formula.per:
+                is_zero |= summed(formula.per.draws, members[block], 1) == 0
+            columns["chance_zero"] = np.where(np.isnan(sizes), np.nan, is_zero).mean(axis=0)
         if rank:
             ranked[:, block] = values[::stride]
         parts.append(pd.DataFrame(columns))

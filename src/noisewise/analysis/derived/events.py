@@ -51,6 +51,18 @@ def read_events(joined: Joined, column: str, marks: NoiseOptions, ids: list[str]
     events = Events(*map(joined.in_fit_order, (fewest, most), lacking))
     if (unknown := np.isnan(events.fewest)).all():
         raise InputError(f"{source}, column {column!r}: has no events")
+    if threshold is not None and (joined.rows < 0).any():
+        absent = name_chosen(ids, joined.rows < 0)
+        _log.warning(
+            "%s: has no row for %s, taken to have under %d events", source, absent, threshold
+        )
+    if not (events.fewest == events.most).any():
+        _log.warning(
+            "%s, column %r: no number of events is published, so the rates rest on the ranges "
+            "and on the prior",
+            source,
+            column,
+        )
     if unknown.any():
         _log.warning(
             "%s: has no events for %s, so their rates come from the other rows. If they had "

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from noisewise._types import Bools, Floats, Ints
-from noisewise.analysis.inputs.areas import AreaList
+from noisewise.analysis.inputs.areas import AreaList, find_id_column
 from noisewise.analysis.inputs.files import open_table
 from noisewise.analysis.inputs.groupings import read_partition
 from noisewise.analysis.inputs.settings import ReadingOptions
@@ -131,7 +131,14 @@ class Data:
                     "%s: the fit has no --id, so rows are matched in order", self.table.source
                 )
         self.has_levels = by is not None and by in self.table
-        self._areas = AreaList.read(self.table, id, by, reading)
+        # The fit says which rows are areas, so totals need not be searched for. Some have no ID.
+        id = find_id_column(self.table, id)
+        named = np.array([cell != "" for cell in self.table.text(id)])
+        self.table.require(named | named.any(), id, "the ID is empty")
+        if not named.all():
+            place, count = self.table.place(int(named.argmin()), id), np.count_nonzero(~named)
+            _log.warning("%s: left out this row, which has no ID (%d such in all)", place, count)
+        self._areas = AreaList(self.table.take(np.flatnonzero(named)), id, by)
 
     def joined(self, level: str | None, ids: Sequence[str]) -> Joined:
         """The rows that go with the fit of `level`."""

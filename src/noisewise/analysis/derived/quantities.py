@@ -89,6 +89,7 @@ class Formula:
     def over(self, members: sparse.csr_array, draws: int) -> Floats:
         """Its draws for each region, a row of the 0/1 matrix `members`. Division by 0 gives NaN."""
         numerator = summed(self._numerator, members, draws)
+        numerator[:, np.diff(members.indptr) == 0] = np.nan  # A region with no row is unknown.
         if self.per is None and self.weight is None:
             return numerator
         denominator = summed(self._denominator, members, draws)

@@ -25,7 +25,8 @@ _USUAL_ID_COLUMNS = ("geoid", "geo_id", "fips", "gisjoin", "geoid20", "geoid10",
 _FEWEST_FOR_A_GAP = 3
 
 
-def _id_column(table: InputTable, id: str | None) -> str:
+def find_id_column(table: InputTable, id: str | None) -> str:
+    """The column `id`, or else one with a usual name for IDs."""
     names = (id, *_USUAL_ID_COLUMNS, table.columns[0] if len(table.columns) == 1 else None)
     found = next((name for name in names if name is not None and name in table), None)
     if found is None and id is None:
@@ -58,7 +59,7 @@ class AreaList:
     ) -> "AreaList":
         """The list in a file or DataFrame, whose IDs are in the column `id` or a usual one."""
         table = open_table(given, "all_areas", reading, [id], keep_totals=True)
-        id = _id_column(table, id)
+        id = find_id_column(table, id)
         choices = choices or RowChoices(reading.keep_rows, reading.drop_rows)
         table = without_totals(table, id, Search(choices=choices))
         choices.require_found()
