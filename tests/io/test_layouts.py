@@ -24,6 +24,8 @@ BODY = "id,name,z\na,Ash,1\nb,Elm,2\nc,Oak,3\n"
         "Counts of fewer than ten people are not shown here\n",
         "\nLast updated:,2024\n© The Office\n",
         "Source: the Office, its survey, and others, 2020 to 2021",
+        "Crown copyright 2021",
+        "(3 rows)\n",
     ],
 )
 def test_a_footer_is_left_out(read, caplog, footer):
@@ -83,6 +85,28 @@ def test_columns_may_be_named_by_position(read, caplog):
         table = read(header + "a,Ash,1\nb,Elm,2\n", expected=["column_3"])
         assert table.numbers("column_3").tolist() == [1, 2]
     assert "has no header, so row 1 is data" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("text", "rows"), [("39001\n39003\n", 2), ("E0200\nE0201\n", 2), ("NUTS3\nDE111\n", 1)]
+)
+def test_a_bare_list_of_codes_keeps_its_first(read, text, rows):
+    assert len(read(text, expected=["id"])) == rows
+
+
+@pytest.mark.parametrize(("name", "is_doubted"), [("429", True), ("2021", False), ("1", False)])
+def test_a_header_that_looks_like_data_is_pointed_out(read, caplog, name, is_doubted):
+    read(f"Ash,{name}\nElm,108\nOak,134\n", expected=[name])
+    assert ("looks like data" in caplog.text) == is_doubted
+
+
+def test_eurostats_joined_labels_are_columns_too(read):
+    table = read("freq,geo\\TIME_PERIOD\t2021 \nA,DE1\t5 p\nA,FR2\t7 \n", expected=["2021"])
+    assert (table.ids("geo"), table.text("freq")) == (["DE1", "FR2"], ["A", "A"])
+
+
+def test_a_year_in_every_row_is_no_county(read):
+    assert read("year,z\n" + "2021,1\n" * 12).ids("year", unique=False) == ["2021"] * 12
 
 
 def test_flags_after_values_are_dropped_with_a_note(read, caplog):

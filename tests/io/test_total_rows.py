@@ -124,6 +124,7 @@ CODINGS = {
     "NUTS": lambda path: "DE" + "".join(map(str, path)),
     "zeros": lambda path: "".join(f"{each:02}" for each in path).ljust(6, "0"),
     "lost zeros": lambda path: str(int("".join(f"{4 * n:02}" for n in path).ljust(6, "0"))),
+    "dashes": lambda path: "".join(f"{each:02}" for each in path).ljust(6, "-"),
     "dots": lambda path: ".".join(map(str, [7, *path])),
     "level first": lambda path: f"2021A000{len(path)}" + "".join(f"{n:02}" for n in path),
 }
@@ -251,3 +252,9 @@ def test_no_real_area_passes_for_a_total(shared, name, column, form):
     states = whole["geoid"].str[:2]
     for frame in (whole, whole[states < "10"], *(part for _, part in whole.groupby(states))):
         assert len(kept(frame["geoid"].map(form), frame[column])) == len(frame)
+
+
+def test_a_state_that_is_one_district_is_counted_once():
+    areas = ["DG", "01", "01001", "01002", "01003", "02", "02000", "03", "03101", "03102"]
+    values = [3240, 540, 90, 240, 210, 1800, 1800, 900, 500, 400]
+    assert kept(areas, values) == [area for area in areas if len(area) == 5]

@@ -51,7 +51,11 @@ def _opens_the_notes(grid: Grid, rows: Ints, position: int, body: Ints, width: i
     has_gaps = len(body) > 2 and (np.diff(body) > 1).all()
     if index - rows[position - 1] > 1 and not has_gaps:
         return " " in "".join(row)
-    return _words(" ".join(row)) >= max(_FEWEST_WORDS, 2 * max(map(_words, above)) + len(rest))
+    # A row that was cut off in its first cell has no more words than the cells above it.
+    usual = max(map(_words, above))
+    if not rest and grid.delimiter and grid.lengths[index] < width:
+        return _words(first) > usual
+    return _words(" ".join(row)) >= max(_FEWEST_WORDS, 2 * usual + len(rest))
 
 
 def without_footnotes(grid: Grid, rows: Ints, source: str, width: int) -> Ints:

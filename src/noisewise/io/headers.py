@@ -29,6 +29,29 @@ def has_census_labels(names: list[str], below: list[str]) -> bool:
     )
 
 
+def is_label(cell: str) -> bool:
+    """Whether its number heads columns as often as it fills them: a year, or a category's digit."""
+    return bool(re.search(r"(?<!\d)(?:19|20)\d\d(?!\d)|^\d$", cell))
+
+
+def _shape(cell: str) -> str:
+    """Such as "a9999" for the code E0200. All numbers are alike, and so are all words."""
+    if has_numbers([cell]):
+        return "9"
+    return re.sub(r"\d", "9", re.sub(r"[^\W\d]", "a", cell)) if re.search(r"\d", cell) else "a"
+
+
+def looks_like_data(grid: Grid, header: int, body: Ints) -> bool:
+    """Whether each cell of the `header` is like some below it, and one is a code or a value."""
+    names = grid.row(header)
+    if not len(body) or not any(re.search(r"\d", name) and not is_label(name) for name in names):
+        return False
+    return all(
+        _shape(name) in map(_shape, grid.column(at, body[:_BODY_ROWS]).cells.to_pylist())
+        for at, name in enumerate(names)
+    )
+
+
 def _is_incomplete(names: list[str]) -> bool:
     return "" in names or len(set(names)) < len(names)
 

@@ -55,7 +55,8 @@ def restore_leading_zeros(cells: pa.Array, column: str) -> pa.Array:
     if lengths.max() < width and width in (11, 12) and start_with_states(cells):
         return cells
     padded = pc.utf8_lpad(cells, width, "0")
-    like_counties = width == 5 and len(cells) >= 10 and matches(cells, r"\d+[13579]").mean() >= 0.9
+    codes = pc.unique(cells)  # A year that every row repeats is one code.
+    like_counties = width == 5 and len(codes) >= 10 and matches(codes, r"\d+[13579]").mean() >= 0.9
     is_fips = (FIPS_NAME.search(column) or like_counties) and start_with_states(padded)
     return padded if is_fips else cells
 

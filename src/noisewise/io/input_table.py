@@ -24,6 +24,7 @@ from noisewise.io import ids, numbers
 from noisewise.io.footers import has_numbers
 from noisewise.io.frames import arrow_column
 from noisewise.io.grid import Column, matches
+from noisewise.io.headers import is_label
 from noisewise.io.layout import fold
 
 if TYPE_CHECKING:
@@ -297,7 +298,7 @@ class InputTable:
             close = difflib.get_close_matches(fold(column), spellings, n=1)
             guess = f" (did you mean {spellings[close[0]]!r}?)" if close else ""
             advice = ""
-            if has_numbers(list(self.columns)) and not close:
+            if has_numbers([name for name in self.columns if not is_label(name)]) and not close:
                 advice = (
                     ". If those are values, the file seems to have no header; name the columns "
                     f"by position, as column_1 to column_{len(self.columns)}"
@@ -343,7 +344,7 @@ class InputTable:
             valid = numbers.readable(cells)
             if flags:
                 note = f"left out the flags after some values: {ids.name_some(flags)}"
-                self._note_once(column, " ".join(sorted(flags)), note)
+                self._note_once(column, "flags", note)
         is_number = valid["."] | valid[","]
         if not (is_number | missing).all():
             cell = self._column(column).cells[(is_number | missing).argmin()].as_py()

@@ -13,7 +13,7 @@ from noisewise.errors import InputError
 from noisewise.io.footers import has_numbers, without_footnotes
 from noisewise.io.grid import Grid
 from noisewise.io.grid import fold as fold
-from noisewise.io.headers import Names, has_census_labels, read_header
+from noisewise.io.headers import Names, has_census_labels, looks_like_data, read_header
 
 _log = logging.getLogger(__name__)
 
@@ -89,7 +89,8 @@ def check_widths(grid: Grid, rows: Ints, source: str, width: int) -> None:
     if wrong.any():
         index = rows[wrong.argmax()]
         count = grid.lengths[index] if grid.delimiter else grid.extents[index]
-        is_cut = grid.ends_mid_line and index == len(grid) - 1
+        could_be_prose = count == 1 and " " in grid.row(index)[0]
+        is_cut = grid.ends_mid_line and index == len(grid) - 1 and not could_be_prose
         advice = (
             "the file is cut short"
             if is_cut
@@ -113,11 +114,22 @@ def find_layout(grid: Grid, source: str, expected: Sequence[str] = ()) -> Layout
     position = _find_header(grid, filled, expected)
     names, first, last = read_header(grid, filled, position, expected)
     by_position = {int(found[1]) for name in expected if (found := _POSITION.fullmatch(fold(name)))}
-    is_unnamed = by_position and find_named_row(grid, expected) is None
-    if is_unnamed and has_numbers(grid.row(filled[position])):
+    is_found = find_named_row(grid, expected) is not None
+    is_unnamed = by_position and not is_found
+    is_data = first == last and looks_like_data(grid, filled[position], filled[position + 1 :])
+    is_list = is_data and len(names) == 1 and not is_found
+    if is_list or (is_unnamed and (is_data or has_numbers(grid.row(filled[position])))):
         first, last = position, position - 1
         names = [("",)] * int(np.median(grid.lengths[filled[position:]]))
         _log.warning("%s: has no header, so row %d is data", source, filled[first] + 1)
+    elif is_data and is_found:
+        _log.warning(
+            "%s: took row %d for the header, though it looks like data; if there is none, name "
+            "the columns by position, as column_1 to column_%d",
+            source,
+            filled[position] + 1,
+            len(names),
+        )
     elif is_unnamed or (
         last > first and not has_census_labels(*map(grid.row, filled[first : last + 1]))
     ):

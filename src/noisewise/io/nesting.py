@@ -25,14 +25,16 @@ _MAYBE_TOTAL = (
 )
 _REMAINDER = "(?i:.*other.*)"
 _LONGEST_STEM = 20
+_FILLERS = "0-/*"  # As in 05000, and in the industry codes 21---- and 211///.
 
 # How strongly an ID says that its row heads a group. A row's values must still agree.
-ODD, LIKELY = 1, 2
+# `PREFIX` is a code that the others go on from, which outranks one filled with zeros: 02 and 02000.
+ODD, LIKELY, PREFIX = 1, 2, 3
 
 
 @dataclass(frozen=True)
 class Grouping:
-    """Each row's group or -1, and its `rank` as that group's head: 0, `ODD` or `LIKELY`."""
+    """Each row's group or -1, and its `rank` as that group's head, from 0 to `PREFIX`."""
 
     groups: Ints
     rank: Ints
@@ -103,7 +105,7 @@ class Nesting:
         return rank
 
     def _stems(self) -> Iterator[Grouping]:
-        """Codes that start alike, headed by the one that ends there or goes on in zeros."""
+        """Codes that start alike, headed by the one that ends there or goes on in fillers."""
         if self._codes is None:
             return
         lengths = pc.utf8_length(self._codes).to_numpy()
@@ -111,11 +113,11 @@ class Nesting:
         padded = pc.if_else(lost_zero, pc.utf8_lpad(self._codes, lengths.max(), "0"), self._codes)
         for codes in [padded, self._codes] if lost_zero.any() else [self._codes]:
             lengths = pc.utf8_length(codes).to_numpy()
-            stems = pc.utf8_length(pc.utf8_rtrim(codes, "0")).to_numpy()
+            stems = pc.utf8_length(pc.utf8_rtrim(codes, _FILLERS)).to_numpy()
             for length in range(min(lengths.max() - 1, _LONGEST_STEM), -1, -1):
-                zeros = np.where(stems <= length, lengths - length, -1)
-                is_likely = (zeros == 0) | ((zeros >= 3) & (length != 1))
-                rank = np.maximum(self._rank, np.where(is_likely, LIKELY, ODD * (zeros > 0)))
+                filled = np.where(stems <= length, lengths - length, -1)
+                signs = [filled == 0, (filled >= 3) & (length != 1), filled > 0]
+                rank = np.maximum(self._rank, np.select(signs, [PREFIX, LIKELY, ODD]))
                 starts = codes_of(pc.utf8_slice_codeunits(codes, 0, length)) + (length == 0)
                 groups = np.where(lengths < length, -1, starts)
                 yield Grouping(groups, rank, " whose IDs start alike" if length else "")

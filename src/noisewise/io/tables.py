@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import logging
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -101,7 +102,20 @@ def _from_grid(grid: Grid, source: str, expected: Sequence[str]) -> InputTable:
             column = column.take(np.maximum.accumulate(np.where(empty, 0, np.arange(len(empty)))))
             _log.warning("%s, column %r: an empty cell takes the label above it", source, name)
         fields.append(Field(name, column, tuple(aliases)))
-    return turned.lift_estimates(InputTable.of(source, fields, layout.rows + 1, grid.delimiter))
+    table = InputTable.of(source, fields, layout.rows + 1, grid.delimiter)
+    return _with_dimensions(turned.lift_estimates(table))
+
+
+def _with_dimensions(table: InputTable) -> InputTable:
+    """Eurostat joins a row's labels in one column, `freq,unit,geo\\TIME_PERIOD`. Add each."""
+    joined = table.fields[0]
+    if not (found := re.fullmatch(r"(\w+(?:,\w+)*)\\\w+", joined.name)):
+        return table
+    names, parts = found[1].split(","), pc.split_pattern(joined.data.cells, ",")
+    if (pc.list_value_length(parts).to_numpy() != len(names)).any():
+        return table
+    new = {name: pc.list_element(parts, at) for at, name in enumerate(names) if name not in table}
+    return table.with_columns(new)
 
 
 def _with_geoid(table: InputTable) -> InputTable:

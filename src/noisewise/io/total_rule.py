@@ -57,7 +57,7 @@ def suspects_by_id(amounts: Amounts, areas: Nesting, left: Bools, allowed: Bools
     """The rows whose IDs suggest a total, where the values neither show it nor rule it out."""
     suspects = np.zeros(len(left), bool)
     for grouping, found in _suggested(amounts, areas, left, allowed):
-        is_likely = found.is_largest & (grouping.rank[found.heads] == LIKELY)
+        is_likely = found.is_largest & (grouping.rank[found.heads] >= LIKELY)
         could_be = (found.parts > 1) & ~found.falls_short & (is_likely | found.exceeds)
         if _take_in_most(found, could_be, left) and could_be.mean() >= 0.6:
             suspects[found.heads[could_be]] = True

@@ -81,6 +81,22 @@ def test_empty_cells_that_go_with_a_flag_are_pointed_out(caplog):
     assert np.nansum(prepared(table, marks="c=:9").model.withheld_below) == 16 * 10
 
 
+@pytest.mark.parametrize(
+    ("name", "flags", "other", "cell", "marks"),
+    [
+        ("size", list("ABCEFGHI"), "", 0, ",".join(f"{flag}=:" for flag in "ABCEFGHI")),
+        ("status", ["suppressed"] * 8, "", np.nan, "suppressed=:"),
+        ("code", ["5"] * 8, "1", 0, "code:5=:"),
+    ],
+)
+def test_the_marks_that_a_warning_advises_read_the_flags(caplog, name, flags, other, cell, marks):
+    table = noisy_table().assign(**{name: [*flags, *[other] * 56]})
+    table["z"] = table["z"].clip(lower=1).mask(np.arange(64) < 8, cell)
+    prepared(table)
+    assert f"give --marks {marks}," in caplog.text
+    assert np.isnan(prepared(table, marks=marks).model.observed).sum() == 8
+
+
 def test_named_totals_go_and_regions_are_named(agencies, caplog):
     path, keywords = agencies / "named_totals.csv", rounded(3) | {"id": "Area"}
     assert len(prepared(path, "Value", **keywords).ids) == 22

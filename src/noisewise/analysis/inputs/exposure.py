@@ -5,7 +5,8 @@ import logging
 import numpy as np
 
 from noisewise._types import Bools, Floats
-from noisewise.analysis.inputs import limits
+from noisewise.analysis.inputs import limits, withholding
+from noisewise.analysis.inputs.noise_options import NoiseOptions
 from noisewise.analysis.inputs.rows import Rows
 from noisewise.analysis.inputs.settings import ModelOptions
 from noisewise.errors import InputError
@@ -21,7 +22,12 @@ def _read_column(rows: Rows, column: str) -> Floats:
     table = rows.table
     if table.find(column) == table.find(rows.outcome):
         raise InputError(f"--exposure: {column!r} is the outcome itself")
-    values = table.numbers(column, if_missing="the exposure is missing; fill it in")
+    table.require(
+        ~withholding.find_valueless(table, column, NoiseOptions()),
+        column,
+        "the exposure is missing; fill it in, or leave the row out with --drop-rows",
+    )
+    values = table.numbers(column)
     table.require(values >= 0, column, "an exposure cannot be negative, but this is {cell}")
     return values
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 import pyarrow.compute as pc
 
 from noisewise._types import Bools
-from noisewise.analysis.inputs.marks import plain
+from noisewise.analysis.inputs.marks import plain, usual_meaning
 from noisewise.io import numbers
 from noisewise.io.grid import matches
 from noisewise.io.tables import InputTable
@@ -16,7 +16,9 @@ from noisewise.io.tables import InputTable
 _log = logging.getLogger(__name__)
 
 ZERO = r"0+(?:[.,]0*)?"
-_MOST_FLAGS = 8
+# County Business Patterns has a letter for each of twelve ranges.
+_MOST_FLAGS = 16
+_FLAG_NAME = re.compile(r"flag|status|symbol|suppress|disclos|confid|withh", re.IGNORECASE)
 # The chance, were zeros to fall at random, that all the rows with one flag would be zeros.
 _COINCIDENCE = 1e-3
 
@@ -64,15 +66,31 @@ def _is_word(label: str) -> bool:
     return not re.fullmatch(r"-?[\d.,]+", label)
 
 
-def _coinciding(table: InputTable, column: str, vacant: Bools) -> Iterator[tuple[str, str, int]]:
-    """Each column and label whose rows are all `vacant`, beyond chance, and how many they are."""
+def _coinciding(table: InputTable, column: str, vacant: Bools) -> dict[str, dict[str, int]]:
+    """By column, the labels whose rows are all `vacant`, beyond chance, and how many each has."""
+    found: dict[str, dict[str, int]] = {}
     for name, label, rows in _flags(table, column) if vacant.any() else ():
-        is_binary = len(pc.unique(table.field(name).data.cells)) == 2
-        # A numbered flag is 1. Zeros that go with another count's zeros are no surprise.
-        if vacant[rows].all() and (_is_word(label) or (is_binary and plain(label) == "1")):
-            is_unlikely = vacant.mean() ** rows.sum() < _COINCIDENCE
-            if is_unlikely or (is_binary and (vacant == rows).all()):
-                yield name, label, int(rows.sum())
+        if vacant[rows].all():
+            found.setdefault(name, {})[label] = int(rows.sum())
+    return {name: each for name, each in found.items() if _are_flags(table, name, each, vacant)}
+
+
+def _are_flags(table: InputTable, name: str, counts: dict[str, int], vacant: Bools) -> bool:
+    labels = set(pc.unique(table.field(name).data.cells).to_pylist())
+    is_named = bool(_FLAG_NAME.search(name))
+    # Zeros that go with another count's zeros are no surprise.
+    is_indicator = len(labels) == 2 and "0" not in map(plain, counts)
+    if not (is_named or is_indicator or all(map(_is_word, counts))):
+        return False
+    # Several labels count together where they are all that the column holds.
+    are_all = labels == {"", *counts}
+    rows = sum(counts.values()) if are_all else max(counts.values())
+    is_whole = (are_all or len(labels) == 2) and rows == vacant.sum()
+    return is_whole or is_named or vacant.mean() ** rows < _COINCIDENCE
+
+
+def _is_of_withholding(name: str, label: str) -> bool:
+    return len(label) <= 3 or bool(_FLAG_NAME.search(name) or usual_meaning(plain(label)))
 
 
 def note_flags(table: InputTable, column: str, *, empty_too: bool) -> None:
@@ -83,18 +101,20 @@ def note_flags(table: InputTable, column: str, *, empty_too: bool) -> None:
         ("empty", matches(cells, "") & empty_too, "they may be small, and are predicted too high"),
     ]
     for value, vacant, harm in kinds:
-        for name, label, count in _coinciding(table, column, vacant):
-            if value == "empty" and len(label) > 3:  # Rows to predict are often a group's.
+        for name, counts in _coinciding(table, column, vacant).items():
+            # Rows to predict are often a group's.
+            if value == "empty" and not any(_is_of_withholding(name, each) for each in counts):
                 continue
+            marks = [label if _is_word(label) else f"{name}:{label}" for label in counts]
             _log.warning(
-                "%s: column %r is %s in all %s rows whose %r is %r. If that flags a withheld "
+                "%s: column %r is %s in all %s rows whose %r is %s. If that flags a withheld "
                 "value, %s; give --marks %s, with the range if it is known",
                 table.source,
                 table.find(column),
                 value,
-                f"{count:,}",
+                f"{sum(counts.values()):,}",
                 name,
-                label,
+                " or ".join(map(repr, counts)),
                 harm,
-                shlex.quote(f"{label}=:" if _is_word(label) else f"{name}:{label}=:"),
+                shlex.quote(",".join(f"{mark}=:" for mark in marks)),
             )

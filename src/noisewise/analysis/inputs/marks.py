@@ -14,6 +14,7 @@ Range = tuple[float | None, float | None]
 
 _NUMBER = r"-?\d+(?:\.\d+)?"
 _UNDER = re.compile(rf"(?:n ?)?(<=|≤|<|less than|fewer than|under) ?({_NUMBER})")
+_AT_MOST = re.compile(r"(\d+) or (?:fewer|less)")
 _OVER = re.compile(rf"(>=|≥|>|more than|over) ?({_NUMBER})|(\d+) ?(?:\+|or more)")
 _BETWEEN = re.compile(r"(\d+) ?(?:-|to) ?(\d+)")
 _USAGE = 'such as "(L)=:9,-1=1:4,(D)=:,-=0"'
@@ -33,7 +34,8 @@ _USUAL = {
     Usual.SMALL: r"\*+|\.{2,3}[cs]?|[(\[]?(?:[cls]|suppressed|withheld|confidential)[)\]]?",
     Usual.DASH: r"-+",
     Usual.CODE: r"-9{3,5}",
-    Usual.ANY_SIZE: r":(?: ?[a-z]{1,3})?|[(\[]?(?:d|missing|not (?:available|applicable))[)\]]?",
+    Usual.ANY_SIZE: r":(?: ?[a-z]{1,3})?|[(\[]?(?:d|missing|not (?:available|applicable))[)\]]?"
+    r"|[(\[]n/?a[)\]]",
     Usual.AMBIGUOUS: r"[(\[]?x[)\]]?",
 }
 
@@ -51,6 +53,8 @@ def usual_meaning(mark: str) -> Usual | None:
 
 def upper_bound(mark: str) -> float | None:
     """The T of a `plain` mark that says "below T", such as <10 or ≤9."""
+    if found := _AT_MOST.fullmatch(mark):
+        return float(found[1]) + 1
     found = _UNDER.fullmatch(mark)
     return float(found[2]) + (found[1] in ("<=", "≤")) if found else None
 
@@ -59,6 +63,8 @@ def stated_range(mark: str) -> Range | None:
     """The range that a `plain` mark spells out, as 1-9, 1 to 4, <10 and 100+ do."""
     if (found := _BETWEEN.fullmatch(mark)) and int(found[1]) < int(found[2]):
         return float(found[1]), float(found[2])
+    if found := _AT_MOST.fullmatch(mark):
+        return None, float(found[1])
     if found := _UNDER.fullmatch(mark):
         bound = float(found[2])
         return None, bound if found[1] in ("<=", "≤") else math.nextafter(bound, -math.inf)

@@ -100,6 +100,12 @@ def _scales_by_row(
     stated = published | (withheld & ~unstated)
     if not stated.any():
         raise InputError(f"{table.source}, column {table.find(column)!r}: every cell is empty")
+    if noise.margin is not None:
+        table.require(
+            ~(published & withholding.find_empty(table, column)),
+            column,
+            "the margin is missing; if the value is exact, as a controlled estimate is, write 0",
+        )
     scales = read_scale(table, column, stated)
     if unstated.any() and np.ptp(scales[stated]) > 0:
         sizes = np.where(published, observed, -np.inf)[stated]
