@@ -1,6 +1,7 @@
 """One chain of the count model: its warm-up and its draws."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,16 +18,25 @@ from noisewise.areal.counts.warmup import Tuner
 
 # Compiled code cannot be interrupted, so it runs in pieces of about this many row updates.
 _PIECE, _MOST_ITERATIONS = 100_000, 500
-# Warm-up's stages: each one's share of it, at how many states it measures the curvature, and how
-# the step size adapts. Far from the posterior the totals' forces are rough, and insisting on a high
-# acceptance there would only stop the chain.
+
+class _Stage(NamedTuple):
+    """A `share` of warm-up, after which the tuning is learnt from so many `states`."""
+
+    share: float
+    states: int
+    duration: float
+    adaptation: Adaptation
+
+
+# Far from the posterior, long trajectories would overshoot it. The totals' forces are rough there
+# too, and insisting on a high acceptance would only stop the chain.
 _STAGES = (
-    (0.05, 1, Adaptation(0.4, 0.6)),
-    (0.08, 1, Adaptation(0.5, 0.6)),
-    (0.14, 2, Adaptation(0.6, 0.4)),
-    (0.2, 3, Adaptation(0.7, 0.3)),
-    (0.28, 6, Adaptation(0.75, 0.2)),
-    (0.25, 0, Adaptation(0.75, 0.1)),
+    _Stage(0.07, 1, 0.4, Adaptation(0.4, 0.6)),
+    _Stage(0.08, 1, 0.8, Adaptation(0.5, 0.6)),
+    _Stage(0.12, 2, 1.5, Adaptation(0.6, 0.4)),
+    _Stage(0.2, 3, 2.3, Adaptation(0.7, 0.3)),
+    _Stage(0.28, 6, 2.3, Adaptation(0.75, 0.2)),
+    _Stage(0.25, 0, 2.3, Adaptation(0.75, 0.1)),
 )
 _FIXED = Adaptation(0.0, 0.0)
 
@@ -67,8 +77,9 @@ class CountChain(PacedChain):
 
     def warm_up(self, length: int) -> Iterator[bool]:
         self.statistics[:] = 0
-        ends = np.rint(length * np.cumsum([stage[0] for stage in _STAGES]))
-        for size, (_, looks, adaptation) in zip(np.diff([0, *ends]), _STAGES, strict=True):
+        ends = np.rint(length * np.cumsum([stage.share for stage in _STAGES]))
+        for size, (_, looks, duration, adaptation) in zip(np.diff([0, *ends]), _STAGES, strict=True):
+            self.tuner.tuning = self.tuner.tuning._replace(duration=duration)
             origin = self.state.counts[: self._prepared.empty.size].copy()
             sums, squares = np.zeros((2, origin.size))
             for stretch in np.diff(np.rint(np.linspace(0, size, max(looks, 1) + 1))).astype(int):

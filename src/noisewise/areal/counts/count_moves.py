@@ -25,7 +25,8 @@ from noisewise.areal.counts.tree import NONE, lineage
 
 # The mean number of visits in an iteration: to a row that no pool redraws, to one that seldom
 # leaves its window, and to all the rows directly inside one total.
-_VISITS_IF_HELD, _FEWEST_VISITS, _VISITS_TO_A_TOTAL = 5, 0.1, 6
+_VISITS_IF_HELD, _FEWEST_VISITS, _VISITS_TO_A_TOTAL = 2, 0.1, 6
+_VISITS_IF_HELD_IN_A_TOTAL = 6
 _PARTNER_SLOTS = 4  # for each row, on average
 # The shares of a wide row's proposals that are a random walk, and that are even on the log scale.
 _WALK_SHARE, _LOG_SCALE_SHARE = 0.15, 0.15
@@ -80,7 +81,8 @@ def make_proposals(prepared: PreparedCounts, mean: Floats, variance: Floats) -> 
 
     totals = lineage(tree)
     order = np.lexsort(totals[::-1])
-    room = sd[order] * (tree.leaf[order] != NONE)
+    # The few rows with the most room are the partners that can take a large change.
+    room = sd[order] ** 3 * (tree.leaf[order] != NONE)
     slots = np.ceil(room * _PARTNER_SLOTS / (room.mean() + 1e-9)).astype(np.int64) * movable[order]
     starts, ends = np.full(tree.parent.size + 1, slots.sum()), np.zeros(tree.parent.size + 1, np.int64)
     for level in totals[:, order]:  # `NONE` indexes the spare last place.
@@ -88,8 +90,9 @@ def make_proposals(prepared: PreparedCounts, mean: Floats, variance: Floats) -> 
         np.maximum.at(ends, level, np.cumsum(slots))
     with np.errstate(divide="ignore"):
         precision = np.concatenate([1 / (variance + 1 / 12), evidence.sd[rows:] ** -2.0])
+    if_held = np.where(tree.leaf == NONE, _VISITS_IF_HELD, _VISITS_IF_HELD_IN_A_TOTAL)
     return Proposals(
-        visits=np.where(is_held, _VISITS_IF_HELD, visits * movable),
+        visits=np.where(is_held, if_held, visits * movable),
         is_wide=is_wide,
         ceiling=ceiling,
         centre=np.concatenate([mean, evidence.centre[rows:]]),

@@ -17,7 +17,7 @@ from noisewise.areal.counts.likelihoods import Evidence
 from noisewise.areal.counts.size import suggested_log_counts
 from noisewise.areal.model.description import ArealModel, VariancePrior
 from noisewise.areal.model.graph import links, spatial_graph
-from noisewise.areal.model.priors import DEFAULT_VARIANCE_PRIORS, intercept_column
+from noisewise.areal.model.priors import intercept_column
 from noisewise.areal.model.regression import Regression, arrange_regression
 from noisewise.areal.model.scaling import orthogonalise
 
@@ -26,9 +26,9 @@ from noisewise.areal.model.scaling import orthogonalise
 # answer "none", with confidence.
 LEVEL_PRIOR = (4.0, 3.0)
 # Normal priors, as (mean, SD), from the spread of real groups: see benchmarks/shape_priors.py.
-# All but the last are on the log scale. φ² takes the model's variance prior instead.
+# All but `tail_slope` are on the log scale.
 SHAPE_PRIORS = {
-    "phi2": (math.nan, math.nan),
+    "phi2": (-2.3, 1.5),
     "tau2": (0.5, 1.3),
     "kappa": (-0.4, 0.4),
     "tail": (-0.7, 1.6),
@@ -163,6 +163,11 @@ def _normal(mean: float, sd: float) -> tuple[float, ...]:
     return mean / sd**2, sd**-2, 0, 0
 
 
+def _inverse_gamma(mode: float, sd: float) -> tuple[float, ...]:
+    """The one with this mode and curvature on the log scale. It keeps κ from 0, where τ² is φ²."""
+    return -(sd**-2), 0, 0, math.exp(mode) / sd**2
+
+
 def _on_log_variance(prior: VariancePrior) -> tuple[float, ...]:
     if prior.family == "gamma":
         return prior.shape, 0, prior.second, 0
@@ -227,9 +232,12 @@ def lay_out(model: ArealModel, evidence: Evidence, measured: Bools, withheld: Bo
         tilt = np.clip((log_size - seen.mean()) / (seen.std() + 1e-6), -_MOST_TILT, _MOST_TILT)
 
     coefficients, spatial = len(priors), model.process in ("car", "icar")
-    on_variance = _on_log_variance(model.variance_prior or DEFAULT_VARIANCE_PRIORS["count"])
-    priors["phi2" if spatial else "sigma2"] = on_variance
-    priors |= {name: _normal(*prior) for name, prior in list(SHAPE_PRIORS.items())[1:]}
+    shape = {name: _normal(*prior) for name, prior in SHAPE_PRIORS.items()}
+    shape["kappa"] = _inverse_gamma(*SHAPE_PRIORS["kappa"])
+    on_variance = shape.pop("phi2")
+    if model.variance_prior:
+        on_variance = _on_log_variance(model.variance_prior)
+    priors |= {"phi2" if spatial else "sigma2": on_variance, **shape}
     terms, ranks, field, intrinsic = [], [], sparse.csr_array((0, 0)), np.zeros(0)
     if spatial:
         rho = 1.0 if model.process == "icar" else 0.0

@@ -15,7 +15,7 @@ from noisewise.areal.counts.problem import Problem
 from noisewise.areal.counts.variance_moves import move_variances
 
 _MOST_FORCE = 8.0  # in standard units, which keeps a chain that starts far out from overshooting
-MOST_STEPS = 16
+MOST_STEPS = 24
 _LARGEST_STEP = 1.0
 
 # The columns of `Trace.statistics`.
@@ -147,8 +147,10 @@ def iterate(
     globals_ = len(tuning.metric.root)
     for row in range(length):
         step = tuning.step[0] * (0.7 + 0.5 * rng.random())
-        steps = min(int(tuning.duration / step + rng.random()), MOST_STEPS)
-        acceptance = hamiltonian_move(rng, problem, tuning, max(steps, 1), step, state, work, path)
+        # A fixed length would swing some directions to their mirror image, and no further out or in.
+        duration = tuning.duration * (0.4 + 1.2 * rng.random())
+        steps = min(max(int(duration / step + rng.random()), 1), MOST_STEPS)
+        acceptance = hamiltonian_move(rng, problem, tuning, steps, step, state, work, path)
         growth = math.exp(adaptation.gain * (acceptance - adaptation.acceptance))
         tuning.step[0] = min(tuning.step[0] * growth, _LARGEST_STEP)
         changed = move_counts(rng, problem, tuning.proposals, work, scratch, state.counts)

@@ -34,7 +34,7 @@ _LARGEST_WINDOW_START = 1e9  # Windows are worked in single precision.
 _LEAST_WINDOW_LIKELIHOOD = 1e-8  # A count less likely than this is no part of a window.
 # Most areas are empty, so zero can matter where its likelihood is only this share of the best.
 _ZERO_MATTERS = math.exp(-12)
-_LEAST_COMB_NOISE = 0.04  # as a share of the count; a count known better than this is held
+_LEAST_COMB_NOISE = 0.15  # as a share of the count; a count known better than this is held
 
 
 class Windows(NamedTuple):

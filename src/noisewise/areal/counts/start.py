@@ -3,13 +3,14 @@
 import numpy as np
 
 from noisewise._types import Floats
-from noisewise.areal.counts.design import MEAN, PHI2, Design, Layout
+from noisewise.areal.counts.design import MEAN, Design, Layout
 from noisewise.areal.counts.iteration import State
 from noisewise.areal.counts.problem import PreparedCounts
 from noisewise.areal.counts.tree import consistent_counts, with_sums
 from noisewise.areal.model.priors import ODDS_CENTRE
 
-_FIRST_VARIANCE = 0.1  # of φ² and of each random term, unless the prior all but rules it out
+_FIRST_VARIANCE = 0.1  # of σ² and φ², unless the prior all but rules it out
+_FEW = 5.0  # Below about this many people, a count varies more by chance than by its rate.
 _START_SCATTER = 0.4  # between chains, on the log scale
 
 
@@ -34,12 +35,26 @@ def first_guesses(prepared: PreparedCounts) -> tuple[Floats, Floats]:
     return np.rint(mean), np.where(own.exact, 0, np.maximum(variance, 0.25))
 
 
-def _first_effects(layout: Layout, rng: np.random.Generator, values: Floats) -> Floats:
-    """Effects about as large as their variances imply. From zero, those would collapse."""
+def _first_effects(layout: Layout, rng: np.random.Generator, values: Floats, counts: Floats) -> Floats:
+    """Effects about as large as their variances imply. From zero, those would collapse.
+
+    Each group's level starts near what its `counts` suggest, and its variance in `values` follows.
+    A group that started far too low could be stuck there, with all its rows taken as outliers.
+    """
     terms = layout.design.terms
     effects, lengths = np.zeros(terms.starts[-1]), np.diff(terms.starts)[: terms.ranks.size]
     variances = np.repeat(np.exp(values[terms.parameter[: lengths.size]]), lengths)
     effects[: variances.size] = rng.normal(0, np.sqrt(variances / terms.diagonal[: variances.size]))
+    expected = np.exp(layout.log_size)
+    for term, parameter in enumerate(terms.parameter[: lengths.size]):
+        if layout.names[parameter].startswith("group_variance["):
+            index, inside = terms.index[term] - terms.starts[term], terms.weight[term]
+            # Weighing each row by its precision keeps the largest from deciding alone.
+            weight = inside / (_FEW + expected)
+            found, due = (np.bincount(index, weight * each) + 0.5 for each in (counts, expected))
+            levels = np.log(found / due) + 0.25 * _START_SCATTER * rng.standard_normal(due.size)
+            effects[terms.starts[term] : terms.starts[term + 1]] = levels
+            values[parameter], expected = np.log(np.mean(levels**2)), expected * np.exp(inside * levels[index])
     summed = layout.sums_to_zero
     return effects - summed * (summed @ effects) / max(summed.sum(), 1)
 
@@ -50,8 +65,7 @@ def first_state(prepared: PreparedCounts, rng: np.random.Generator, start: Float
     modes, curvatures = prior_modes(design)
     count, measured = len(design.columns), prepared.problem.measured
     reach = 2 / np.sqrt(curvatures)
-    is_variance = np.arange(modes.size) >= count + PHI2
-    is_variance &= design.priors.quadratic == 0
+    is_variance = np.isin(layout.names[: modes.size], ["sigma2", "phi2"])
     values = np.where(is_variance, np.clip(np.log(_FIRST_VARIANCE), modes - reach, modes + reach), modes)
     values += np.minimum(_START_SCATTER, reach / 4) * rng.standard_normal(modes.size)
     columns = design.columns[:, measured]
@@ -64,8 +78,10 @@ def first_state(prepared: PreparedCounts, rng: np.random.Generator, start: Float
         values, log_odds = given[: modes.size], given[-1]
     mean, variance = first_guesses(prepared)
     tree, totals = prepared.problem.tree, prepared.evidence.take(slice(mean.size, None))
+    counts = consistent_counts(tree, totals, mean, variance)
+    effects = _first_effects(layout, rng, values, counts)
     return State(
-        position=np.concatenate([values, _first_effects(layout, rng, values)]),
-        counts=with_sums(tree, consistent_counts(tree, totals, mean, variance)),
+        position=np.concatenate([values, effects]),
+        counts=with_sums(tree, counts),
         rho=np.array([1 / (1 + np.exp(-log_odds)) if rho is None else rho]),
     )

@@ -16,7 +16,7 @@ from noisewise.areal.counts.metric import Factor, Metric, factorise, made_positi
 from noisewise.areal.counts.problem import PreparedCounts
 from noisewise.areal.counts.start import first_guesses, prior_modes
 
-_FIRST_STEP, _DURATION = 0.3, 1.7
+_FIRST_STEP = 0.3
 _PREDICTOR_NUDGE, _STANDARD_NUDGE = 0.02, 0.2  # for differences of the forces
 _PROBES = 3
 
@@ -86,7 +86,7 @@ class Tuner:
             ),
             proposals=make_proposals(prepared, mean, self._variance),
             step=np.array([_FIRST_STEP]),
-            duration=_DURATION,
+            duration=_FIRST_STEP,
         )
         self.note()
         self._learn_metric()
