@@ -9,25 +9,31 @@ LOWEST :=
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: run full reference release rulegraph test test-lowest calibrate lint check-install check-slurm pins
+.PHONY: config-files run full reference release rulegraph test test-lowest calibrate lint check-install check-slurm pins
 
 # Every figure and table, at the quick size. Without a CONFIG, the example evaluation too: it is
 # read first, so that config.yaml puts back the papers that it leaves out.
-run: $(VENV)/installed
+run: config-files $(VENV)/installed
 	$(BIN)/snakemake --cores $(CORES) --configfile \
 		$(if $(CONFIG),,config/example.yaml config/config.yaml) config/quick.yaml $(CONFIG)
 
 # The full replication.
-full: $(VENV)/installed
+full: config-files $(VENV)/installed
 	$(BIN)/snakemake --cores $(CORES) --configfile config/config.yaml $(CONFIG)
 
 # The full replication, then its snapshot in results/reference and figures/reference.
-reference: $(VENV)/installed
+reference: config-files $(VENV)/installed
 	$(BIN)/snakemake reference --cores $(CORES) --configfile config/config.yaml $(CONFIG)
 
 # Estimates for every county from the 2020 Detailed DHC-A. See docs/pipeline.md.
-release: $(VENV)/installed
+release: config-files $(VENV)/installed
 	$(BIN)/snakemake release --cores $(CORES) --configfile config/config.yaml $(CONFIG)
+
+# Snakemake would show a traceback for a config file that is not there.
+config-files:
+	@for file in $(CONFIG); do \
+		[ -f "$$file" ] || { echo "noisewise: error: there is no config file $$file" >&2; exit 2; }; \
+	done
 
 # The picture in docs/pipeline.md. Needs Graphviz.
 rulegraph: $(VENV)/installed

@@ -21,6 +21,8 @@ additionalProperties:
       minProperties: 1
       propertyNames: *text
       additionalProperties: {type: [object, "null"], additionalProperties: *text}
+    by: *optional
+    marks: {type: [string, array, object, "null"]}
     aggregate: *optional
     leave_out:
       type: object

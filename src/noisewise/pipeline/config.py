@@ -5,6 +5,7 @@ import difflib
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from datetime import date
 from functools import reduce
 from operator import getitem
 from pathlib import Path
@@ -149,6 +150,15 @@ def _read_command_line(config: dict[str, Any], given: Mapping[str, Any], schema:
             _put(config, path, texts[path])
 
 
+def _with_dates_as_text(value: Any) -> Any:
+    """A copy of `value`. YAML takes 2020-04-01 for a date, which a job's order could not hold."""
+    if isinstance(value, Mapping):
+        return {_with_dates_as_text(key): _with_dates_as_text(value[key]) for key in value}
+    if isinstance(value, list):
+        return list(map(_with_dates_as_text, value))
+    return str(value) if isinstance(value, date) else value
+
+
 def _schema(root: Path) -> dict[str, Any]:
     """The schema `config`, with each of the others as the section of its name."""
     schemas = {
@@ -183,7 +193,7 @@ def validate(
     `command_line` is what Snakemake's --config gave.
     """
     whole = read_config(root / "config" / name for name in ("config.yaml", "release.yaml"))
-    update_config(whole, copy.deepcopy(config))
+    update_config(whole, _with_dates_as_text(config))
     config.clear()
     config |= whole
     schema = _schema(root)

@@ -1,5 +1,6 @@
 import pkgutil
 import re
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -189,11 +190,35 @@ def test_rows_are_left_out_by_any_column_and_a_total_by_itself(planned, counts):
     assert rows["areas"][0] == 59
 
 
+def test_each_level_of_a_long_table_is_scored_alone(planned, counts):
+    long = counts.melt("geoid", var_name="group", value_name="count").sort_values("geoid")
+    long.assign(size=np.arange(180)).to_csv("counts.csv", index=False)
+    exact = {"m": {"mechanism": "none", "suppressed_below": 20}}
+    keys = {"truth": "count", "mechanisms": exact, "aggregate": "state", "replicates": 2}
+    with pytest.raises(InputError, match="duplicate ID"):
+        planned(**keys)
+    frame = run(planned(**keys, by="group"))[1]("table", "01").frame
+    bias = frame.query("subset == 'withheld' and quantity == 'bias'").set_index("truth")["value"]
+    expected = {
+        f"count ({name})": 10 - counts[name][counts[name] < 20].mean() for name in ("y", "past")
+    }
+    assert bias.to_dict() == pytest.approx(expected)
+
+
+def test_a_declared_mark_is_the_value_that_it_stands_for(planned, counts):
+    counts.assign(y=["-", "(D)", *[100] * 88]).to_csv("counts.csv", index=False)
+    exact = {"m": {"mechanism": "none", "suppressed_below": 20}}
+    unknown = {"geoid": [counts["geoid"][1]]}
+    found = scores(planned(marks={"-": 0}, leave_out=unknown, mechanisms=exact))["value"]
+    assert found["m", "observed", "all", "bias"] == pytest.approx(10 / 89)
+
+
 def test_the_budget_is_the_swept_value_and_other_sweeps_are_named(planned):
     def names(**keywords):
         cells = planned(mechanisms={"m": {"mechanism": "laplace", **keywords}}).cells
         return [tuple(cell.names[key] for key in ("mechanism", "budget")) for cell in cells]
 
+    assert names(epsilon=["5e-4", 1]) == [("m", 0.0005), ("m", 1)]
     assert names(epsilon=1, suppressed_below=[5, 9]) == [("m", 5), ("m", 9)]
     assert names(suppressed_below=[5], epsilon=[1, 2]) == [
         ("m (suppressed_below=5)", 1),
@@ -256,6 +281,11 @@ def test_a_group_takes_a_published_total_only_if_it_has_the_same_rows():
         ({"models": {"observed": {}}}, "models.observed: that is the name of a rival"),
         ({"models": {"a": {"seed": 1}}}, "models.a: seed is not a key here"),
         ({"models": {"a": {"adjacency": "no.csv"}}}, "models.a.adjacency: there is no file no.csv"),
+        ({"models": {"a": {"covariates": "log1p(pasd)"}}}, "models.a: counts.csv"),
+        ({"models": {"a": {"latent": "normal"}}}, "models.a: latent"),
+        ({"models": {"a": {"process": "icar"}}}, "models.a: process icar"),
+        ({"models": {"a": {"sampler": "direct"}}}, "models.a: sampler direct is for the papers'"),
+        ({"models": {"a": {"covariates": date(2020, 4, 1)}}}, "models.a: "),
         ({"truth": {"y": {"past": "y"}}}, "y cannot stand in for a covariate of itself"),
         ({"leave_out": {"state": ["9"]}}, "has no row whose state is 9"),
     ],
@@ -267,7 +297,13 @@ def test_a_mistake_is_named_before_any_job(planned, keys, message):
 
 @pytest.mark.parametrize(
     ("cell", "message"),
-    [("", "the true value is missing"), (-1, "may not be negative"), (2.5, "latent: lognormal")],
+    [
+        ("", "the true value is missing"),
+        (-1, "may not be negative"),
+        (2.5, "latent: lognormal"),
+        ("-", "give the key marks: {'-': 0}"),
+        ("(D)", "cannot be scored"),
+    ],
 )
 def test_an_unusable_true_value_is_named_by_its_row(planned, counts, cell, message):
     counts.assign(y=[cell, *counts["y"][1:]]).to_csv("counts.csv", index=False)

@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from difflib import get_close_matches
@@ -15,6 +16,7 @@ from noisewise.studies.evaluation.budgets import BUDGETS
 
 _NOISE = ("mechanism", *BUDGETS, "margin_level")
 _RELEASE = ("release", "group")
+_EXPONENTIAL = re.compile(r"\d+\.?\d*[eE][-+]?\d+", re.ASCII)
 # The evaluation sets these, so that its results depend on the config alone.
 _NOT_FOR_A_MODEL = {"seed", "threads", "time_limit"}
 
@@ -47,6 +49,13 @@ def _is_number(value: Any) -> bool:
     return type(value) in (int, float)
 
 
+def _numbers(value: Any) -> Any:
+    """YAML reads 5e-4 as text, which `fit` would take for the name of a column."""
+    if isinstance(value, list):
+        return list(map(_numbers, value))
+    return float(value) if isinstance(value, str) and _EXPONENTIAL.fullmatch(value) else value
+
+
 def _sweep(name: str, keywords: Mapping[str, Any], budget_of: str = "") -> Iterator[Variant]:
     """Every combination of the lists. Each swept value but the budget joins the name."""
     swept = {key: value for key, value in keywords.items() if isinstance(value, list)}
@@ -66,6 +75,9 @@ def _budget_keyword(keywords: Mapping[str, Any]) -> str:
 
 def mechanism_variants(name: str, keywords: Mapping[str, Any]) -> list[Variant]:
     """The ways of releasing the table that one entry of `mechanisms` stands for."""
+    keywords = {
+        key: _numbers(value) if key in BUDGETS else value for key, value in keywords.items()
+    }
     _require_known(keywords, _RELEASE if keywords.get("release") else (*_NOISE, "release"))
     return list(_sweep(name, keywords, _budget_keyword(keywords)))
 

@@ -14,13 +14,22 @@ from noisewise.census.source import own_file
 from noisewise.errors import InputError
 from noisewise.studies.evaluation.keywords import Variant, mechanism_variants, model_variants
 from noisewise.studies.evaluation.releasing import publish
-from noisewise.studies.evaluation.truth import Truth, blaming, open_truth_table, read_truth
+from noisewise.studies.evaluation.trial import try_model
+from noisewise.studies.evaluation.truth import (
+    Truth,
+    blaming,
+    open_truth_table,
+    parts_of,
+    read_truth,
+)
 from noisewise.studies.plan import Cell, Plan, Product
 
 _PACKAGE = "noisewise.studies.evaluation"
 _STUDY = "scores"
 _READING = (
     "id",
+    "by",
+    "marks",
     "aggregate",
     "leave_out",
     "keep_rows",
@@ -55,12 +64,14 @@ def _models(key: str, settings: Mapping[str, Any], truths: list[Truth]) -> Itera
             if name in _BASELINES:
                 raise InputError("that is the name of a rival that is always there; rename it")
             variants = [] if keywords is None else model_variants(name, keywords)
-            for variant, truth in product(variants, truths):
-                if variant.keywords.get("latent") != "lognormal":
-                    truth.require_counts("so give the model latent: lognormal")
         for variant in variants:
             if "adjacency" in variant.keywords:
                 own_file(str(variant.keywords["adjacency"]), f"{key}.models.{name}.adjacency")
+        with blaming(f"config key {key}.models.{name}"):
+            for variant, truth in product(variants, truths):
+                if variant.keywords.get("latent") != "lognormal":
+                    truth.require_counts("so give the model latent: lognormal")
+                try_model(truth, variant.keywords)
         yield from variants
 
 
@@ -83,7 +94,8 @@ def _cells(name: str, settings: Mapping[str, Any]) -> Iterator[Cell]:
     reading = {each: settings[each] for each in _READING}
     with blaming(f"config key {key}"):
         table = open_truth_table(path, list(columns), reading)
-        truths = [read_truth(table, column, columns[column], reading) for column in columns]
+        chosen = list(product(columns, parts_of(table, settings["by"])))
+        truths = [read_truth(table, *each, columns[each[0]], reading) for each in chosen]
         for truth in truths if settings["share_by"] else ():
             weights = truth.table.numbers(settings["share_by"])
             truth.table.require(weights >= 0, settings["share_by"], "may not be negative")
@@ -94,13 +106,14 @@ def _cells(name: str, settings: Mapping[str, Any]) -> Iterator[Cell]:
     if not mechanisms:
         raise InputError(f"config key {key}.mechanisms: every one has been switched off")
     shared = {"reading": reading} | {each: settings[each] for each in _SCORING}
-    for (column, aliases), mechanism in product(columns.items(), mechanisms):
+    for (column, part), mechanism in product(chosen, mechanisms):
+        cell = {"column": column, "part": part, "aliases": columns[column], **shared}
         names = {"mechanism": mechanism.name, "budget_of": mechanism.budget_of}
         for method, own, files in _methods(mechanism, models, settings["share_by"]):
             yield Cell(
                 study=_STUDY,
-                labels={"truth": column},
-                settings={**shared, "aliases": aliases, "noise": mechanism.keywords, **own},
+                labels={"truth": column if part is None else f"{column} ({part})"},
+                settings={**cell, "noise": mechanism.keywords, **own},
                 simulate=f"{_PACKAGE}.simulate:simulate",
                 replicates=settings["replicates"],
                 batch_size=settings["batch_size"] * (1 if "model" in own else _BASELINES_FOR_A_FIT),

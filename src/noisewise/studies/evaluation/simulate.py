@@ -166,9 +166,9 @@ def _rows(task: Task, truth: Truth, replicate: int) -> Iterator[dict[str, Any]]:
 def simulate(task: Task) -> pd.DataFrame:
     """One row of sums for each replicate and subset of the table's rows."""
     with blaming(""):
-        column, reading = task.labels["truth"], task.settings["reading"]
+        column, reading = task.settings["column"], task.settings["reading"]
         table = open_truth_table(task.files["table"], [column], reading)
-        truth = read_truth(table, column, task.settings["aliases"], reading)
+        truth = read_truth(table, column, task.settings["part"], task.settings["aliases"], reading)
         return pd.DataFrame(
             {"replicate": replicate, **row}
             for replicate in task.replicates
