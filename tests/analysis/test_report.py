@@ -130,3 +130,15 @@ def test_no_column_is_clipped(named, tmp_path, width):
     large = named.predictions.assign(**{name: 1e6 * named.predictions[name] for name in numbers})
     dataclasses.replace(named, predictions=large).write_report(tmp_path / "report.html")
     assert inspect(tmp_path / "report.html", CLIPPED, width) == []
+
+
+def test_levels_warnings_of_one_kind_do_not_crowd_out_another_kind():
+    records = [
+        {"level": f"g{at}", "label": "", "notes": [f"{at:,} rows ({'abc'[at % 3]}) are odd"]}
+        for at in range(995, 1015)
+    ]
+    records[-1]["notes"].append("it has no neighbours")
+    odd, alone = findings.notes_of_levels(records)
+    assert odd.startswith("g995: 995 rows (c) are odd. Likewise for g996, g997")
+    assert odd.endswith("and 11 more")
+    assert alone == "g1014: it has no neighbours"

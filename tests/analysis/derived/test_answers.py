@@ -122,7 +122,7 @@ def test_a_denominator_that_may_be_zero_is_named_and_gives_no_infinity(with_draw
     np.testing.assert_array_equal(
         found, [[2, 2, 0, 0], [4, 4, 0.5, 1], [np.nan, np.nan, 1, np.nan]]
     )
-    assert "may be 0 in 1 row (1)" in notes(derived)
+    assert "may be 0 in 1 of the 3 rows (1)" in notes(derived)
     assert "probably 0, in 2: no estimate" in notes(derived)
 
 
@@ -150,6 +150,19 @@ def test_it_says_where_withheld_rows_decide(with_draws):
     assert "decide how many are above 7" in notes(fit.derive(above=7))
     assert "decide how many" not in notes(fit.derive(above=100))
     assert not with_draws(draws).derive(above=7).run["notes"]
+
+
+def test_many_doubtful_rows_are_counted_and_not_listed(with_draws):
+    fit = with_draws(np.random.default_rng(0).poisson(8, (50, 30)), absent=range(20))
+    assert "for 20 of the 30 rows (see rests_on_withheld in" in notes(fit.derive())
+
+
+def test_the_headline_gives_a_share_as_a_percentage_and_people_as_whole(with_draws):
+    fit = with_draws(np.resize([9, 10, 12], 300)[:, None])
+    share = fit.derive(data={"id": [0], "all": [200]}, per="all")
+    stated = "about 5.17% (95% interval: 4.50 to 6.00), or 0.0517 as a fraction"
+    assert stated in " ".join(repr(share).split())
+    assert repr(fit.derive()).split()[-4:] == ["10", "9", "to", "12"]
 
 
 def test_a_fit_s_troubles_are_handed_on(fit, other):

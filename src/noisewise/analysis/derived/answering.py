@@ -17,6 +17,7 @@ from noisewise.analysis.derived.quantities import Formula
 from noisewise.analysis.derived.question import Keywords, Question, Source, ask
 from noisewise.analysis.inputs.settings import ReadingOptions
 from noisewise.analysis.notes import Notebook, collected_notes
+from noisewise.analysis.outputs.findings import row_noun
 from noisewise.analysis.outputs.spelling import counted, number
 from noisewise.analysis.outputs.storage import Spool, spool_of
 from noisewise.analysis.result import (
@@ -31,6 +32,7 @@ from noisewise.analysis.result import (
 from noisewise.analysis.versions import versions
 from noisewise.errors import InputError
 from noisewise.io.boundaries import Outline
+from noisewise.io.ids import NAMES_SHOWN
 
 _log = logging.getLogger(__name__)
 
@@ -50,6 +52,13 @@ def _rests_on_withheld(formula: Formula, members: sparse.csr_array, above: float
     return ~holds & (members @ absent.astype(float) > 0)
 
 
+def _which(table: pd.DataFrame, chosen: pd.Series, noun: str, column: str) -> str:
+    """How many rows are `chosen`, with their IDs if they are few, or else the `column` to see."""
+    count = int(chosen.sum())
+    names = name_chosen(table["id"].tolist(), chosen) if count <= NAMES_SHOWN else f"see {column}"
+    return f"{count:,} of the {counted(len(table), noun)} ({names})"
+
+
 def _note_zero_denominators(table: pd.DataFrame, noun: str, *, is_rate: bool) -> None:
     ids, chance = table["id"].tolist(), table["chance_zero"]
     if (undefined := table["mean"].isna() & (chance > 0.5)).any():
@@ -59,12 +68,8 @@ def _note_zero_denominators(table: pd.DataFrame, noun: str, *, is_rate: bool) ->
     if is_rate:
         outcome = "Their rates are those that anyone living there would have"
     if (doubtful := table["mean"].notna() & (chance >= _NOTABLE_CHANCE_OF_ZERO)).any():
-        _log.warning(
-            "the denominator may be 0 in %s (%s). %s; the column chance_zero says how likely it is",
-            counted(int(doubtful.sum()), noun),
-            name_chosen(ids, doubtful),
-            outcome,
-        )
+        rows = _which(table, doubtful, noun, "chance_zero in estimates.csv")
+        _log.warning("the denominator may be 0 in %s. %s", rows, outcome)
 
 
 def _note_withheld(table: pd.DataFrame, noun: str, above: float | None) -> None:
@@ -72,11 +77,9 @@ def _note_withheld(table: pd.DataFrame, noun: str, above: float | None) -> None:
     if not resting.any():
         return
     _log.warning(
-        "withheld or missing values decide the answer for %s of the %s (%s), so there it comes "
-        "from the model and not from published figures",
-        f"{resting.sum():,}",
-        counted(len(table), noun),
-        name_chosen(table["id"].tolist(), resting),
+        "withheld or missing values decide the answer for %s, so there it comes from the model "
+        "and not from published figures",
+        _which(table, resting, noun, "rests_on_withheld in estimates.csv"),
     )
     if above is not None:
         chance = table["chance_above"]
@@ -120,7 +123,7 @@ def _answer(
     regions = question.regions
     members = regions.members(ids) if regions else sparse.eye_array(len(ids), format="csr")
     found = formulate(question, fit, level)
-    formula, noun = found.formula, "region" if regions else "row"
+    formula, noun = found.formula, "region" if regions else row_noun(fit.run)
     summaries.note_unreachable_level(np.empty((1, found.draws, 0)), question.level)
     table, number_above = _table(question, fit, found, members)
     if "chance_zero" in table:
@@ -191,7 +194,7 @@ def answer(fit: Any, given: Keywords, reading: ReadingOptions) -> DerivedData:
         run = source.result.run
         for side in dict.fromkeys([source, question.per, question.minus]):
             if isinstance(side, Source) and isinstance(side.result, StackData):
-                repeat_notes(side.result.run, side.name)
+                repeat_notes(side.result.run, "the fit" if side is source else side.name)
         if isinstance(source.result, StackData):
             records = _answer_levels(question, source.result, kept, notebook)
             found: dict[str, Any] = {"by": run["by"], "levels": records}

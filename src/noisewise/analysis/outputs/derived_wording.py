@@ -96,17 +96,26 @@ def describe_troubles(run: Record) -> str:
     return " ".join(sentences)
 
 
+def _unit(run: Record, value: float) -> tuple[int, str]:
+    """How a share or a rate of this size is usually stated: what multiplies it, and its words."""
+    is_ratio = bool(_side(run, "per"))
+    if not (is_ratio or run["settings"]["events"]) or not 0 < abs(value) < 1:
+        return 1, ""
+    if is_ratio:
+        return 100, "%"
+    return (1000, " per 1,000") if abs(value) >= 1e-3 else (100_000, " per 100,000")
+
+
 def _headline(run: Record, record: Record) -> str:
     rows = counted(record["rows"], findings.row_noun(run["fit"]))
     start = f"Over the {rows}{' of the regions' * bool(run['inputs']['regions'])}"
     if (overall := record["overall"]) is None:
         return f"{start}, the {quantity(run)} has no estimate."
-    value = findings.stated(overall, run["settings"]["level"], whole=is_whole(run))
-    is_rate = run["settings"]["events"] and not _side(run, "per")
-    if (is_rate or _side(run, "per")) and 0 < abs(overall["mean"]) < 1:
-        people = 100 if not is_rate else 1000 if abs(overall["mean"]) >= 1e-3 else 100_000
-        scaled = number(people * overall["mean"], people * overall["sd"])
-        value += f", or {scaled}%" if people == 100 else f", or {scaled} per {people:,}"
+    factor, unit = _unit(run, overall["mean"])
+    scaled = {name: factor * value for name, value in overall.items()}
+    value = findings.stated(scaled, run["settings"]["level"], whole=is_whole(run), unit=unit)
+    if unit:  # The tables are not scaled.
+        value += f", or {number(overall['mean'], overall['sd'])} as a fraction"
     return f"{start}, the {quantity(run)} is {value}."
 
 
@@ -170,6 +179,8 @@ def estimates(run: Record, table: pd.DataFrame, remark: str = "") -> Table:
 def of_level(run: Record, record: Record, table: pd.DataFrame, most: int) -> Findings:
     """The findings for one fit, with up to `most` of the highest rows."""
     highest = table.dropna(subset="mean").nlargest(min(most, findings.MOST_LARGEST), "mean")
+    if is_whole(run):
+        highest = findings.in_whole_numbers(highest)
     noun = _noun(run)
     caption = f"Each {noun}" if len(highest) == len(table) else f"The highest {noun}s"
     return Findings(

@@ -21,6 +21,7 @@ _MOST_GROUPS_IN_TITLE = 3
 _MOST_LEVEL_NOTES = 10
 # Numbers are shown to the second digit of their SD. The opening shows no fractions of a person.
 _SD_OF_WHOLE_NUMBERS = 10.0
+_PARTICULARS = re.compile(r"\([^()]*\)|\d(?:[\d,.]*\d)?")
 # A column's name made only of these says how it was measured, and not what it counts.
 _EMPTY_WORDS = re.compile(
     r"(?:noisy|observed|released|published|outcome|value|count|total|estimate|number|[nxyz]|s\b"
@@ -96,12 +97,12 @@ def overall_cells(overall: Mapping[str, float] | None, *, whole: bool) -> list[s
     return report_tables.interval_cells(SimpleNamespace(**{**overall, **spread}), whole=whole)
 
 
-def stated(overall: Mapping[str, float], level: float, *, whole: bool) -> str:
+def stated(overall: Mapping[str, float], level: float, *, whole: bool, unit: str = "") -> str:
     """Such as "about 120 (95% interval: 101 to 143)"."""
     mean, _, interval = overall_cells(overall, whole=whole)
     if overall["sd"] == 0:
-        return mean
-    return f"about {mean} ({percent(level)} interval: {interval})"
+        return mean + unit
+    return f"about {mean}{unit} ({percent(level)} interval: {interval})"
 
 
 def _total(result: FitData) -> str:
@@ -143,12 +144,17 @@ def briefly(table: Table) -> Table:
     return Table([table.headings[table.names - 1], *(table.headings[at] for at in kept)], rows)
 
 
+def in_whole_numbers(rows: pd.DataFrame) -> pd.DataFrame:
+    """Estimates of counts, to be shown `briefly` with no fractions of a person."""
+    return rows.assign(sd=_SD_OF_WHOLE_NUMBERS)
+
+
 def of_fit(result: FitData, most: int = MOST_LARGEST) -> Findings:
     """With up to `most` of the largest rows."""
     table, noun = result.predictions, row_noun(result.run)
     rows = table.nlargest(min(most, MOST_LARGEST), "mean")
     if result.run["settings"]["latent"] == "count":
-        rows = rows.assign(sd=_SD_OF_WHOLE_NUMBERS)
+        rows = in_whole_numbers(rows)
     largest = report_tables.predictions(replace(result, predictions=rows))
     return Findings(
         f"The total for the {counted(len(table), noun)} is {_total(result)}.",
@@ -159,12 +165,20 @@ def of_fit(result: FitData, most: int = MOST_LARGEST) -> Findings:
 
 
 def notes_of_levels(records: Sequence[Mapping[str, Any]]) -> list[str]:
-    """The first few of the levels' own warnings, each once, with the levels that it is about."""
-    levels: dict[str, list[str]] = {}
+    """The first few kinds of the levels' own warnings, with the levels that each is about.
+
+    Warnings are of one kind if they differ only in their numbers and in what is in brackets.
+    """
+    kinds: dict[str, dict[str, list[str]]] = {}
     for record in records:
         for note in record.get("notes", ()):
-            levels.setdefault(note, []).append(level_name(record))
-    notes = [f"{listed(names)}: {note}" for note, names in levels.items()]
+            wordings = kinds.setdefault(_PARTICULARS.sub("", note), {})
+            wordings.setdefault(note, []).append(level_name(record))
+    notes = []
+    for wordings in kinds.values():
+        (note, names), *others = wordings.items()
+        alike = list(dict.fromkeys(name for _, own in others for name in own))
+        notes.append(f"{listed(names)}: {note}" + f". Likewise for {listed(alike)}" * bool(alike))
     if (more := len(notes) - _MOST_LEVEL_NOTES) > 0:
         notes[_MOST_LEVEL_NOTES:] = [f"{more:,} more: each level’s section starts with its own"]
     return notes

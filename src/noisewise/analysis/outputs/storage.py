@@ -247,4 +247,7 @@ def load(path: str | os.PathLike[str]) -> FitData | StackData:
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror or error})") from None
     except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError):
-        raise InputError(f"{path}: is not a saved noisewise fit, or is damaged") from None
+        raise InputError(
+            f"{path}: is not a saved noisewise fit, or is damaged. A fit is the --out folder of "
+            "noisewise fit --save-draws, or its fit.npz"
+        ) from None
