@@ -104,10 +104,32 @@ def test_a_region_s_rate_weighs_its_rows_by_their_counts(with_draws):
     limits = special.gammaincinv(14_000, [0.025, 0.975]) / 100_000
     np.testing.assert_allclose([rate.lower, rate.upper], limits, atol=0.3 * rate.sd)
     assert (rate.events, rate.denominator) == (14_000, 100_000)
-    assert fit.derive(**asked, per="usual").estimates["mean"][0] == pytest.approx(rate.mean / 0.07)
+    ratio = fit.derive(**asked, per="usual").estimates["mean"][0]
+    assert ratio == pytest.approx(14_000 / 7000, abs=0.3 * rate.sd / 0.07)
     assert fit.derive(**asked, minus="usual").estimates["mean"][0] == pytest.approx(
         rate.mean - 0.07
     )
+
+
+def test_a_standardised_ratio_does_not_follow_the_expected_rate(with_draws):
+    rng = np.random.default_rng(0)
+    counts, expected = np.resize([5, 5, 5000, 5000], 200), np.resize([0.01, 0.04], 200)
+    ratios = rng.gamma(25, 1 / 25, 200)
+    data = {"id": range(200), "events": rng.poisson(counts * expected * ratios), "usual": expected}
+    derived = with_draws(np.tile(counts, (50, 1))).derive(data=data, events="events", per="usual")
+    young, old = (derived.estimates["mean"][first::4].mean() for first in (0, 1))
+    # Shrinking the small rows' rates to one mean would make this nearly 4.
+    assert young / old == pytest.approx(1, abs=0.05)
+    cv = derived.run["rate_model"]["cv"]
+    assert abs(cv["mean"] - 0.2) < 3 * cv["sd"]
+
+
+@pytest.mark.parametrize(("cell", "is_named"), [(5000, True), ("", True), (200, False)])
+def test_a_rate_far_from_the_rest_is_named(with_draws, cell, is_named):
+    data = {"id": range(30), "events": [cell, *np.random.default_rng(0).poisson(100, 29)]}
+    fit = with_draws(np.full((50, 30), 1000))
+    notes = fit.derive(data=data, events="events", suppressed_below=5).run["notes"]
+    assert any(note.startswith("the rate in 0 is over 10 times") for note in notes) == is_named
 
 
 def test_a_known_rate_of_zero_is_named_as_a_denominator(with_draws):

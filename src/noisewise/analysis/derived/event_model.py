@@ -1,11 +1,14 @@
 """Rates of events whose denominators are known only through a fit's draws.
 
-    events ~ Poisson(count × rate),   rate ~ Gamma(mean, CV),   log mean = a + b × size
+    events ~ Poisson(count × rate),   rate ~ Gamma(mean, CV),   log mean = a + b × size + offset
 
 A row's size is log(1 + its fitted count), less the average size, so that small areas borrow
-strength from each other and not from cities. The count's prior is the row's draws from the fit.
-Given the count the events are negative binomial, so the rate is integrated out exactly and the
-count by a short sum. That leaves a, b and the CV, which are drawn by importance sampling.
+strength from each other and not from cities. Its offset is 0, unless its rate is set against one
+that is expected, as in a standardised mortality ratio.
+
+The count's prior is the row's draws from the fit. Given the count the events are negative
+binomial, so the rate is integrated out exactly and the count by a short sum. That leaves a, b and
+the CV, which are drawn by importance sampling.
 """
 
 import math
@@ -248,8 +251,22 @@ def _draw_parameters(
     return points[chosen], float(effective)
 
 
-def draw_rates(latent: np.ndarray, events: Events, rng: np.random.Generator) -> Rates:
-    """The posterior of each row's rate and count, from a fit's draws (chains, draws, rows)."""
+def _offsets(expected: Floats | None, counts: Floats) -> Floats:
+    """The log of each `expected` rate over the average one, or 0 where there is no such log."""
+    offsets = np.zeros(len(counts))
+    if expected is not None and (usable := expected > 0).any():
+        average = np.average(expected[usable], weights=counts[usable] + 1e-9)
+        offsets[usable] = np.log(expected[usable] / average)
+    return offsets
+
+
+def draw_rates(
+    latent: np.ndarray, events: Events, rng: np.random.Generator, expected: Floats | None = None
+) -> Rates:
+    """The posterior of each row's rate and count, from a fit's draws (chains, draws, rows).
+
+    With `expected` rates, it is the ratios to these that are alike, and not the rates themselves.
+    """
     chains, length, rows = latent.shape
     repeats = max(1, min(_MOST_DRAWS, _MOST_CELLS // rows) // _PARAMETER_DRAWS)
     total = repeats * _PARAMETER_DRAWS
@@ -260,6 +277,7 @@ def draw_rates(latent: np.ndarray, events: Events, rng: np.random.Generator) -> 
     crude = (1 + (events.fewest + events.most)[known].sum() / 2) / (1 + fitted[known].sum())
     sizes = np.log1p(fitted)
     sizes -= np.average(sizes[known], weights=fitted[known] + 1e-9)
+    offsets = _offsets(expected, fitted)
 
     def log_density(point: Floats) -> float:
         level, slope, log_cv = point
@@ -268,7 +286,8 @@ def draw_rates(latent: np.ndarray, events: Events, rng: np.random.Generator) -> 
         )
         if np.abs(scores).max() > 30:  # The prior rules it out, and the arithmetic would overflow.
             return -math.inf
-        likelihood = _log_likelihood(bins, events, np.exp(level + slope * sizes), _shape(log_cv))
+        means = np.exp(level + slope * sizes + offsets)
+        likelihood = _log_likelihood(bins, events, means, _shape(log_cv))
         return likelihood - scores @ scores / 2 + 2 * log_cv  # One is the Jacobian.
 
     start = np.array([math.log(crude), 0, math.log(0.4)])
@@ -276,7 +295,7 @@ def draw_rates(latent: np.ndarray, events: Events, rng: np.random.Generator) -> 
     level, slope, log_cv = np.repeat(points, repeats, axis=0).T
     shapes, rates = _shape(log_cv), np.empty_like(counts)
     for row in range(rows):
-        means, uniforms = np.exp(level + slope * sizes[row]), rng.random((2, total))
+        means, uniforms = np.exp(level + slope * sizes[row] + offsets[row]), rng.random((2, total))
         drawn = _update_row(bins, row, events, means, shapes, places[row], uniforms, counts[row])
         seen, exposed = (drawn, counts[row]) if known[row] else (0, 0)
         rates[row] = rng.standard_gamma(shapes + seen) / (shapes / means + exposed)

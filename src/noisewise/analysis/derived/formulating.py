@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from noisewise._streams import stream
 from noisewise._types import Bools, Floats
 from noisewise.analysis.derived import estimating
-from noisewise.analysis.derived.event_model import draw_rates
+from noisewise.analysis.derived.event_model import Events, draw_rates
 from noisewise.analysis.derived.events import read_events
 from noisewise.analysis.derived.joining import Joined, match_rows, name_chosen
 from noisewise.analysis.derived.quantities import Formula, Term
@@ -24,6 +25,8 @@ _log = logging.getLogger(__name__)
 _FEWEST_EFFECTIVE_DRAWS = 100
 # Events in a row that the fit is this sure is empty suggest that the two count different people.
 _SURELY_EMPTY = 0.99
+# A rate this many times the usual one is more often a slip than a finding.
+_OUTLYING_RATIO = 10
 
 
 @dataclass
@@ -81,11 +84,7 @@ def _other_fit(fit: FitData, other: FitData, name: str, rng: np.random.Generator
     return Term.drawn(other.latent_draws, _absent(other)).paired(positions, order)
 
 
-def _with_events(
-    question: Question, fit: FitData, joined: Joined, rng: np.random.Generator, found: Formulated
-) -> None:
-    ids = fit.predictions["id"].tolist()
-    events = read_events(joined, str(question.events), question.marks, ids)
+def _note_events_without_people(fit: FitData, events: Events, ids: list[str]) -> None:
     with_events = np.flatnonzero(events.fewest > 0)
     empty = np.zeros(len(ids), bool)
     doubtful = with_events[fit.predictions["lower"].to_numpy()[with_events] == 0]
@@ -98,13 +97,40 @@ def _with_events(
             "that the events are those of the people counted",
             name_chosen(ids, empty),
         )
-    rates = draw_rates(fit.latent_draws, events, rng)
+
+
+def _note_outlying_events(events: Events, formula: Formula, ids: list[str]) -> None:
+    """The events are judged, and not the rates, since shrinking hides how far out a row lies."""
+    assert formula.weight is not None
+    per = np.where(formula.per.mean > 0, formula.per.mean, np.nan) if formula.per else 1
+    usual = formula.weight.mean * per * pd.Series(formula.value.mean / per).median()
+    # The 1s keep chance from being named where few events are expected.
+    too_many = events.fewest > _OUTLYING_RATIO * (usual + 1)
+    too_few = usual > _OUTLYING_RATIO * (events.most + 1)
+    if (outlying := too_many | too_few).any():
+        _log.warning(
+            "the rate in %s is over %d times the usual one, or as far below it, and sways the "
+            "other rows' rates; check the events there, and that any withheld were few",
+            name_chosen(ids, outlying),
+            _OUTLYING_RATIO,
+        )
+
+
+def _with_events(
+    question: Question, fit: FitData, joined: Joined, rng: np.random.Generator, found: Formulated
+) -> None:
+    ids = fit.predictions["id"].tolist()
+    events = read_events(joined, str(question.events), question.marks, ids)
+    _note_events_without_people(fit, events, ids)
+    per = found.formula.per
+    rates = draw_rates(fit.latent_draws, events, rng, per.mean if per else None)
     if rates.effective_draws < _FEWEST_EFFECTIVE_DRAWS:
         found.troubles.append(f"the rates rest on {rates.effective_draws:.0f} effective draws")
     published = events.fewest == events.most
     weight = Term.drawn(rates.counts, _absent(fit) | ~published)
     value = Term.drawn(rates.rates, np.zeros(len(ids), bool))
-    found.formula = Formula(value, found.formula.minus, found.formula.per, weight)
+    found.formula = Formula(value, found.formula.minus, per, weight)
+    _note_outlying_events(events, found.formula, ids)
     found.draws, found.events = rates.rates.shape[1], np.where(published, events.fewest, np.nan)
     parameters = zip(("mean", "slope", "cv"), rates.parameters[0].T, strict=True)
     withheld = events.fewest < events.most
