@@ -40,6 +40,11 @@ def test_a_last_row_without_a_value_is_no_footer(read, last):
     assert len(read(BODY + last)) == 4
 
 
+def test_a_word_on_the_last_line_is_not_called_a_cut(read):
+    with pytest.raises(InputError, match="if the row is a note, remove it"):
+        read(BODY + "Provisional")
+
+
 @pytest.mark.parametrize(
     ("rest", "is_cut"), [("d,Y", True), ("d,Yew\n", False), ("d,Yew\ne,Fir,5", False)]
 )

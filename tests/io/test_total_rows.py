@@ -154,6 +154,26 @@ def test_levels_that_only_the_values_show_are_named(name, caplog):
     assert [area in caplog.text for area in table["area"]] == (~table["is_leaf"]).tolist()
 
 
+@pytest.mark.parametrize("step", [1, -1])
+def test_levels_that_only_the_order_shows_are_named(step, caplog):
+    def name(path):
+        return "Ab" + "".join("aeiou"[each] for each in path).ljust(3, "n")
+
+    table = hierarchy(name, np.random.default_rng(1))[::step]
+    assert len(kept(table["area"], table["value"])) == len(table)
+    assert [area in caplog.text for area in table["area"]] == (~table["is_leaf"]).tolist()
+
+
+def test_a_word_before_row_numbers_makes_no_code(caplog):
+    areas = [f"C{number}" for number in range(1, 20)]
+    assert kept(areas, [1000, *[40] * 8, *[100] * 10]) == areas
+
+
+def test_letters_among_numbers_suggest_a_total():
+    areas = [f"39{2 * n + 1:03}" for n in range(12)]
+    assert kept(["XX123", *areas], [1200, *[100] * 12]) == areas
+
+
 def test_withheld_and_absent_parts_do_not_hide_a_total():
     areas = ["05000", *(f"05{2 * n + 1:03}" for n in range(12))]
     parts = [30, 25, 140, 60, 22, 90, 45, 300, 28, 75]

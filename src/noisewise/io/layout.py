@@ -89,7 +89,8 @@ def check_widths(grid: Grid, rows: Ints, source: str, width: int) -> None:
     if wrong.any():
         index = rows[wrong.argmax()]
         count = grid.lengths[index] if grid.delimiter else grid.extents[index]
-        could_be_prose = count == 1 and " " in grid.row(index)[0]
+        # Words alone on the last line are as likely a note as the start of a row.
+        could_be_prose = count == 1 and not re.fullmatch(r"\S*\d\S*", grid.row(index)[0])
         is_cut = grid.ends_mid_line and index == len(grid) - 1 and not could_be_prose
         advice = (
             "the file is cut short"

@@ -81,8 +81,12 @@ class Nesting:
     def _codes(self) -> pa.Array | None:
         """The labels, if they are codes, and not names or the rows' numbers."""
         codes = ids.as_fips(self.labels)
-        if matches(codes, r"[1-9]\d{0,14}|0").all():
-            numbers = codes.cast(pa.int64()).to_numpy()
+        # Numbers may count on after a word that all have: A1, A2, ..., A10.
+        word = re.split(r"\d", codes[0].as_py())[0]
+        counted = pc.utf8_slice_codeunits(codes, len(word))
+        all_have_it = pc.all(pc.starts_with(codes, word)).as_py()
+        if all_have_it and matches(counted, r"[1-9]\d{0,14}|0").all():
+            numbers = counted.cast(pa.int64()).to_numpy()
             if numbers.max() <= len(numbers):
                 return None
         return codes if matches(codes, r"\S*\d\S*|[A-Z]+").mean() >= 0.5 else None
@@ -98,7 +102,11 @@ class Nesting:
             is_odd = (abs(lengths - usual) > 1) | (
                 (lengths > usual) & matches(self._codes, r"\d+\D.*")
             )
-            rank[is_odd | (~has_digit & (has_digit.mean() >= 0.5))] = ODD
+            has_letter = matches(self._codes, r".*[A-Za-z].*")
+            is_odd |= (~has_digit & (has_digit.mean() >= 0.5)) | (
+                has_letter & (has_letter.mean() < 0.1)
+            )
+            rank[is_odd] = ODD
         for cells in (self.labels, *self.columns.values()):
             worded = matches(cells, _MAYBE_TOTAL) & ~matches(cells, _REMAINDER)
             rank[worded & (worded.mean() < 0.5)] = LIKELY

@@ -14,6 +14,7 @@ _RELATIVE_SLACK = 0.005
 # Fewer parts than this show nothing of how small an absent one would be.
 _FEWEST_WITH_ABSENT_PARTS = 10
 _MOST_LEVELS = 5
+_CHANCE_OF_RUNS = 0.01
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,20 @@ class Comparison:
     def is_pattern(self) -> bool:
         """Whether most of the groups that can tell agree. Some of many would by chance."""
         return bool(self.is_sum.any() and self.agrees.sum() >= 0.6 * self.telling.sum())
+
+
+def _consecutive_runs(fits: Bools, ends: Ints, start: int) -> list[int]:
+    """The heads of runs that lead from `start` to the last row, or none if there are no such."""
+    heads: list[int] = []
+    at = passed = start
+    # The rows between runs are the totals of a coarser level, and so are fewer.
+    while at < len(fits) and passed <= len(heads) / 2 + _MOST_LEVELS:
+        if fits[at]:
+            heads.append(at)
+            at = ends[at] + 1
+        else:
+            at, passed = at + 1, passed + 1
+    return heads if passed < len(heads) and ends[heads[-1]] == len(fits) - 1 else []
 
 
 @dataclass(frozen=True)
@@ -111,6 +126,29 @@ class Amounts:
             "chance": chance,
         }
         return Comparison(**{name: each[parts > 0] for name, each in found.items()})
+
+    def heads_of_runs(self, rows: Ints) -> Ints:
+        """Those of `rows` that are each the sum of the next few, if such runs fill the table.
+
+        Names alone do not show which rows are regions, but a region is listed beside its parts.
+        """
+        own = self.values[rows]
+        known = np.maximum(np.nan_to_num(own), 0)
+        sums, variances, hidden = map(np.cumsum, (known, self.variances[rows], self.hidden[rows]))
+        # The noise of a run depends on its end, so the end is found without it first.
+        ends = np.searchsorted(sums, sums + known, "right") - 1
+        slack = self._slack(variances[ends] - variances + self.variances[rows])
+        slack += _RELATIVE_SLACK * known
+        ends = np.searchsorted(sums, sums + known + slack, "right") - 1
+        parts, room = ends - np.arange(len(rows)), hidden[ends] - hidden
+        gap = own - (sums[ends] - sums)
+        fits = (parts > 1) & (gap <= slack + room) & (slack < known / 2)
+        # Were it no total, a row would have to be the largest of its run, and the run end in reach.
+        chance = np.minimum((slack + np.maximum(gap, 0)) / np.maximum(known, 1), 1 / (parts + 1))
+        # A grand total may head a run by chance, so the first few rows are each tried as the start.
+        tries = [_consecutive_runs(fits, ends, start) for start in range(_MOST_LEVELS)]
+        heads = max(tries, key=lambda each: (len(each), each[:1]))
+        return rows[heads if len(heads) > 1 and chance[heads].prod() < _CHANCE_OF_RUNS else []]
 
     def _class_sums(self, classes: Ints) -> list[Floats]:
         """Each class's size, sum and variance, and how far what is hidden may take it from that."""

@@ -76,12 +76,10 @@ def suspects_by_value(
             suspects.setdefault(reason, []).extend(rows.tolist())
             left[rows] = False
 
-    # A grand total hides among its subtotals, and they behind it, so look at the whole twice.
-    *finer, whole = areas.groupings(left)
-    for each in [whole, *finer, whole]:
+    def add_sums(each: Grouping) -> None:
         reason = f"is about the sum of the other rows{each.description}"
         if each is whole and reason in suspects:
-            continue
+            return
         groups = np.where(left, each.groups, -1)
         found = amounts.compare(groups, amounts.heads(groups))
         agrees = found.is_sum.copy()
@@ -89,6 +87,11 @@ def suspects_by_value(
         if not (found.is_pattern and (is_named or np.prod(found.chance[agrees]) < 1e-3)):
             agrees &= is_named & (found.chance * found.telling.sum() < 0.1)
         add(reason, found.heads[agrees])
+
+    # A grand total hides among its subtotals, and they behind it, so look at the whole again.
+    *finer, whole = areas.groupings(left)
+    for each in [whole, *finer, whole]:
+        add_sums(each)
     for kinds, is_meant in areas.kinds():
         if (classes := np.where(left, kinds, -1)).max() < 1:
             continue
@@ -96,4 +99,9 @@ def suspects_by_value(
         add("is of a kind that adds up to the same as the other rows, as regions do", level)
         if is_meant and not len(level) and (pair := amounts.sum_of_a_class(classes)):
             add(f"is the sum of the rows like {areas.labels[pair[1]]}", np.array(pair[:1]))
+    for side, step in (("after", 1), ("before", -1)):
+        while len(heads := amounts.heads_of_runs(np.flatnonzero(left)[::step])):
+            add(f"is about the sum of the rows just {side} it", heads)
+    if suspects:
+        add_sums(whole)
     return suspects

@@ -2,7 +2,7 @@
 
 import logging
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from noisewise.errors import InputError
 from noisewise.io.tables import InputTable
 from noisewise.noise import Mechanism
 from noisewise.noise.exact import Exact
+from noisewise.noise.rounding import NearestRounding, Rounding
 
 _log = logging.getLogger(__name__)
 
@@ -54,13 +55,20 @@ class Measurements:
         return self.published | self.withheld
 
     @property
+    def has_exact_rows(self) -> bool:
+        """Whether the table is exact, or some published value is."""
+        return isinstance(self.mechanism, Exact) or bool((self.scale[self.published] == 0).any())
+
+    @property
     def variance(self) -> Floats:
         """The variance of each row's noise, at about its own size."""
+        noisy, variance = self.scale > 0, np.zeros(len(self.scale))
         if self.mechanism.bounded:
-            return self.mechanism.variance(self.scale)
-        size = np.fmax(np.fmax(self.observed, self.withheld_below), 0)
-        noisy = self.scale > 0
-        return noisy * self.mechanism.variance_at(size.round(), np.where(noisy, self.scale, 1))
+            variance[noisy] = self.mechanism.variance(self.scale[noisy])
+        else:
+            size = np.fmax(np.fmax(self.observed, self.withheld_below), 0)[noisy]
+            variance[noisy] = self.mechanism.variance_at(size.round(), self.scale[noisy])
+        return variance
 
 
 def read_scale(table: InputTable, scale: float | str, needed: Bools) -> Floats:
@@ -157,8 +165,10 @@ def _require_possible(table: InputTable, column: str, found: Measurements, size:
 
 def _require_reachable(table: InputTable, column: str, found: Measurements, start: Floats) -> None:
     rows = np.flatnonzero(~np.isnan(found.withheld_below))
-    below = found.withheld_below[rows]
-    unreachable = found.mechanism.log_below(below, 0.0, found.scale[rows]) < -_IMPLAUSIBLE_SCALES
+    below, noisy = found.withheld_below[rows], found.scale[rows] > 0
+    unreachable = below <= 0
+    log_chance = found.mechanism.log_below(below[noisy], 0.0, found.scale[rows][noisy])
+    unreachable[noisy] = log_chance < -_IMPLAUSIBLE_SCALES
     if unreachable.any():
         at = int(unreachable.argmax())
         raise InputError(
@@ -166,13 +176,51 @@ def _require_reachable(table: InputTable, column: str, found: Measurements, star
             f"{below[at]:g}; --suppressed-below is the least value that may be published"
         )
     if found.mechanism.discrete:
-        step = found.scale if "base" in found.mechanism.stated_by else 1
+        step = np.maximum(found.scale, 1) if isinstance(found.mechanism, Rounding) else 1
         table.require(
             ~(np.ceil(start / step) * step >= found.withheld_below),
             column,
             f"the range of '{{cell}}' holds no value that {found.mechanism.describe(None)} could "
-            "release. A range is of the released value, after any rounding",
+            "release",
         )
+
+
+def _with_ranges_before_rounding(
+    table: InputTable, column: str, found: Measurements, start: Floats
+) -> Measurements:
+    """A range such as 1 to 7, which no rounded value could start, is one of true counts."""
+    rows = (start % found.scale > 0) & ~np.isnan(found.withheld_below)
+    if rows.any():
+        at = int(rows.argmax())
+        _log.warning(
+            "%s: took the range %g to %g for one of true counts, since no count is rounded to %g "
+            "(%s such in all)",
+            table.place(at, column),
+            start[at],
+            found.withheld_below[at] - 1,
+            start[at],
+            f"{rows.sum():,}",
+        )
+    return replace(found, scale=np.where(rows, 0, found.scale))
+
+
+def _without_withheld_zeros(found: Measurements, start: Floats) -> Measurements:
+    """Start at 1 each range that has no lower end.
+
+    Some agencies withhold 1 and 2 though they would round to 0, so under rounding the range is
+    restated as one of true counts: from 1 to the greatest that may round to below the threshold.
+    """
+    scale, below = found.scale.copy(), found.withheld_below.copy()
+    rows = np.isnan(start) & (below > 1)
+    if isinstance(found.mechanism, NearestRounding):
+        base = scale[rows]
+        below[rows] = base * (np.ceil(below[rows] / base) - 1) + base // 2 + 1
+        scale[rows] = 0
+    elif not isinstance(found.mechanism, Exact):
+        rows &= below > scale
+    if not rows.any():
+        return found
+    return replace(found, scale=scale, withheld_below=below, withheld_from=np.where(rows, 1, start))
 
 
 def read_measurements(
@@ -180,36 +228,41 @@ def read_measurements(
 ) -> Measurements:
     """What `column` says of each row's true value, which with `counts` is a whole number.
 
-    Where an exact table `shows_zeros`, a withheld value is at least 1.
+    Where an exact or rounded table `shows_zeros`, a withheld value is at least 1.
     """
     observed, start, below = withholding.read_released(table, column, noise)
     withheld = ~np.isnan(start) | ~np.isnan(below)
     if np.isnan(observed).all() and not withheld.any():
         raise InputError(f"{table.source}, column {table.find(column)!r}: every cell is empty")
-    if shows_zeros:
-        start[np.isnan(start) & (below > 1)] = 1
     if noise.column is not None:
         scale = _scales_by_row(table, noise, observed, withheld)
     else:
         unscaled = 0.0 if isinstance(noise.mechanism, Exact) else 1.0
         scale = np.full(len(table), noise.scale or unscaled)
+    if shows_zeros and isinstance(noise.mechanism, Exact):
+        start[withholding.find_dominated(table, column, noise)] = 1
     floors = None if np.isnan(start).all() else start
     found = Measurements(noise.mechanism, observed, scale, below, floors)
+    if isinstance(noise.mechanism, Rounding):
+        found = _with_ranges_before_rounding(table, column, found, start)
     if counts:
         _require_possible(table, column, found, noise.scale)
     if withheld.any():
         _require_reachable(table, column, found, start)
-    return found
+    return _without_withheld_zeros(found, start) if shows_zeros else found
 
 
 def note_oddities(table: InputTable, column: str, found: Measurements, noise: NoiseOptions) -> None:
     """Log signs that the values did not get the noise, or the withholding, that was stated."""
     observed, scale = found.observed, found.scale
+    is_shown_zero = (observed == 0) & ((scale == 0) | isinstance(found.mechanism, Rounding))
     if (threshold := noise.suppressed_below) is not None:
-        shown = (observed == 0) & (scale == 0)
-        withholding.note_misfit(table, column, threshold, observed, found.withheld, shown)
+        withholding.note_misfit(table, column, threshold, observed, found.withheld, is_shown_zero)
+    elif isinstance(found.mechanism, Exact):
+        withholding.note_empty(table, column, observed)
     elif not found.measured.all() and not found.withheld.any():
-        withholding.note_floor(table, column, observed, np.sqrt(found.variance))
+        others = np.where(is_shown_zero, np.nan, observed)
+        withholding.note_floor(table, column, others, np.sqrt(found.variance))
     if found.mechanism.tail_power is None:
         return
     if noise.column is not None and (noise.margin is not None or not found.mechanism.discrete):

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from noisewise._types import Ints
-from noisewise.analysis.inputs import flags, limits, withholding
+from noisewise.analysis.inputs import flags, limits, withholding, zeros
 from noisewise.analysis.inputs.areas import AreaList, ids_by_index, match_areas
 from noisewise.analysis.inputs.files import open_table
 from noisewise.analysis.inputs.levels import LongTable, find_labels
@@ -23,7 +23,6 @@ from noisewise.io.layout import fold
 from noisewise.io.row_choices import RowChoices
 from noisewise.io.tables import InputTable
 from noisewise.io.total_rows import Evidence, Search, readable_numbers, without_totals
-from noisewise.noise.exact import Exact
 
 _log = logging.getLogger(__name__)
 
@@ -106,7 +105,11 @@ class UserTable:
                 table, self._outcome, empty_too=settings.noise.suppressed_below is None
             )
         withholding.note_marks(table, self._outcome, settings.noise)
-        self._shows_zeros = self._note_published_zeros()
+        # Judged on all levels of --by together, since a small level may have no zero by chance.
+        self._shows_zeros = zeros.are_published(table, self._outcome, settings.noise)
+        zeros.note_assumed(
+            table, self._outcome, settings.noise, has_absent_rows=inputs.all_areas is not None
+        )
         if inputs.all_areas is None:
             choices.require_found()
             self._table = self._without_vacant_rows(table)
@@ -177,23 +180,6 @@ class UserTable:
         if exposure is not None and exposure in table:
             evidence.append(Evidence(readable_numbers(table, exposure)))
         return evidence
-
-    def _note_published_zeros(self) -> bool:
-        """Whether the table is exact and shows its zeros, judged on all levels of --by together."""
-        table, noise = self._table, self.settings.noise
-        if not isinstance(noise.mechanism, Exact):
-            return False
-        shows_zeros = withholding.publishes_zeros(table, self._outcome, noise)
-        if noise.suppressed_below is not None:
-            _log.warning(
-                "%s: %s",
-                table.source,
-                "has zeros, so a withheld count is taken to be at least 1"
-                if shows_zeros
-                else "has no zeros, so a withheld count may be 0; if the agency would have shown "
-                "one, give the mark's range, as in --marks='MARK=1:9'",
-            )
-        return shows_zeros
 
     def _without_vacant_rows(self, table: InputTable) -> InputTable:
         """With neither a value nor an exposure, a row can be neither used nor predicted."""

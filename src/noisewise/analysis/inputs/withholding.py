@@ -9,7 +9,6 @@ import numpy as np
 
 from noisewise._types import Bools, Floats
 from noisewise.analysis.inputs import limits, marks
-from noisewise.analysis.inputs.flags import ZERO
 from noisewise.analysis.inputs.marks import Usual
 from noisewise.analysis.inputs.noise_options import NoiseOptions
 from noisewise.errors import InputError
@@ -76,11 +75,13 @@ def find_valueless(table: InputTable, column: str, noise: NoiseOptions) -> Bools
     return rows
 
 
-def publishes_zeros(table: InputTable, column: str, noise: NoiseOptions) -> bool:
-    """Whether some cell is 0, as a number or by a declared mark."""
-    if "0" not in noise.declared and matches(table.field(column).data.cells, ZERO).any():
-        return True
-    return any(noise.declared.get(mark) == (0, 0) for mark in find_marks(table, column, noise))
+def find_dominated(table: InputTable, column: str, noise: NoiseOptions) -> Bools:
+    """Which cells are (D): of any size like a missing value, but withheld, so there was one."""
+    rows = np.zeros(len(table), bool)
+    for mark, marked in find_marks(table, column, noise).items():
+        if mark.strip("()[]") == "d" and noise.declared.get(mark, (None, None)) == (None, None):
+            rows |= marked
+    return rows
 
 
 def _thresholds(table: InputTable, threshold: float | str) -> Floats:
@@ -195,12 +196,25 @@ def note_misfit(
         )
 
 
+def note_empty(table: InputTable, column: str, observed: Floats) -> None:
+    """Log it if an exact table has empty cells, which are then all that there is to estimate."""
+    if (empty := find_empty(table, column)).any() and (observed > 0).any():
+        _log.warning(
+            "%s, column %r: %s rows have no value, and are predicted as though they might be of "
+            "any size. If they were withheld for being small, give --suppressed-below with the "
+            "agency's threshold; the least value above 0 is %g",
+            table.source,
+            table.find(column),
+            f"{empty.sum():,}",
+            observed[observed > 0].min(),
+        )
+
+
 def note_floor(table: InputTable, column: str, observed: Floats, sd: Floats) -> None:
     """Log it if the values of a table with gaps stop short, where noise would leave a tail."""
     published = ~np.isnan(observed)
     values = observed[published]
-    floor = values.min()
-    if floor <= 0:
+    if not len(values) or (floor := values.min()) <= 0:
         return
     width = max(float(sd[published][values.argmin()]), floor / 4)
     nearest, next_nearest = np.histogram(values, floor + width * np.arange(3))[0]
