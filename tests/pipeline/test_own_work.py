@@ -118,7 +118,7 @@ def test_a_users_source_is_hashed_with_what_it_imports(write):
         return code.code_of(f"{name}.main:simulate", samples=True)
 
     first, files = key(), code.sources(f"{name}.main", samples=True)
-    assert "fitting.py" in {path.name for path in files}
+    assert {"fitting", "derived"} <= {name for p in files for name in (p.stem, p.parent.name)}
     assert not [path for path in files if "numpy" in path.parts or path.name == "svg.py"]
     write(unused="b = 1", near="a = 1  # A comment.")
     assert key() == first

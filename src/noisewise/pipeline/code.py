@@ -20,7 +20,6 @@ from noisewise.errors import InputError
 _PACKAGE = Path(__file__).parent.parent
 # `noisewise.fit` imports some of these for the methods of its result. No fit rests on them.
 _PRESENTATION = (
-    "analysis/derived",
     "analysis/interface.py",
     "analysis/outputs",
     "analysis/progress.py",
@@ -31,6 +30,8 @@ _PRESENTATION = (
     "studies/typesetting.py",
 )
 _STORAGE = "analysis/outputs/storage.py"  # It writes the fits that a release's batches hold.
+# No job of ours derives anything from a fit, but a user's study may.
+_DERIVED = _PACKAGE / "analysis/derived"
 
 
 def is_presentation(path: Path) -> bool:
@@ -113,8 +114,13 @@ def _own_sources(module: str) -> list[Path]:
 @cache
 def sources(module: str, *, samples: bool = False) -> list[Path]:
     """The files under `module`. For a job that `samples`, presentation is left out."""
-    files = source_closure(module) if module.startswith("noisewise.") else _own_sources(module)
-    return [path for path in files if not (samples and is_presentation(path))]
+    is_ours = module.startswith("noisewise.")
+    files = source_closure(module) if is_ours else _own_sources(module)
+    return [
+        path
+        for path in files
+        if not (samples and (is_presentation(path) or (is_ours and path.is_relative_to(_DERIVED))))
+    ]
 
 
 @cache
