@@ -9,7 +9,7 @@ evaluations:
     truth: speakers # the column of true values, or a list of them
     aggregate: district # score these totals too
     replicates: 4
-    accuracy: {rmse: 8}
+    accuracy: {rmse: 10}
     mechanisms: # keywords of noisewise.fit, in which a list is a sweep
       gaussian: {mechanism: discrete-gaussian, zcdp_rho: [0.0005, 0.004, 0.02]}
       geometric: {mechanism: double-geometric, epsilon: [0.1, 0.4], suppressed_below: 20}

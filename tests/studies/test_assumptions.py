@@ -174,6 +174,10 @@ def test_tracts_with_their_own_covariates_and_no_geography(repository, models, t
     ("changes", "message"),
     [
         ({"synthetic": {"scenarios": ["S4"]}}, "irimata.scenarios: does not define S4"),
+        (
+            {"scenarios": {"S2": None}, "synthetic": {"scenarios": ["S1"]}},
+            "irimata.side_by_side.scenario: irimata.scenarios does not define S2",
+        ),
         ({"priors": {"variance": {"laplace": "flat"}}}, "variance.laplace: must be gamma:"),
         ({"empirical": {"covariates": ["log(income)"]}}, "the data have no covariate income"),
         ({"empirical": {"processes": []}}, "processes: none is left for laplace"),

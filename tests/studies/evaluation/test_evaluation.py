@@ -287,6 +287,10 @@ def test_a_group_takes_a_published_total_only_if_it_has_the_same_rows():
         ({"models": {"a": {"sampler": "direct"}}}, "models.a: sampler direct is for the papers'"),
         ({"models": {"a": {"covariates": date(2020, 4, 1)}}}, "models.a: "),
         ({"truth": {"y": {"past": "y"}}}, "y cannot stand in for a covariate of itself"),
+        ({"models": {"a": {"covariates": 3}}}, "models.a: covariates must be text"),
+        ({"share_by": "y"}, "mine: share_by names the true values"),
+        ({"aggregate": "y"}, "mine: aggregate names the true values"),
+        ({"mechanisms": {"m": GAUSSIAN | {"scale": "y"}}}, "m: scale names the true values"),
         ({"leave_out": {"state": ["9"]}}, "has no row whose state is 9"),
     ],
 )

@@ -50,7 +50,7 @@ def _is_number(value: Any) -> bool:
 
 
 def _numbers(value: Any) -> Any:
-    """YAML reads 5e-4 as text, which `fit` would take for the name of a column."""
+    """YAML reads 5e-4 as text, which `fit` would refuse, or take for the name of a column."""
     if isinstance(value, list):
         return list(map(_numbers, value))
     return float(value) if isinstance(value, str) and _EXPONENTIAL.fullmatch(value) else value
@@ -87,4 +87,8 @@ def model_variants(name: str, keywords: Mapping[str, Any]) -> list[Variant]:
     options = {field.name for field in (*fields(ModelOptions), *fields(SamplingOptions))}
     allowed = (options | {"adjacency"}) - _NOT_FOR_A_MODEL
     _require_known(keywords, [key for key in inspect.signature(fit).parameters if key in allowed])
-    return list(_sweep(name, keywords))
+    variants = list(_sweep(name, {key: _numbers(value) for key, value in keywords.items()}))
+    for variant in variants:
+        if not isinstance(covariates := variant.keywords.get("covariates", ""), str | list):
+            raise InputError(f'covariates must be text, such as "log1p(past)", not {covariates!r}')
+    return variants

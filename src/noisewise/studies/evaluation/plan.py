@@ -12,6 +12,7 @@ from typing import Any
 from noisewise._streams import stream
 from noisewise.census.source import own_file
 from noisewise.errors import InputError
+from noisewise.studies.evaluation.budgets import BUDGETS
 from noisewise.studies.evaluation.keywords import Variant, mechanism_variants, model_variants
 from noisewise.studies.evaluation.releasing import publish
 from noisewise.studies.evaluation.trial import try_model
@@ -54,6 +55,8 @@ def _mechanisms(key: str, settings: Mapping[str, Any], truths: list[Truth]) -> I
         with blaming(f"config key {key}.mechanisms.{name}"):
             variants = [] if keywords is None else mechanism_variants(name, keywords)
             for variant, truth in product(variants, truths):
+                for keyword in BUDGETS:
+                    truth.require_other_column(keyword, variant.keywords.get(keyword))
                 publish(truth, variant.keywords, stream(0, "trial"))
         yield from variants
 
@@ -96,6 +99,8 @@ def _cells(name: str, settings: Mapping[str, Any]) -> Iterator[Cell]:
         table = open_truth_table(path, list(columns), reading)
         chosen = list(product(columns, parts_of(table, settings["by"])))
         truths = [read_truth(table, *each, columns[each[0]], reading) for each in chosen]
+        for truth, each in product(truths, ("share_by", "aggregate")):
+            truth.require_other_column(each, settings[each])
         for truth in truths if settings["share_by"] else ():
             weights = truth.table.numbers(settings["share_by"])
             truth.table.require(weights >= 0, settings["share_by"], "may not be negative")

@@ -63,7 +63,8 @@ def scores(inputs: Inputs) -> Table:
             f"Each cell pools {cells['replicates'].max():,} simulated releases, the same for every "
             "method. Monte Carlo standard errors are in the CSV file.",
             f"Coverage and length are of {100 * settings['level']:g}% intervals. Sizes are those "
-            f"of the true values. A subset of under {settings['fewest_rows']} rows is not shown.",
+            "of the true values. A class of size, or the withheld or the published rows, is not "
+            f"shown if it has under {settings['fewest_rows']} rows.",
             *_method_notes(rows, settings),
         ],
     )

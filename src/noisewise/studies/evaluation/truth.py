@@ -44,6 +44,12 @@ class Truth:
         """The table as an analyst has it, with `values` where the true ones were."""
         return self.table.with_columns({self.column: values})
 
+    def require_other_column(self, key: str, value: Any) -> None:
+        """Refuse the true values as the column that `key` names, which an analyst must know."""
+        names_a_column = isinstance(value, str) and value in self.table
+        if names_a_column and self.table.find(value) == self.column:
+            raise InputError(f"{key} names the true values, {self.column}, which no method may see")
+
     def require_counts(self, reason: str) -> None:
         """Refuse true values that are not whole numbers."""
         self.table.require(self.values % 1 == 0, self.column, f"is not a whole number, {reason}")

@@ -106,6 +106,11 @@ def _redrawn_cells(settings: Settings, assumed: Assumptions) -> list[Cell]:
 
 def _side_by_side_cells(settings: Settings, assumed: Assumptions) -> list[Cell]:
     own = settings["side_by_side"]
+    if not settings["scenarios"].get(own["scenario"]):
+        raise InputError(
+            f"config key irimata.side_by_side.scenario: irimata.scenarios does not define "
+            f"{own['scenario']}; name one that it does"
+        )
     # An intrinsic field cannot be drawn from, so ICAR is fitted to CAR's data.
     drawn_from = {"iid": "iid", "reg": "reg", "car": "car", "icar": "car"}
     return [
