@@ -152,6 +152,22 @@ def test_it_says_where_withheld_rows_decide(with_draws):
     assert not with_draws(draws).derive(above=7).run["notes"]
 
 
+def test_a_few_withheld_rows_are_not_said_to_decide_the_number_above(with_draws):
+    draws = np.random.default_rng(0).poisson([100] * 9 + [8], (400, 10))
+    found = notes(with_draws(draws, absent=[9]).derive(above=7))
+    assert "also cause most of the doubt in how many are above 7" in found
+
+
+def test_a_share_that_is_hardly_known_is_not_listed_among_the_highest(with_draws):
+    draws = np.random.default_rng(0).poisson([1] + [100] * 12, (400, 13))
+    data = {"id": range(13), "all": [2] + [1000] * 12}
+    derived = with_draws(draws, absent=[0]).derive(data=data, per="all")
+    assert derived.estimates["mean"].idxmax() == 0
+    caption, listed = repr(derived).split(":\n\n")
+    assert caption.endswith("by the lower end of their intervals")
+    assert "withheld" not in listed
+
+
 def test_many_doubtful_rows_are_counted_and_not_listed(with_draws):
     fit = with_draws(np.random.default_rng(0).poisson(8, (50, 30)), absent=range(20))
     assert "for 20 of the 30 rows (see rests_on_withheld in" in notes(fit.derive())

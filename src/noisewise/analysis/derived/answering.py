@@ -81,16 +81,19 @@ def _note_withheld(table: pd.DataFrame, noun: str, above: float | None) -> None:
         "and not from published figures",
         _which(table, resting, noun, "rests_on_withheld in estimates.csv"),
     )
-    if above is not None:
-        chance = table["chance_above"]
-        doubt = chance * (1 - chance)
-        if any(each[resting].sum() > max(each.sum() / 2, 0.1) for each in (chance, doubt)):
+    if above is None:
+        return
+    chance = table["chance_above"]
+    for part, effect in ((chance, "decide"), (chance * (1 - chance), "cause most of the doubt in")):
+        if part[resting].sum() > max(part.sum() / 2, 0.1):
             _log.warning(
-                "withheld or missing values also decide how many are above %g: about %s of the %s "
+                "withheld or missing values also %s how many are above %g: about %s of the %s "
                 "expected are among those",
+                effect,
                 above,
                 *(number(each.sum(), each.sum()) for each in (chance[resting], chance)),
             )
+            return
 
 
 def _table(

@@ -178,11 +178,16 @@ def estimates(run: Record, table: pd.DataFrame, remark: str = "") -> Table:
 
 def of_level(run: Record, record: Record, table: pd.DataFrame, most: int) -> Findings:
     """The findings for one fit, with up to `most` of the highest rows."""
-    highest = table.dropna(subset="mean").nlargest(min(most, findings.MOST_LARGEST), "mean")
+    # The highest means of a ratio belong to tiny denominators, of which next to nothing is known.
+    by = "lower" if "denominator" in table else "mean"
+    chosen = table.dropna(subset="mean").nlargest(min(most, findings.MOST_LARGEST), [by, "mean"])
+    highest = chosen.sort_values("mean", ascending=False, kind="stable")
     if is_whole(run):
         highest = findings.in_whole_numbers(highest)
     noun = _noun(run)
-    caption = f"Each {noun}" if len(highest) == len(table) else f"The highest {noun}s"
+    caption = f"The highest {noun}s" + ", by the lower end of their intervals" * (by == "lower")
+    if len(highest) == len(table):
+        caption = f"Each {noun}"
     return Findings(
         _headline(run, record),
         _remarks(run, record, table),
@@ -218,7 +223,12 @@ def summarise(derived: DerivedData) -> str:
         rows = spool_of(derived).table(record.get("level", ""), "estimates")
         assert rows is not None
         found = of_level(run, record, rows, _SUMMARY_ROWS)
-        opening, table, total = [found.headline, *found.remarks], found.largest, len(rows)
+        opening = [
+            found.headline,
+            *found.remarks,
+            *[f"{found.caption}:"] * bool(found.largest.rows),
+        ]
+        table, total = found.largest, len(rows)
     lines = aligned([table.headings, *table.rows[:_SUMMARY_ROWS]])
     if (more := total + 1 - len(lines)) > 0:
         lines.append(f"({more:,} more)")
