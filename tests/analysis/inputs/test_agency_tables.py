@@ -155,6 +155,18 @@ def test_a_list_that_is_wider_than_the_release_is_pointed_out(caplog, others, na
 
 
 @pytest.mark.parametrize(
+    ("form", "column", "named"),
+    [("{0}, {1}", "other", "IDs ending Utah"), ("{0} {1}", "State", "State Utah")],
+)
+def test_so_is_a_wider_list_of_names(caplog, form, column, named):
+    rows = [(name, state) for state in ("Ohio", "Utah") for name in ("Ash", "Elm", "Fir", "Oak")]
+    areas = pd.DataFrame([(form.format(*row), row[1]) for row in rows], columns=["area", column])
+    release = areas[["area"]][:3].assign(z=[40, 12, 75])
+    prepared(release, id="area", all_areas=areas, suppressed_below=10)
+    assert f"has no row for {named}, so all 4 of the areas" in caplog.text
+
+
+@pytest.mark.parametrize(
     ("column", "given", "level", "note"),
     [
         ("B99999_002M", None, 0.9, "took the level to be 0.9,"),

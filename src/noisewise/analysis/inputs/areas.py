@@ -23,6 +23,7 @@ _log = logging.getLogger(__name__)
 
 _USUAL_ID_COLUMNS = ("geoid", "geo_id", "fips", "gisjoin", "geoid20", "geoid10", "id")
 _FEWEST_FOR_A_GAP = 3
+_PARENT_NAME = re.compile(r"(?i)(?:state|province|region|country)(?:[ _]?(?:name|code))?$")
 
 
 def find_id_column(table: InputTable, id: str | None) -> str:
@@ -78,7 +79,8 @@ class AreaList:
         ids = self._table.ids(self.id_column, unique=False)
         distinct = self.order()
         has_row = pd.Series(locate(distinct, released) >= 0, distinct)[ids].to_numpy()
-        parents = {name: self._table.text(name) for name in groups if name in self._table}
+        named = [*groups, *filter(_PARENT_NAME.match, self._table.columns)]
+        parents = {name: self._table.text(name) for name in named if name in self._table}
         if all(area.isdigit() and len(area) >= 5 and area[:2] in STATES for area in distinct):
             parents["state"] = [area[:2] for area in ids]
         elif all(re.fullmatch(r"\w*\d\w{3,}", area) for area in distinct):
@@ -86,6 +88,8 @@ class AreaList:
             pairs = enumerate(zip(min(distinct), max(distinct), strict=False), start=1)
             start = next((at for at, (first, last) in pairs if first != last), 0)
             parents["IDs starting"] = [area[: max(start, 2)] for area in ids]
+        elif all(", " in area for area in distinct):  # Adams County, Ohio
+            parents["IDs ending"] = [area.rpartition(", ")[2] for area in ids]
         for name, labels in parents.items():
             each = pd.Series(has_row).groupby(np.array(labels, object)).agg(["any", "size"])
             # A small group may well have every row withheld.
