@@ -110,7 +110,9 @@ def array_kernel(function: Function) -> Function:
     Without reference counts, passing a bundle of arrays from kernel to kernel costs nothing. A
     compiled caller gets a copy that is optimised with the caller, once however deep the calls go.
     """
-    entry = _compile(function, cached=True, fastmath=_REORDERING, _nrt=False, pipeline_class=WideCompiler)
+    entry = _compile(
+        function, cached=True, fastmath=_REORDERING, _nrt=False, pipeline_class=WideCompiler
+    )
     if not hasattr(entry, "_numba_type_"):  # under NUMBA_DISABLE_JIT
         return function
     part = _compile(function, cached=False, pipeline_class=PartCompiler, **_FOR_COMPILED_CALLERS)

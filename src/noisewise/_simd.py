@@ -19,7 +19,7 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 from noisewise._types import Singles
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-Vector = Singles
+Vector = np.ndarray
 
 LANES = 16
 _BYTES = 4 * LANES
@@ -62,7 +62,9 @@ def _fits(given: Any, wanted: Any) -> bool:
     return given == wanted or (wanted == types.intp and isinstance(given, types.Integer))
 
 
-def _compiled_as(emit: Callable[..., Any], result: Any, *wanted: Any) -> Callable[[Function], Function]:
+def _compiled_as(
+    emit: Callable[..., Any], result: Any, *wanted: Any
+) -> Callable[[Function], Function]:
     """Have kernels call `emit(builder, *arguments)` for the LLVM code of the decorated function."""
 
     def register(function: Function) -> Function:
@@ -98,7 +100,9 @@ def _emit_total(builder: Any, vector: Any) -> Any:
 
 
 def _emit_where_above(builder: Any, test: Any, bound: Any, vector: Any) -> Any:
-    return builder.select(builder.fcmp_ordered(">", test, bound), vector, ir.Constant(_FLOATS, None))
+    return builder.select(
+        builder.fcmp_ordered(">", test, bound), vector, ir.Constant(_FLOATS, None)
+    )
 
 
 def _emit_leading_zeros(builder: Any, vector: Any) -> Any:
@@ -107,15 +111,25 @@ def _emit_leading_zeros(builder: Any, vector: Any) -> Any:
     return builder.zext(builder.cttz(bits, cgutils.false_bit), cgutils.intp_t)
 
 
-@_compiled_as(lambda builder, *at: builder.load(_address(builder, *at), align=4), _VECTOR, _SINGLES, types.intp)
+@_compiled_as(
+    lambda builder, *at: builder.load(_address(builder, *at), align=4),
+    _VECTOR,
+    _SINGLES,
+    types.intp,
+)
 def load(array: Singles, index: int) -> Vector:
     """The numbers from `index` on. A kernel does not check that the array has so many."""
     return array[index : index + LANES].copy()
 
 
 @_compiled_as(
-    lambda builder, data, index, vector: builder.store(vector, _address(builder, data, index), align=4),
-    types.none, _SINGLES, types.intp, _VECTOR,
+    lambda builder, data, index, vector: builder.store(
+        vector, _address(builder, data, index), align=4
+    ),
+    types.none,
+    _SINGLES,
+    types.intp,
+    _VECTOR,
 )
 def store(array: Singles, index: int, vector: Vector | float) -> None:
     array[index : index + LANES] = vector
@@ -126,7 +140,9 @@ def filled(number: float) -> Vector:
     return np.full(LANES, number, np.float32)
 
 
-@_compiled_as(lambda builder, vector: _shuffle(builder, vector, [*range(LANES)][::-1]), _VECTOR, _VECTOR)
+@_compiled_as(
+    lambda builder, vector: _shuffle(builder, vector, [*range(LANES)][::-1]), _VECTOR, _VECTOR
+)
 def reverse(vector: Vector) -> Vector:
     return vector[::-1]
 
@@ -148,7 +164,9 @@ def leading_zeros(vector: Vector) -> int:
 
 
 def _arithmetic(instruction: str) -> Callable[..., Any]:
-    return lambda builder, left, right: getattr(builder, instruction)(left, right, flags=["contract"])
+    return lambda builder, left, right: getattr(builder, instruction)(
+        left, right, flags=["contract"]
+    )
 
 
 for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():

@@ -72,7 +72,7 @@ def _note_absurd_predictions(prepared: Prepared, posterior: Posterior) -> None:
 
 
 def _note_totals_left_to_withheld_rows(prepared: Prepared, posterior: Posterior) -> None:
-    """A withheld row says little more than "small", so with no total over them, many add a guess."""
+    """A withheld row says little more than "small", so many with no total add up to a guess."""
     model, aggregate = prepared.model, prepared.aggregate
     loose = model.withheld
     if model.totals is not None:
@@ -86,7 +86,9 @@ def _note_totals_left_to_withheld_rows(prepared: Prepared, posterior: Posterior)
     draws, shares = posterior.latent[:, ::every], {}
     for name, rows in parts.items():
         of_withheld = draws[:, :, rows & loose].sum(axis=2)
-        share = of_withheld / np.maximum(of_withheld + posterior.latent_mean[rows & ~loose].sum(), 1)
+        share = of_withheld / np.maximum(
+            of_withheld + posterior.latent_mean[rows & ~loose].sum(), 1
+        )
         if (most := np.quantile(share, 0.975)) > _DECISIVE_SHARE:
             shares[name] = most
     if shares:

@@ -116,7 +116,11 @@ def _add_model_flags(parser: argparse.ArgumentParser) -> None:
         type=float,
         help="SD of each coefficient's normal prior (default: a prior that suits any units)",
     )
-    add("--variance-prior", metavar="PRIOR", help="gamma:SHAPE,RATE or invgamma:SHAPE,SCALE")
+    add(
+        "--variance-prior",
+        metavar="PRIOR",
+        help="gamma:SHAPE,RATE, invgamma:SHAPE,SCALE or lognormal:MEDIAN,SD",
+    )
     add("--approximate", action="store_true", help="treat the noise as Gaussian, for comparison")
 
 

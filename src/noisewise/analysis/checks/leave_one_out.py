@@ -37,7 +37,9 @@ def _of_counts(
 ) -> _Predictions:
     from noisewise.areal.counts.likelihoods import Measurements  # needs numba
 
-    measured = Measurements(rows, releases.value, releases.scale, releases.withheld, releases.lowest)
+    measured = Measurements(
+        rows, releases.value, releases.scale, releases.withheld, releases.lowest
+    )
     return _Predictions(
         predictive.log_marginal_likelihood(releases.mechanism, measured),
         predictive.log_means(rows),
@@ -46,7 +48,11 @@ def _of_counts(
 
 
 def _of_lognormal(
-    cavities: tuple[Floats, Floats], rows: Ints, releases: Releases, rng: np.random.Generator, normalise: bool
+    cavities: tuple[Floats, Floats],
+    rows: Ints,
+    releases: Releases,
+    rng: np.random.Generator,
+    normalise: bool,
 ) -> _Predictions:
     mean, variance = (np.array(draws[:, rows].T, float, order="C") for draws in cavities)
     log_true = mean + np.sqrt(variance) * rng.standard_normal(mean.shape)

@@ -33,7 +33,9 @@ class Releases:
         """The measurements as `model` takes them, which may be with its Gaussian approximation."""
         mechanism, withheld = get_mechanism(model.mechanism), model.withheld
         lowest, below = (
-            np.full(withheld.size, open_end) if end is None else np.where(np.isnan(end), open_end, end)
+            np.full(withheld.size, open_end)
+            if end is None
+            else np.where(np.isnan(end), open_end, end)
             for end, open_end in ((model.withheld_from, -np.inf), (model.withheld_below, np.inf))
         )
         value = np.where(withheld, below, model.observed)
@@ -45,8 +47,8 @@ class Releases:
 
     def take(self, rows: Ints) -> Releases:
         """Some of the rows."""
-        columns = (self.value, self.scale, self.withheld, self.lowest)
-        return Releases(self.mechanism, *(column[rows] for column in columns))
+        value, scale = self.value[rows], self.scale[rows]
+        return Releases(self.mechanism, value, scale, self.withheld[rows], self.lowest[rows])
 
     def log_likelihood(self, true: Floats) -> Floats:
         """Of published values, at several true values for each row: (rows, values)."""

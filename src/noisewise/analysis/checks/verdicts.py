@@ -46,7 +46,9 @@ def score(checks: pd.DataFrame) -> dict[str, Any]:
 def most_unlike_their_covariates(checks: pd.DataFrame, most: int) -> pd.DataFrame:
     """The least probable of the rows whose released values lie outside their 99% ranges."""
     # A withheld row's percentile is drawn at random, among those of the values in its range.
-    tail = (0.5 - (checks["pit"] - 0.5).abs()).where(checks["observed"].notna(), np.exp(checks["score"]))
+    tail = (0.5 - (checks["pit"] - 0.5).abs()).where(
+        checks["observed"].notna(), np.exp(checks["score"])
+    )
     # Any one large value is improbable, so values are compared by their density on the log scale.
     density = checks["score"] + np.log1p(checks["observed"].clip(lower=0).fillna(0))
     return checks.loc[density[tail < _RARE].nsmallest(most).index]

@@ -155,17 +155,18 @@ def spatial_dependence(value: Any, process: str) -> float | str | None:
 
 
 def parse_variance_prior(text: object) -> tuple[str, float, float]:
-    """The family and two parameters in "gamma:SHAPE,RATE" or "invgamma:SHAPE,SCALE"."""
+    """The family and two parameters in a text such as "gamma:SHAPE,RATE"."""
     family, _, parameters = str(text).partition(":")
     family = family.strip().lower()
     try:
         shape, second = map(float, parameters.split(","))
     except ValueError:
         shape = second = math.nan
-    if family not in ("gamma", "invgamma") or not (0 < shape < math.inf and 0 < second < math.inf):
+    is_known = family in ("gamma", "invgamma", "lognormal")
+    if not (is_known and 0 < shape < math.inf and 0 < second < math.inf):
         raise InputError(
-            "--variance-prior must be gamma:SHAPE,RATE or invgamma:SHAPE,SCALE with positive "
-            f"numbers, not {text!r}"
+            "--variance-prior must be gamma:SHAPE,RATE, invgamma:SHAPE,SCALE or "
+            f"lognormal:MEDIAN,SD with positive numbers, not {text!r}"
         )
     return family, positive(shape, "variance_prior"), positive(second, "variance_prior")
 

@@ -146,11 +146,11 @@ def describe_outliers(result: FitData, most: int = 3) -> str:
     """The rows that are most unlike their covariates, or nothing if none stands out."""
     if result.checks is None or not len(rows := most_unlike_their_covariates(result.checks, most)):
         return ""
-    cases = [
-        f"{row.id} ({'withheld' if math.isnan(row.observed) else f'released as {number(row.observed)}'}"
-        f", where about {number(float(f'{row.expected:.2g}'))} was expected)"
-        for row in rows.itertuples()
-    ]
+    cases = []
+    for row in rows.itertuples():
+        seen = "withheld" if math.isnan(row.observed) else f"released as {number(row.observed)}"
+        expected = number(float(f"{row.expected:.2g}"))
+        cases.append(f"{row.id} ({seen}, where about {expected} was expected)")
     return f"Most unlike their covariates: {'; '.join(cases)}."
 
 

@@ -19,6 +19,7 @@ from noisewise.areal.counts.warmup import Tuner
 # Compiled code cannot be interrupted, so it runs in pieces of about this many row updates.
 _PIECE, _MOST_ITERATIONS = 100_000, 500
 
+
 class _Stage(NamedTuple):
     """A `share` of warm-up, after which the tuning is learnt from so many `states`."""
 
@@ -56,8 +57,13 @@ class CountChain(PacedChain):
         super().__init__(int(np.clip(_PIECE // rows, 1, _MOST_ITERATIONS)))
         self._prepared, self._stores, self._number = prepared, stores, number
         self._rng, self._rng_of_means = rng.spawn(2)
-        self.state, self._work = first_state(prepared, self._rng, start), allocate_workspace(problem)
-        self._path = Trajectory(*np.zeros((5, self.state.position.size)), self.state.counts.copy())
+        self.state, self._work = (
+            first_state(prepared, self._rng, start),
+            allocate_workspace(problem),
+        )
+        self._path = Trajectory._make(
+            [*np.zeros((5, self.state.position.size)), self.state.counts.copy()]
+        )
         self._scratch = allocate_scratch(problem)
         self._trace = Trace(
             parameters=np.empty((self.piece, problem.design.priors.linear.size + 1)),
@@ -78,7 +84,9 @@ class CountChain(PacedChain):
     def warm_up(self, length: int) -> Iterator[bool]:
         self.statistics[:] = 0
         ends = np.rint(length * np.cumsum([stage.share for stage in _STAGES]))
-        for size, (_, looks, duration, adaptation) in zip(np.diff([0, *ends]), _STAGES, strict=True):
+        for size, (_, looks, duration, adaptation) in zip(
+            np.diff([0, *ends]), _STAGES, strict=True
+        ):
             self.tuner.tuning = self.tuner.tuning._replace(duration=duration)
             origin = self.state.counts[: self._prepared.empty.size].copy()
             sums, squares = np.zeros((2, origin.size))
@@ -100,7 +108,9 @@ class CountChain(PacedChain):
         counts, shapes = trace.counts[due], trace.shapes[due].transpose(1, 0, 2)
         # A row with no measurement tells the parameters nothing, so it is drawn afresh from them.
         unseen = ~prepared.problem.measured & ~prepared.empty
-        counts[:, unseen] = draw_counts(self._rng, shapes[:, :, unseen].astype(np.float64), scale[unseen])
+        counts[:, unseen] = draw_counts(
+            self._rng, shapes[:, :, unseen].astype(np.float64), scale[unseen]
+        )
         counts[:, prepared.empty] = 0
         values.extend(self._number, self.made, length, counts)
         if expected:

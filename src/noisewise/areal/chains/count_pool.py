@@ -19,10 +19,18 @@ _WHOLE_IN_SINGLE_PRECISION = 2.0**24
 
 class CountPool(ChainPool):
     def __init__(
-        self, model: ArealModel, rngs: list[np.random.Generator], start: Floats | None, target: Target
+        self,
+        model: ArealModel,
+        rngs: list[np.random.Generator],
+        start: Floats | None,
+        target: Target,
     ) -> None:
         self._prepared = prepared = prepare_counts(model)
-        self.parameter_names, areas, count = prepared.parameter_names, prepared.empty.size, len(rngs)
+        self.parameter_names, areas, count = (
+            prepared.parameter_names,
+            prepared.empty.size,
+            len(rngs),
+        )
         start = self.checked_start(start, prepared.layout.from_reported)
         is_small = prepared.evidence.centre[:areas].max() < _WHOLE_IN_SINGLE_PRECISION / 2
         values, expected = (value_store(areas, count, target.latent, is_small) for _ in range(2))
@@ -35,7 +43,10 @@ class CountPool(ChainPool):
 
     def standard_coefficients(self, parameters: Floats) -> Floats:
         layout = self._prepared.layout
-        return layout.from_reported(parameters)[:, : layout.regression.sds.size] / layout.regression.sds
+        return (
+            layout.from_reported(parameters)[:, : layout.regression.sds.size]
+            / layout.regression.sds
+        )
 
     def complete(self, posterior: Posterior) -> Posterior:
         made, (_, predictive, expected) = self.chains[0].made, self.stores

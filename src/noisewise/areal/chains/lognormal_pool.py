@@ -31,7 +31,11 @@ class LognormalPool(ChainPool):
         may_restart: bool,
     ) -> None:
         self._prepared = prepared = prepare(model)
-        self.parameter_names, areas, count = prepared.parameter_names, prepared.order.size, len(rngs)
+        self.parameter_names, areas, count = (
+            prepared.parameter_names,
+            prepared.order.size,
+            len(rngs),
+        )
         start = self.checked_start(start, prepared.theta_from)
         rounding = np.abs(prepared.evidence.centre / prepared.evidence.sd).max() * 2.0**-24
         values = value_store(areas, count, target.latent, rounding < 0.05)

@@ -17,7 +17,7 @@ Sampler = Literal["auto", "direct", "gibbs"]
 
 
 class ChainPool(ABC):
-    """The chains of one fit. Each makes `first_length` draws before the diagnostics are looked at."""
+    """The chains of one fit. Each makes `first_length` draws before the first diagnostics."""
 
     parameter_names: tuple[str, ...]
     chains: Sequence[PacedChain]
@@ -37,7 +37,9 @@ class ChainPool(ABC):
         """Give the chains any move that `posterior` shows them to need, and say whether it did."""
         return False
 
-    def checked_start(self, start: Floats | None, invert: Callable[[Floats], Floats]) -> Floats | None:
+    def checked_start(
+        self, start: Floats | None, invert: Callable[[Floats], Floats]
+    ) -> Floats | None:
         if start is None:
             return None
         start, names = np.asarray(start, dtype=np.float64), self.parameter_names

@@ -75,7 +75,10 @@ def _work(waiting: deque[PacedChain], stop: threading.Event) -> None:
 
 
 def carry_out(
-    chains: Sequence[PacedChain], threads: int, tell: Callable[[], None] | None, deadline: float | None
+    chains: Sequence[PacedChain],
+    threads: int,
+    tell: Callable[[], None] | None,
+    deadline: float | None,
 ) -> bool:
     """Advance each chain to its goal, and return False if `deadline` comes first.
 

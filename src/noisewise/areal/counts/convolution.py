@@ -10,7 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from noisewise._jit import array_kernel, inlined
-from noisewise._simd import LANES, aligned_zeros, filled, leading_zeros, load, reverse, store, total_of, where_above
+from noisewise._simd import (
+    LANES,
+    aligned_zeros,
+    filled,
+    leading_zeros,
+    load,
+    reverse,
+    store,
+    total_of,
+    where_above,
+)
 from noisewise._types import Ints, Singles
 from noisewise._vectormath import log
 
@@ -68,7 +78,11 @@ def finish_law(nodes: Nodes, node: int, low: int, length: int, factor: float) ->
         last = at + LANES - 1 - leading_zeros(reverse(law)) if zeros < LANES else last
     store(laws, end, 0.0)
     store(laws, end + LANES, 0.0)
-    nodes.place[node + 1], nodes.at[node], nodes.low[node] = end + _STRETCH, first, low + first - place
+    nodes.place[node + 1], nodes.at[node], nodes.low[node] = (
+        end + _STRETCH,
+        first,
+        low + first - place,
+    )
     nodes.length[node] = max(min(last + 1, place + length) - first, 1)
 
 
@@ -79,7 +93,9 @@ def _convolve(nodes: Nodes, short: int, long: int, place: int, length: int) -> N
     for k in range(0, length, _STRETCH):
         # Two vectors of terms, each summed in two halves, keep the multipliers busy.
         lower = upper = next_lower = next_upper = filled(0.0)
-        for j in range(max(k - nodes.length[long] + 1, 0), min(nodes.length[short], k + _STRETCH), 2):
+        for j in range(
+            max(k - nodes.length[long] + 1, 0), min(nodes.length[short], k + _STRETCH), 2
+        ):
             this, following = laws[np.uint64(short_at + j)], laws[np.uint64(short_at + j + 1)]
             at = long_at + k - j
             lower, upper = lower + load(laws, at) * this, upper + load(laws, at + LANES) * this
@@ -147,7 +163,7 @@ def _split(nodes: Nodes, left: int, value: int, uniform: float) -> float:
 
 @array_kernel
 def draw_given_sum(rng: np.random.Generator, nodes: Nodes, counts: int, total: int) -> float:
-    """Draw the counts' `nodes.value`, which add up to `total`. Returns that sum's log probability."""
+    """Draw the counts' `nodes.value`, which sum to `total`. Returns that sum's log probability."""
     if counts == 1:
         nodes.value[0], offset = total, total - nodes.low[0]
         inside = 0 <= offset < nodes.length[0] and nodes.laws[nodes.at[0] + offset] > 0

@@ -60,7 +60,9 @@ class Scratch(NamedTuple):
 
 def allocate_scratch(problem: Problem) -> Scratch:
     longest = 2 * problem.tree.depth.max(initial=0) + 4
-    return Scratch(np.zeros(longest, np.int64), np.zeros(longest), *np.zeros((2, problem.peaks.size)))
+    return Scratch(
+        np.zeros(longest, np.int64), np.zeros(longest), *np.zeros((2, problem.peaks.size))
+    )
 
 
 def make_proposals(prepared: PreparedCounts, mean: Floats, variance: Floats) -> Proposals:
@@ -84,7 +86,10 @@ def make_proposals(prepared: PreparedCounts, mean: Floats, variance: Floats) -> 
     # The few rows with the most room are the partners that can take a large change.
     room = sd[order] ** 3 * (tree.leaf[order] != NONE)
     slots = np.ceil(room * _PARTNER_SLOTS / (room.mean() + 1e-9)).astype(np.int64) * movable[order]
-    starts, ends = np.full(tree.parent.size + 1, slots.sum()), np.zeros(tree.parent.size + 1, np.int64)
+    starts, ends = (
+        np.full(tree.parent.size + 1, slots.sum()),
+        np.zeros(tree.parent.size + 1, np.int64),
+    )
     for level in totals[:, order]:  # `NONE` indexes the spare last place.
         np.minimum.at(starts, level, np.cumsum(slots) - slots)
         np.maximum.at(ends, level, np.cumsum(slots))
@@ -104,7 +109,9 @@ def make_proposals(prepared: PreparedCounts, mean: Floats, variance: Floats) -> 
 
 
 @array_kernel
-def _probability(shapes: Floats, outlier_scale: Floats, constants: Floats, row: int, count: float) -> float:
+def _probability(
+    shapes: Floats, outlier_scale: Floats, constants: Floats, row: int, count: float
+) -> float:
     r, b, a = shapes[0, row], shapes[1, row], shapes[2, row]
     if math.isnan(constants[row]):
         constants[row] = constant_terms(r, b, a)[0]
@@ -113,18 +120,24 @@ def _probability(shapes: Floats, outlier_scale: Floats, constants: Floats, row: 
 
 
 @inlined
-def _row_probability(problem: Problem, work: Workspace, scratch: Scratch, row: int, count: float) -> float:
+def _row_probability(
+    problem: Problem, work: Workspace, scratch: Scratch, row: int, count: float
+) -> float:
     """The prior probability of `count`, read from the row's window if that has it."""
     windows = problem.windows
     offset, window = window_offset(windows, row, count), windows.of_row[row]
     if offset == NONE:
-        return _probability(work.rows.shapes, problem.design.outlier_scale, scratch.constants, row, count)
+        return _probability(
+            work.rows.shapes, problem.design.outlier_scale, scratch.constants, row, count
+        )
     at = cell(windows, window, offset)
     return (work.sums.usual[at] + windows.outlying[at]) / windows.likelihood[at]
 
 
 @inlined
-def _choose_units(rng: np.random.Generator, problem: Problem, proposals: Proposals, row: int, scratch: Scratch) -> int:
+def _choose_units(
+    rng: np.random.Generator, problem: Problem, proposals: Proposals, row: int, scratch: Scratch
+) -> int:
     """List the row, any partner, and the totals that hold just one of them. Returns how many."""
     tree, units, signs = problem.tree, scratch.units, scratch.signs
     units[0], signs[0], size = row, 1.0, 1
@@ -155,7 +168,9 @@ def _propose(
     for j in range(size):
         unit = scratch.units[j]
         precision += proposals.precision[unit]
-        centre += proposals.precision[unit] * scratch.signs[j] * (proposals.centre[unit] - counts[unit])
+        centre += (
+            proposals.precision[unit] * scratch.signs[j] * (proposals.centre[unit] - counts[unit])
+        )
     if precision == math.inf:  # The move would change an exact total.
         return 0.0, 1.0
     kind = rng.random() if proposals.is_wide[row] else 1.0
@@ -175,7 +190,13 @@ def _propose(
 
 @inlined
 def _move(
-    rng: np.random.Generator, problem: Problem, proposals: Proposals, work: Workspace, scratch: Scratch, row: int, counts: Floats
+    rng: np.random.Generator,
+    problem: Problem,
+    proposals: Proposals,
+    work: Workspace,
+    scratch: Scratch,
+    row: int,
+    counts: Floats,
 ) -> bool:
     units, signs, rows = scratch.units, scratch.signs, problem.peaks.size
     size = _choose_units(rng, problem, proposals, row, scratch)
@@ -196,8 +217,12 @@ def _move(
         unit = units[j]
         if unit < rows:
             if math.isnan(scratch.probabilities[unit]):
-                scratch.probabilities[unit] = _row_probability(problem, work, scratch, unit, counts[unit])
-            partners = _row_probability(problem, work, scratch, unit, counts[unit] + signs[j] * change)
+                scratch.probabilities[unit] = _row_probability(
+                    problem, work, scratch, unit, counts[unit]
+                )
+            partners = _row_probability(
+                problem, work, scratch, unit, counts[unit] + signs[j] * change
+            )
             own = partners if j == 0 else own
             ratio *= partners / scratch.probabilities[unit]
     if not rng.random() < ratio * math.exp(min(log_ratio, 700.0)):
@@ -211,7 +236,12 @@ def _move(
 
 @array_kernel
 def move_counts(
-    rng: np.random.Generator, problem: Problem, proposals: Proposals, work: Workspace, scratch: Scratch, counts: Floats
+    rng: np.random.Generator,
+    problem: Problem,
+    proposals: Proposals,
+    work: Workspace,
+    scratch: Scratch,
+    counts: Floats,
 ) -> float:
     """Visit the rows, and return the share of visits that changed a count.
 

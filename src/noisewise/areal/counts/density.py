@@ -57,25 +57,48 @@ def allocate_workspace(problem: Problem) -> Workspace:
 
 
 @array_kernel
-def choose_pools(rng: np.random.Generator, problem: Problem, counts: Floats, work: Workspace) -> None:
+def choose_pools(
+    rng: np.random.Generator, problem: Problem, counts: Floats, work: Workspace
+) -> None:
     """Decide from the present `counts` what the next move sums over, and what it holds."""
     windows, likelihoods, scale = problem.windows, problem.likelihoods, problem.design.outlier_scale
     build_pools(
-        rng, windows, problem.combs, likelihoods, problem.peaks, problem.measured, scale, counts, work.pools
+        rng,
+        windows,
+        problem.combs,
+        likelihoods,
+        problem.peaks,
+        problem.measured,
+        scale,
+        counts,
+        work.pools,
     )
     find_free_totals(problem.tree, likelihoods, windows, work.pools, counts, work.totals)
 
 
 @array_kernel
 def evaluate(
-    problem: Problem, centring: Centring, rho: float, position: Floats, work: Workspace, force: Floats
+    problem: Problem,
+    centring: Centring,
+    rho: float,
+    position: Floats,
+    work: Workspace,
+    force: Floats,
 ) -> float:
     """Fill `work` and `force`. Returns the log posterior, but for the likelihood of the totals."""
-    design, windows, rows, pools, sums = problem.design, problem.windows, work.rows, work.pools, work.sums
+    design, windows, rows, pools, sums = (
+        problem.design,
+        problem.windows,
+        work.rows,
+        work.pools,
+        work.sums,
+    )
     scale_effects(design.terms, centring, position, rows)
     predict(design, position, rows)
     find_shapes(design, position, rows)
-    evaluate_entries(windows.from_zero, windows.row.size, problem.combs.row.size, rows.shapes, pools)
+    evaluate_entries(
+        windows.from_zero, windows.row.size, problem.combs.row.size, rows.shapes, pools
+    )
     sum_windows(windows, pools, sums)
     log_likelihood = sum_pools(pools, sums)
     find_tilts(problem.tree, work.totals, sums)
@@ -86,7 +109,9 @@ def evaluate(
 
 
 @array_kernel
-def draw_pooled_counts(rng: np.random.Generator, problem: Problem, work: Workspace, counts: Floats) -> float:
+def draw_pooled_counts(
+    rng: np.random.Generator, problem: Problem, work: Workspace, counts: Floats
+) -> float:
     """Redraw `counts` at the position last evaluated. Returns the log likelihood of the totals."""
     tree, windows = problem.tree, problem.windows
     log_likelihood = sum_and_draw_totals(rng, tree, windows, work.sums, work.totals, counts)

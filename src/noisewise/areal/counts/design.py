@@ -1,7 +1,7 @@
 """The parameters of the count model, their priors, and how they reach each row.
 
 The sampler's *position* is one vector. It starts with the global parameters: the coefficients β
-and δ, the five of `SHAPE_PRIORS`, and the log variance of each random term. The local ones follow,
+and δ, φ², those of `SHAPE_PRIORS`, and the log variance of each random term. The local ones follow,
 term by term: the field, each grouping's three kinds of effect, and the noisy covariates' errors.
 """
 
@@ -17,7 +17,7 @@ from noisewise.areal.counts.likelihoods import Evidence
 from noisewise.areal.counts.size import suggested_log_counts
 from noisewise.areal.model.description import ArealModel, VariancePrior
 from noisewise.areal.model.graph import links, spatial_graph
-from noisewise.areal.model.priors import intercept_column
+from noisewise.areal.model.priors import DEFAULT_VARIANCE_PRIORS, intercept_column
 from noisewise.areal.model.regression import Regression, arrange_regression
 from noisewise.areal.model.scaling import orthogonalise
 
@@ -26,9 +26,8 @@ from noisewise.areal.model.scaling import orthogonalise
 # answer "none", with confidence.
 LEVEL_PRIOR = (4.0, 3.0)
 # Normal priors, as (mean, SD), from the spread of real groups: see benchmarks/shape_priors.py.
-# All but `tail_slope` are on the log scale.
+# All but `tail_slope` are on the log scale. φ² comes before them, with the model's variance prior.
 SHAPE_PRIORS = {
-    "phi2": (-2.3, 1.5),
     "tau2": (0.5, 1.3),
     "kappa": (-0.4, 0.4),
     "tail": (-0.7, 1.6),
@@ -50,7 +49,7 @@ MEAN, SPREAD = range(2)  # what a term adds to: a row's log mean, or its log spr
 
 
 class Priors(NamedTuple):
-    """Global parameter j has the log prior linear_j θ - ½ quadratic_j θ² - rate_j e^θ - scale_j e^-θ.
+    """A global parameter's log prior is `linear` θ - ½ `quadratic` θ² - `rate` e^θ - `scale` e^-θ.
 
     That spans the normal, and on the log scale the lognormal, the gamma and the inverse gamma.
     """
@@ -62,15 +61,15 @@ class Priors(NamedTuple):
 
 
 class Terms(NamedTuple):
-    """The local effects. Term t adds `weight[t, i]` × effect `index[t, i]` to row i's `target[t]`.
+    """The local effects. Term t adds `weight[t, i]` × `effect[t, i]` to row i's `target[t]`.
 
     Its effects run from `starts[t]` to the next. The first `ranks.size` terms are normal, with the
     precision (`diagonal` - ρA)/exp(global `parameter[t]`). Only a field, which comes first, has an
-    A, in compressed rows. Each other term is a noisy covariate, whose coefficient is `parameter[t]`.
+    A, in compressed rows. Each other term is a noisy covariate, with coefficient `parameter[t]`.
     """
 
     starts: Ints
-    index: Ints
+    effect: Ints
     weight: Floats
     target: Ints
     parameter: Ints
@@ -153,7 +152,7 @@ class Layout:
 
 
 class _Term(NamedTuple):
-    index: Ints
+    effect: Ints
     weight: Floats
     target: int
     diagonal: Floats
@@ -169,13 +168,19 @@ def _inverse_gamma(mode: float, sd: float) -> tuple[float, ...]:
 
 
 def _on_log_variance(prior: VariancePrior) -> tuple[float, ...]:
+    if prior.family == "lognormal":
+        return _normal(math.log(prior.shape), prior.second)
     if prior.family == "gamma":
         return prior.shape, 0, prior.second, 0
     return -prior.shape, 0, 0, prior.second
 
 
 def _group_terms(levels: Ints, tilt: Floats | None) -> list[_Term]:
-    inside, index, unit = 1.0 * (levels >= 0), np.maximum(levels, 0), np.ones(levels.max() + 1)
+    inside, index, unit = (
+        (levels >= 0).astype(np.float64),
+        np.maximum(levels, 0),
+        np.ones(levels.max() + 1),
+    )
     terms = [_Term(index, inside, MEAN, unit), _Term(index, inside, SPREAD, unit)]
     return terms if tilt is None else [*terms, _Term(index, inside * tilt, MEAN, unit)]
 
@@ -184,15 +189,23 @@ def _noisy_terms(regression: Regression) -> NoisyTerms:
     covariates = regression.covariates
     typical = regression.columns[covariates.columns] + covariates.centre[:, None]
     inverse_scale = 1 / covariates.scale
-    return NoisyTerms(covariates.released, inverse_scale, typical, covariates.power, covariates.logged)
+    return NoisyTerms(
+        covariates.released, inverse_scale, typical, covariates.power, covariates.logged
+    )
 
 
-def _bundle(terms: list[_Term], parameters: list[int], ranks: list[float], rows: int, field: sparse.csr_array) -> Terms:
+def _bundle(
+    terms: list[_Term],
+    parameters: list[int],
+    ranks: list[float],
+    rows: int,
+    field: sparse.csr_array,
+) -> Terms:
     starts = np.cumsum([0, *(term.diagonal.size for term in terms)], dtype=np.int64)
-    index = [start + term.index for start, term in zip(starts, terms, strict=False)]
+    index = [start + term.effect for start, term in zip(starts, terms, strict=False)]
     return Terms(
         starts=starts,
-        index=np.array(index, np.int64).reshape(len(terms), rows),
+        effect=np.array(index, np.int64).reshape(len(terms), rows),
         weight=np.array([term.weight for term in terms]).reshape(len(terms), rows),
         target=np.array([term.target for term in terms], np.int64),
         parameter=np.array(parameters, np.int64),
@@ -211,7 +224,9 @@ def lay_out(model: ArealModel, evidence: Evidence, measured: Bools, withheld: Bo
     unit = orthogonalise(typed, measured, intercept, peak_share=0)
     log_size = model.size
     if log_size is None:
-        offset = regression.offset - (0 if intercept is None else regression.offset[measured].mean())
+        offset = regression.offset - (
+            0 if intercept is None else regression.offset[measured].mean()
+        )
         log_size = suggested_log_counts(unit.columns, offset, evidence, withheld)
     log_size = np.clip(log_size, -12, 38)
 
@@ -234,9 +249,7 @@ def lay_out(model: ArealModel, evidence: Evidence, measured: Bools, withheld: Bo
     coefficients, spatial = len(priors), model.process in ("car", "icar")
     shape = {name: _normal(*prior) for name, prior in SHAPE_PRIORS.items()}
     shape["kappa"] = _inverse_gamma(*SHAPE_PRIORS["kappa"])
-    on_variance = shape.pop("phi2")
-    if model.variance_prior:
-        on_variance = _on_log_variance(model.variance_prior)
+    on_variance = _on_log_variance(model.variance_prior or DEFAULT_VARIANCE_PRIORS["count"])
     priors |= {"phi2" if spatial else "sigma2": on_variance, **shape}
     terms, ranks, field, intrinsic = [], [], sparse.csr_array((0, 0)), np.zeros(0)
     if spatial:
@@ -251,7 +264,7 @@ def lay_out(model: ArealModel, evidence: Evidence, measured: Bools, withheld: Bo
             terms.append(term)
             priors[f"{kind}[{grouping.name}]"] = _normal(*GROUP_PRIORS[kind])
             ranks.append(term.diagonal.size)
-    first_variance = coefficients + len(SHAPE_PRIORS)
+    first_variance = coefficients + 1 + len(SHAPE_PRIORS)
     parameters = [*range(first_variance, len(priors)), *regression.covariates.columns]
     error = _Term(np.arange(rows), np.ones(rows), MEAN, np.zeros(rows))
     terms += [error] * len(model.noisy_covariates)

@@ -92,7 +92,7 @@ def predict(design: Design, position: Floats, rows: Rows) -> None:
         for i in range(log_mean.size):
             log_mean[i] += coefficient * column[i]
     for term in range(terms.target.size):
-        target, index = rows.predictors[terms.target[term]], terms.index[term]
+        target, index = rows.predictors[terms.target[term]], terms.effect[term]
         for i in range(target.size):
             target[i] += terms.weight[term, i] * rows.effects[np.uint64(index[i])]
 
@@ -108,9 +108,16 @@ def find_shapes(design: Design, position: Floats, rows: Rows) -> None:
     log_odds, tail_slope, size = shape[TAIL], shape[TAIL_SLOPE], design.size
     log_mean, log_spread = rows.predictors[MEAN], rows.predictors[SPREAD]
     r, b, a = rows.shapes[0], rows.shapes[1], rows.shapes[2]
-    clumping, variation, tail_share, lasting_share = rows.parts[0], rows.parts[1], rows.parts[2], rows.parts[3]
+    clumping, variation, tail_share, lasting_share = (
+        rows.parts[0],
+        rows.parts[1],
+        rows.parts[2],
+        rows.parts[3],
+    )
     for i in range(size.size):
-        logit = _clip(log_odds + tail_slope * (size[i] - TAIL_PIVOT), -_MOST_LOG_SHAPE, _MOST_LOG_SHAPE)
+        logit = _clip(
+            log_odds + tail_slope * (size[i] - TAIL_PIVOT), -_MOST_LOG_SHAPE, _MOST_LOG_SHAPE
+        )
         tail_share[i] = 1.0 / (1.0 + exp(-logit))
         clumping[i] = exp(min(log_tau2 - kappa * size[i], _MOST_LOG_SHAPE))
     for i in range(size.size):
@@ -136,7 +143,12 @@ def pull_back_shapes(design: Design, position: Floats, rows: Rows, force: Floats
     first, size = len(design.columns), design.size
     r, b, a = rows.shapes[0], rows.shapes[1], rows.shapes[2]
     on_r, on_b, on_a = rows.shape_forces[0], rows.shape_forces[1], rows.shape_forces[2]
-    clumping, variation, tail_share, lasting_share = rows.parts[0], rows.parts[1], rows.parts[2], rows.parts[3]
+    clumping, variation, tail_share, lasting_share = (
+        rows.parts[0],
+        rows.parts[1],
+        rows.parts[2],
+        rows.parts[3],
+    )
     on_mean, on_spread = rows.predictor_forces[MEAN], rows.predictor_forces[SPREAD]
     on_phi2 = on_tau2 = on_kappa = on_tail = on_tail_slope = 0.0
     for i in range(size.size):
@@ -173,7 +185,7 @@ def pull_back_predictors(design: Design, rows: Rows, force: Floats) -> None:
         force[j] += total
     local = force[force.size - rows.effects.size :]
     for term in range(terms.target.size):
-        source, index = rows.predictor_forces[terms.target[term]], terms.index[term]
+        source, index = rows.predictor_forces[terms.target[term]], terms.effect[term]
         # A group's rows tend to come together, and adding them up first is much faster.
         effect, total = index[0], 0.0
         for i in range(source.size):
@@ -206,7 +218,13 @@ def global_prior(design: Design, j: int, value: float) -> tuple[float, float]:
 
 @array_kernel
 def _add_normal_prior(
-    terms: Terms, term: int, centring: Centring, rho: float, position: Floats, rows: Rows, force: Floats
+    terms: Terms,
+    term: int,
+    centring: Centring,
+    rho: float,
+    position: Floats,
+    rows: Rows,
+    force: Floats,
 ) -> float:
     parameter, rank = terms.parameter[term], terms.ranks[term]
     first, end, local = terms.starts[term], terms.starts[term + 1], force.size - rows.effects.size
@@ -214,7 +232,9 @@ def _add_normal_prior(
     energy = log_scales = stretch = through_effects = 0.0
     for j in range(first, end):
         effect, scale = rows.effects[j], rows.scales[j]
-        pull = precision * (terms.diagonal[j] * effect - rho * neighbour_sum(terms, rows.effects, j))
+        pull = precision * (
+            terms.diagonal[j] * effect - rho * neighbour_sum(terms, rows.effects, j)
+        )
         on_effect = force[local + j] - pull
         scale_slope = 0.5 * (1.0 - share[j] * scale * scale)  # of log scale, by log variance
         energy += pull * effect

@@ -98,7 +98,14 @@ def _kinetic_energy(momentum: Floats) -> float:
 
 @array_kernel
 def hamiltonian_move(
-    rng: np.random.Generator, problem: Problem, tuning: Tuning, steps: int, step: float, state: State, work: Workspace, path: Trajectory
+    rng: np.random.Generator,
+    problem: Problem,
+    tuning: Tuning,
+    steps: int,
+    step: float,
+    state: State,
+    work: Workspace,
+    path: Trajectory,
 ) -> float:
     """Move the position and the pooled counts, and return the probability of acceptance.
 
@@ -141,13 +148,22 @@ def hamiltonian_move(
 
 @array_kernel
 def iterate(
-    rng: np.random.Generator, problem: Problem, tuning: Tuning, adaptation: Adaptation, length: int, state: State, work: Workspace, path: Trajectory, scratch: Scratch, trace: Trace
+    rng: np.random.Generator,
+    problem: Problem,
+    tuning: Tuning,
+    adaptation: Adaptation,
+    length: int,
+    state: State,
+    work: Workspace,
+    path: Trajectory,
+    scratch: Scratch,
+    trace: Trace,
 ) -> None:
     """Make `length` iterations."""
     globals_ = len(tuning.metric.root)
     for row in range(length):
         step = tuning.step[0] * (0.7 + 0.5 * rng.random())
-        # A fixed length would swing some directions to their mirror image, and no further out or in.
+        # A fixed length would swing some directions to their mirror image, and never out or in.
         duration = tuning.duration * (0.4 + 1.2 * rng.random())
         steps = min(max(int(duration / step + rng.random()), 1), MOST_STEPS)
         acceptance = hamiltonian_move(rng, problem, tuning, steps, step, state, work, path)
@@ -164,4 +180,8 @@ def iterate(
             for i in range(problem.peaks.size):
                 trace.shapes[row, shape, i] = work.rows.shapes[shape, i]
         statistics = trace.statistics[row]
-        statistics[ACCEPTANCE], statistics[STEPS], statistics[COUNTS_CHANGED] = acceptance, steps, changed
+        statistics[ACCEPTANCE], statistics[STEPS], statistics[COUNTS_CHANGED] = (
+            acceptance,
+            steps,
+            changed,
+        )

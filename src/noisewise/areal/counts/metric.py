@@ -119,7 +119,9 @@ def made_positive_definite(matrix: sparse.sparray) -> sparse.sparray:
             return matrix
         shortfall = np.maximum(-pivots, 0)[np.argsort(order)]
         matrix = matrix + sparse.diags_array(np.minimum(1.5 * shortfall, matrix.diagonal()))
-    return matrix + sparse.diags_array(np.maximum(abs(matrix).sum(axis=1) - 2 * matrix.diagonal(), 0))
+    return matrix + sparse.diags_array(
+        np.maximum(abs(matrix).sum(axis=1) - 2 * matrix.diagonal(), 0)
+    )
 
 
 def factorise(precision: sparse.sparray, sums_to_zero: Floats) -> Factor:

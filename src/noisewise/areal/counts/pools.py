@@ -65,13 +65,13 @@ class Combs(NamedTuple):
 class Pools(NamedTuple):
     """The entries: all windows, then the combs tooth by tooth, then the held counts, up to `used`.
 
-    `count` is an entry's count, or a window's first. `weight` is 0 for an entry that is not in its
+    `counts` has an entry's count, or a window's first. `weight` is 0 for an entry that is not in its
     row's pool. `outlying` is its mass under the outliers' law, and `usual` under the other.
     """
 
     used: Ints
     row: Ints
-    count: Floats
+    counts: Floats
     weight: Floats
     outlying: Floats
     usual: Floats
@@ -98,7 +98,7 @@ def _in_cells(table: Floats) -> Singles:
 def _window_starts(
     likelihoods: Likelihoods, evidence: Evidence, rows: Ints
 ) -> tuple[Floats, Floats, int]:
-    """Where each row's window would start or NaN, its best log likelihood, and the windows' width."""
+    """Where each row's window would start or NaN, its best log likelihood, and the width."""
     lowest, highest = evidence.lowest[rows], evidence.highest[rows]
     centre = np.clip(evidence.centre[rows], lowest, highest)
     probes = np.column_stack([0 * centre, np.floor(centre), np.ceil(centre), lowest])
@@ -157,7 +157,9 @@ def allocate_pools(windows: Windows, combs: Combs) -> Pools:
         np.zeros(1, np.int64),
         row,
         count,
-        *np.zeros((3, row.size)),
+        np.zeros(row.size),
+        np.zeros(row.size),
+        np.zeros(row.size),
         np.zeros((3, row.size)),
         np.zeros((4, row.size)),
         np.zeros(rows, bool),
@@ -195,7 +197,7 @@ def _place_combs(
             tooth, phase, pools.is_held[row] = int(place), place - int(place), False
         for j in range(TEETH):
             entry, point = first + j * combs.row.size + comb, low * exp((j + phase) * spacing)
-            pools.count[entry] = count = counts[row] if j == tooth else np.floor(point)
+            pools.counts[entry] = count = counts[row] if j == tooth else np.floor(point)
             likelihood = exp(log_likelihood(likelihoods, row, count) - peaks[row])
             pools.weight[entry] = 0.0 if pools.is_held[row] else likelihood * point * spacing
 
@@ -222,9 +224,9 @@ def build_pools(
     used = windows.row.size + TEETH * combs.row.size
     for row in range(measured.size):
         if pools.is_held[row]:
-            pools.row[used], pools.count[used], pools.weight[used] = row, counts[row], 1.0
+            pools.row[used], pools.counts[used], pools.weight[used] = row, counts[row], 1.0
             used += 1
     for entry in range(windows.row.size, used):
-        probability = outlier_probability(pools.count[entry], outlier_scale[pools.row[entry]])
+        probability = outlier_probability(pools.counts[entry], outlier_scale[pools.row[entry]])
         pools.outlying[entry] = pools.weight[entry] * probability
     pools.used[0] = used

@@ -30,12 +30,16 @@ def first_guesses(prepared: PreparedCounts) -> tuple[Floats, Floats]:
     size = np.exp(prepared.layout.log_size)
     own = prepared.evidence.take(slice(size.size))
     is_known = own.lowest > 0
-    mean = np.clip(np.where(is_known & (own.highest < np.inf), own.centre, size), own.lowest, own.highest)
+    mean = np.clip(
+        np.where(is_known & (own.highest < np.inf), own.centre, size), own.lowest, own.highest
+    )
     variance = np.where(is_known, own.sd**2, np.minimum(own.sd**2, 1 + 4 * size + size**2))
     return np.rint(mean), np.where(own.exact, 0, np.maximum(variance, 0.25))
 
 
-def _first_effects(layout: Layout, rng: np.random.Generator, values: Floats, counts: Floats) -> Floats:
+def _first_effects(
+    layout: Layout, rng: np.random.Generator, values: Floats, counts: Floats
+) -> Floats:
     """Effects about as large as their variances imply. From zero, those would collapse.
 
     Each group's level starts near what its `counts` suggest, and its variance in `values` follows.
@@ -48,13 +52,16 @@ def _first_effects(layout: Layout, rng: np.random.Generator, values: Floats, cou
     expected = np.exp(layout.log_size)
     for term, parameter in enumerate(terms.parameter[: lengths.size]):
         if layout.names[parameter].startswith("group_variance["):
-            index, inside = terms.index[term] - terms.starts[term], terms.weight[term]
+            index, inside = terms.effect[term] - terms.starts[term], terms.weight[term]
             # Weighing each row by its precision keeps the largest from deciding alone.
             weight = inside / (_FEW + expected)
             found, due = (np.bincount(index, weight * each) + 0.5 for each in (counts, expected))
             levels = np.log(found / due) + 0.25 * _START_SCATTER * rng.standard_normal(due.size)
             effects[terms.starts[term] : terms.starts[term + 1]] = levels
-            values[parameter], expected = np.log(np.mean(levels**2)), expected * np.exp(inside * levels[index])
+            values[parameter], expected = (
+                np.log(np.mean(levels**2)),
+                expected * np.exp(inside * levels[index]),
+            )
     summed = layout.sums_to_zero
     return effects - summed * (summed @ effects) / max(summed.sum(), 1)
 
@@ -66,11 +73,17 @@ def first_state(prepared: PreparedCounts, rng: np.random.Generator, start: Float
     count, measured = len(design.columns), prepared.problem.measured
     reach = 2 / np.sqrt(curvatures)
     is_variance = np.isin(layout.names[: modes.size], ["sigma2", "phi2"])
-    values = np.where(is_variance, np.clip(np.log(_FIRST_VARIANCE), modes - reach, modes + reach), modes)
+    values = np.where(
+        is_variance, np.clip(np.log(_FIRST_VARIANCE), modes - reach, modes + reach), modes
+    )
     values += np.minimum(_START_SCATTER, reach / 4) * rng.standard_normal(modes.size)
     columns = design.columns[:, measured]
-    target = (layout.log_size - design.offsets[MEAN])[measured] + 0.25 * _START_SCATTER * rng.standard_normal()
-    values[:count] = np.linalg.solve(columns @ columns.T + np.diag(curvatures[:count]), columns @ target)
+    target = (layout.log_size - design.offsets[MEAN])[
+        measured
+    ] + 0.25 * _START_SCATTER * rng.standard_normal()
+    values[:count] = np.linalg.solve(
+        columns @ columns.T + np.diag(curvatures[:count]), columns @ target
+    )
     rho = {"car": model.car_rho, "icar": 1.0}.get(model.process, 0.0)
     log_odds = ODDS_CENTRE + _START_SCATTER * rng.standard_normal()
     if start is not None:

@@ -66,12 +66,14 @@ def allocate_sums(windows: Windows, units: int) -> Sums:
 
 
 @inlined
-def _store(terms: Floats, entry: np.uint64, values: tuple[float, float, float, float]) -> None:
+def _store(terms: Floats, entry: int, values: tuple[float, float, float, float]) -> None:
     terms[0, entry], terms[1, entry], terms[2, entry], terms[3, entry] = values
 
 
 @inlined
-def store_moments(moments: Floats, unit: int, mass: float, first: float, second: float, third: float) -> None:
+def store_moments(
+    moments: Floats, unit: int, mass: float, first: float, second: float, third: float
+) -> None:
     """From the sums of a unit's weights times 1, k, k² and k³."""
     inverse = 1.0 / (mass + 1e-300)
     mean = first * inverse
@@ -87,9 +89,11 @@ def _fill_constants(shapes: Floats, first: int, end: int, terms: Floats) -> None
 
 
 @array_kernel
-def evaluate_entries(from_zero: int, windows: int, combs: int, row_shapes: Floats, pools: Pools) -> None:
+def evaluate_entries(
+    from_zero: int, windows: int, combs: int, row_shapes: Floats, pools: Pools
+) -> None:
     """Fill `pools.terms` with log P(count) and its three derivatives, and `pools.usual`."""
-    used, shapes, terms, count = pools.used[0], pools.shapes, pools.terms, pools.count
+    used, shapes, terms, count = pools.used[0], pools.shapes, pools.terms, pools.counts
     for entry in range(used):
         row = np.uint64(pools.row[entry])
         for shape in range(3):
@@ -102,7 +106,9 @@ def evaluate_entries(from_zero: int, windows: int, combs: int, row_shapes: Float
             terms[part, entry] = terms[part, entry - combs]
     _fill_constants(shapes, windows + TEETH * combs, used, terms)
     for at in range(np.uint64(from_zero), np.uint64(used)):
-        value, on_r, on_b, on_a = count_terms(count[at], shapes[0, at], shapes[1, at], shapes[2, at])
+        value, on_r, on_b, on_a = count_terms(
+            count[at], shapes[0, at], shapes[1, at], shapes[2, at]
+        )
         terms[0, at] += value
         terms[1, at] += on_r
         terms[2, at] += on_b
@@ -113,7 +119,7 @@ def evaluate_entries(from_zero: int, windows: int, combs: int, row_shapes: Float
 
 @array_kernel
 def _set_factors(pools: Pools, windows: int, factors: Singles) -> None:
-    r, b, a, start = pools.shapes[0], pools.shapes[1], pools.shapes[2], pools.count
+    r, b, a, start = pools.shapes[0], pools.shapes[1], pools.shapes[2], pools.counts
     for w in range(windows):
         factors[0, w] = min(r[w] + start[w], _LARGEST_SHAPE)
         factors[1, w] = min(b[w] + start[w], _LARGEST_SHAPE)
@@ -153,7 +159,7 @@ def _run_recurrence(windows: Windows, sums: Sums) -> None:
 
 @array_kernel
 def sum_windows(windows: Windows, pools: Pools, sums: Sums) -> None:
-    """Turn each window's `pools.usual` from its first probability into its sum; find its moments."""
+    """Turn each window's `pools.usual` from its first probability into its sum. Find moments too."""
     _set_factors(pools, windows.row.size, sums.factors)
     _run_recurrence(windows, sums)
     usual, outlying = sums.power_sums, windows.outlying_moments
@@ -161,7 +167,7 @@ def sum_windows(windows: Windows, pools: Pools, sums: Sums) -> None:
         pools.usual[w] = usual[0, w]
         store_moments(
             sums.moments,
-            np.uint64(windows.row[w]),
+            windows.row[w],
             usual[0, w] + outlying[0, w],
             usual[1, w] + outlying[1, w],
             usual[2, w] + outlying[2, w],
@@ -266,8 +272,8 @@ def draw_from_pools(
             counts[row] = windows.start[w] + sums.drawn[w]
         left[row] = sums.thresholds[w]
     for entry in range(windows.row.size, pools.used[0]):
-        row = pools.row[entry]
+        row = np.uint64(pools.row[entry])
         if left[row] > 0:
             left[row] -= pools.usual[entry] + pools.outlying[entry]
             if left[row] <= 0:
-                counts[row] = pools.count[entry]
+                counts[row] = pools.counts[entry]

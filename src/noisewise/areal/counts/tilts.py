@@ -45,8 +45,10 @@ def _pass_moments_up(tree: Tree, totals: Totals, sums: Sums) -> None:
 
 
 @array_kernel
-def _expected_gaps(law: Floats, moments: Floats, tilts: Floats, about: float) -> tuple[float, float]:
-    """The mean of k - `about`, and of its square, under a free total's `law` as tilted from above."""
+def _expected_gaps(
+    law: Floats, moments: Floats, tilts: Floats, about: float
+) -> tuple[float, float]:
+    """The mean of k - `about`, and of its square, under a free total's `law` tilted from above."""
     mass, first, second = 1e-300, 0.0, 0.0
     for k in range(law.size):
         gap = k - moments[0]
@@ -66,11 +68,15 @@ def find_tilts(tree: Tree, totals: Totals, sums: Sums) -> None:
         gap, own = totals.free_sum[total] - mean, tree.leaf.size + total
         squared_gap = gap * gap
         if totals.is_free[total]:
-            gap, squared_gap = _expected_gaps(totals.law[total], sums.moments[own], sums.tilts[own], mean)
+            gap, squared_gap = _expected_gaps(
+                totals.law[total], sums.moments[own], sums.tilts[own], mean
+            )
         # Far out, the regression would overshoot. A force that is too weak does less harm.
         shrinkage = min(_FARTHEST**2 * (variance + skew * skew) / (squared_gap + 1e-300), 1.0)
         gap, squared_gap = gap * math.sqrt(shrinkage), squared_gap * shrinkage
         # The quadratic that is uncorrelated with the sum, over its variance were the sum a gamma's.
-        square = (squared_gap - variance - skew * gap) / (variance * (2.0 * variance + 0.5 * skew**2))
+        square = (squared_gap - variance - skew * gap) / (
+            variance * (2.0 * variance + 0.5 * skew**2)
+        )
         for unit in totals.free[tree.child_starts[total] : totals.free_end[total]]:
             sums.tilts[unit, 0], sums.tilts[unit, 1] = gap / variance - square * skew, square

@@ -36,8 +36,9 @@ _MOST_TILT, _MOST_TILT_STEP, _MOST_TILT_STEPS = 10.0, 0.5, 60
 class Totals(NamedTuple):
     """Room for the totals. The free units inside total t are listed in `free`.
 
-    They run from `tree.child_starts[t]` to `free_end[t]`. `likelihood` and `law` are (totals, width), over a free total's free sum. `inner_moments` are
-    the free sum's, before the total's own measurement.
+    They run from `tree.child_starts[t]` to `free_end[t]`. `likelihood` and `law` are (totals,
+    width), over a free total's free sum. `inner_moments` are the free sum's, before the total's own
+    measurement.
     """
 
     is_free: Bools
@@ -56,20 +57,28 @@ class Totals(NamedTuple):
 def allocate_totals(tree: Tree, width: int) -> Totals:
     count, most = tree.parent.size, int(np.diff(tree.child_starts).max(initial=1))
     return Totals(
-        np.zeros(count, bool),
-        *np.zeros((3, count), np.int64),
-        np.zeros_like(tree.children),
-        np.zeros(count),
-        np.zeros((count, 3)),
-        *np.zeros((2, count, width)),
-        np.zeros(width, np.float32),
-        allocate_nodes(most, width),
+        is_free=np.zeros(count, bool),
+        free_sum=np.zeros(count, np.int64),
+        drawn_sum=np.zeros(count, np.int64),
+        free_end=np.zeros(count, np.int64),
+        free=np.zeros_like(tree.children),
+        held_sum=np.zeros(count),
+        inner_moments=np.zeros((count, 3)),
+        likelihood=np.zeros((count, width)),
+        law=np.zeros((count, width)),
+        weights=np.zeros(width, np.float32),
+        nodes=allocate_nodes(most, width),
     )
 
 
 @array_kernel
 def find_free_totals(
-    tree: Tree, likelihoods: Likelihoods, windows: Windows, pools: Pools, counts: Floats, totals: Totals
+    tree: Tree,
+    likelihoods: Likelihoods,
+    windows: Windows,
+    pools: Pools,
+    counts: Floats,
+    totals: Totals,
 ) -> None:
     """Decide from the present `counts` which totals are free, and table their likelihoods."""
     rows, width = tree.leaf.size, totals.weights.size
@@ -97,7 +106,9 @@ def find_free_totals(
 
 
 @inlined
-def _fill_weights(windows: Windows, sums: Sums, totals: Totals, unit: int, weights: Singles) -> float:
+def _fill_weights(
+    windows: Windows, sums: Sums, totals: Totals, unit: int, weights: Singles
+) -> float:
     """A free unit's law, times the factor that is returned."""
     rows = sums.mass.size
     if unit >= rows:
@@ -152,8 +163,15 @@ def _load_units(
 
     Tilting leaves the units' law given their sum as it was, and keeps `target` from being trimmed.
     """
-    units, tilt, log_scale, scale = totals.free[tree.child_starts[total] : totals.free_end[total]], 0.0, 0.0, 1.0
-    is_far = (target - totals.inner_moments[total, 0]) ** 2 > _FAR**2 * totals.inner_moments[total, 1]
+    units, tilt, log_scale, scale = (
+        totals.free[tree.child_starts[total] : totals.free_end[total]],
+        0.0,
+        0.0,
+        1.0,
+    )
+    is_far = (target - totals.inner_moments[total, 0]) ** 2 > _FAR**2 * totals.inner_moments[
+        total, 1
+    ]
     if is_far:
         tilt = _centring_tilt(windows, sums, totals, units, target)
     length = min(windows.width, limit + 1)
@@ -170,10 +188,20 @@ def _load_units(
 
 @array_kernel
 def _draw_inside(
-    rng: np.random.Generator, tree: Tree, windows: Windows, sums: Sums, totals: Totals, total: int, counts: Floats
+    rng: np.random.Generator,
+    tree: Tree,
+    windows: Windows,
+    sums: Sums,
+    totals: Totals,
+    total: int,
+    counts: Floats,
 ) -> float:
     """Share `totals.drawn_sum[total]` among its free units, and return its log probability."""
-    units, target, rows = totals.free[tree.child_starts[total] : totals.free_end[total]], totals.drawn_sum[total], tree.leaf.size
+    units, target, rows = (
+        totals.free[tree.child_starts[total] : totals.free_end[total]],
+        totals.drawn_sum[total],
+        tree.leaf.size,
+    )
     tilt, log_scale = _load_units(tree, windows, sums, totals, total, target, target)
     log_probability = draw_given_sum(rng, totals.nodes, units.size, target)
     for node in range(units.size if log_probability > -math.inf else 0):
@@ -187,8 +215,12 @@ def _draw_inside(
 
 @array_kernel
 def _find_law(tree: Tree, windows: Windows, sums: Sums, totals: Totals, total: int) -> float:
-    """Fill a free total's `law`, given its own measurement, and return that one's log likelihood."""
-    law, nodes, count = totals.law[total], totals.nodes, totals.free_end[total] - tree.child_starts[total]
+    """Fill a free total's `law`, given its own measurement. Returns that one's log likelihood."""
+    law, nodes, count = (
+        totals.law[total],
+        totals.nodes,
+        totals.free_end[total] - tree.child_starts[total],
+    )
     limit, root = law.size - 1, 2 * count - 2
     tilt, log_scale = _load_units(tree, windows, sums, totals, total, totals.free_sum[total], limit)
     log_scale += add_pairs(nodes, count, root + 1, limit)
@@ -207,7 +239,12 @@ def _find_law(tree: Tree, windows: Windows, sums: Sums, totals: Totals, total: i
 
 @array_kernel
 def sum_and_draw_totals(
-    rng: np.random.Generator, tree: Tree, windows: Windows, sums: Sums, totals: Totals, counts: Floats
+    rng: np.random.Generator,
+    tree: Tree,
+    windows: Windows,
+    sums: Sums,
+    totals: Totals,
+    counts: Floats,
 ) -> float:
     """The exact log likelihood of the totals, and into `counts` a draw of all that is free in them.
 

@@ -124,7 +124,9 @@ def consistent_counts(tree: Tree, totals: Evidence, guess: Floats, variance: Flo
     owner = np.concatenate([tree.parent, tree.leaf])  # totals first, then rows
     mean, give = np.r_[np.zeros(count), guess], np.r_[np.zeros(count), variance]
     least = np.where(give == 0, mean, 0)
-    layers = [np.flatnonzero(tree.depth == depth) for depth in range(tree.depth.max(initial=NONE) + 1)]
+    layers = [
+        np.flatnonzero(tree.depth == depth) for depth in range(tree.depth.max(initial=NONE) + 1)
+    ]
     for layer in reversed(layers):
         inside = np.isin(owner, layer)
         parts, spread, floor = (

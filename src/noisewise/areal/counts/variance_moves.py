@@ -24,20 +24,33 @@ _LARGEST_ODDS_STEP = 2.0
 
 @inlined
 def _log_density(
-    design: Design, term: int, series: Floats, log_variance: float, rho: float, squares: float, products: float
+    design: Design,
+    term: int,
+    series: Floats,
+    log_variance: float,
+    rho: float,
+    squares: float,
+    products: float,
 ) -> float:
     density = global_prior(design, design.terms.parameter[term], log_variance)[0]
     energy = (squares - rho * products) * math.exp(-log_variance)
     density -= 0.5 * (energy + design.terms.ranks[term] * log_variance)
     if series.size:
         log_odds = math.log(rho / (1.0 - rho))
-        density += 0.5 * sum_series(series, log_odds) - 0.5 * ((log_odds - ODDS_CENTRE) / ODDS_SD) ** 2
+        density += (
+            0.5 * sum_series(series, log_odds) - 0.5 * ((log_odds - ODDS_CENTRE) / ODDS_SD) ** 2
+        )
     return density
 
 
 @array_kernel
 def move_variances(
-    rng: np.random.Generator, problem: Problem, centring: Centring, rho: float, position: Floats, rows: Rows
+    rng: np.random.Generator,
+    problem: Problem,
+    centring: Centring,
+    rho: float,
+    position: Floats,
+    rows: Rows,
 ) -> float:
     """Returns the new ρ. `rows.effects` must be those of `position`, and stay as they are."""
     design, terms, effects = problem.design, problem.design.terms, rows.effects
@@ -47,7 +60,10 @@ def move_variances(
             squares += terms.diagonal[j] * effects[j] ** 2
             products += effects[j] * neighbour_sum(terms, effects, j)
         series = problem.log_determinant[: 0 if term else problem.log_determinant.size]
-        log_variance, step = position[terms.parameter[term]], 3.0 / math.sqrt(terms.ranks[term] + 1.0)
+        log_variance, step = (
+            position[terms.parameter[term]],
+            3.0 / math.sqrt(terms.ranks[term] + 1.0),
+        )
         density = _log_density(design, term, series, log_variance, rho, squares, products)
         for attempt in range(_STEPS * (4 if series.size else 1)):
             new_variance, new_rho = log_variance, rho

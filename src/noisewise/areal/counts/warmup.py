@@ -42,16 +42,18 @@ def _data_precision(design: Design, state: State, of_rows: Floats) -> sparse.csr
     terms, size = design.terms, design.size.size
     is_noisy = np.arange(terms.target.size) >= terms.ranks.size
     factor = np.where(is_noisy, state.position[terms.parameter], 1.0)[:, None]
-    places = np.broadcast_to(np.arange(size), terms.index.shape).ravel(), terms.index.ravel()
+    places = np.broadcast_to(np.arange(size), terms.effect.shape).ravel(), terms.effect.ravel()
 
     def by_effect(values: Floats) -> sparse.csr_array:
         entries = (values * factor * (terms.weight != 0)).ravel()
         return sparse.csr_array((entries, places), shape=(size, terms.starts[-1]))
 
-    precision = sum(
-        by_effect(terms.weight * (terms.target == target)[:, None]).T @ by_effect(of_rows[:, target])
+    of_mean, of_spread = (
+        by_effect(terms.weight * (terms.target == target)[:, None]).T
+        @ by_effect(of_rows[:, target])
         for target in (MEAN, SPREAD)
     )
+    precision = of_mean + of_spread
     return 0.5 * (precision + precision.T)
 
 
@@ -68,7 +70,9 @@ def _marginal_variances(rng: np.random.Generator, factor: Factor, starts: Ints) 
 class Tuner:
     """Learns one chain's `tuning`, from the states that it is told to `note`."""
 
-    def __init__(self, prepared: PreparedCounts, rng: np.random.Generator, state: State, work: Workspace) -> None:
+    def __init__(
+        self, prepared: PreparedCounts, rng: np.random.Generator, state: State, work: Workspace
+    ) -> None:
         self._prepared, self._rng, self._state, self._work = prepared, rng, state, work
         design, size = prepared.problem.design, prepared.problem.design.terms.starts[-1]
         self._prior_curvatures = prior_modes(design)[1]
@@ -101,10 +105,14 @@ class Tuner:
         proposals = make_proposals(self._prepared, mean, self._variance)
         self.tuning = self.tuning._replace(proposals=proposals)
 
-    def _force(self, state: State, change: Floats | float = 0, design: Design | None = None) -> Floats:
+    def _force(
+        self, state: State, change: Floats | float = 0, design: Design | None = None
+    ) -> Floats:
         problem, force = self._prepared.problem, np.empty(state.position.size)
         problem = problem if design is None else problem._replace(design=design)
-        evaluate(problem, self.tuning.centring, state.rho[0], state.position + change, self._work, force)
+        evaluate(
+            problem, self.tuning.centring, state.rho[0], state.position + change, self._work, force
+        )
         return force
 
     def _visit(self, states: list[State]) -> Iterator[tuple[State, Floats]]:
@@ -149,7 +157,10 @@ class Tuner:
     def _learn_local_precision(self) -> Factor:
         design = self._prepared.problem.design
         mean = State._make(np.mean(part, axis=0) for part in zip(*self._noted, strict=True))
-        prior, data = _prior_precision(design, mean), _data_precision(design, mean, self._row_curvatures())
+        prior, data = (
+            _prior_precision(design, mean),
+            _data_precision(design, mean, self._row_curvatures()),
+        )
         # In a heavy tail the likelihood curves the wrong way, but only for a while.
         data = data + sparse.diags_array(np.maximum(-data.diagonal(), 0))
         precision = 0.5 * prior + made_positive_definite(0.5 * prior + data)

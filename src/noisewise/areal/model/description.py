@@ -19,9 +19,9 @@ Latent = Literal["count", "lognormal"]
 
 @dataclass(frozen=True)
 class VariancePrior:
-    """Gamma(shape, rate) or inverse gamma (shape, scale) on σ²; `second` is the rate or scale."""
+    """On σ²: gamma (shape, rate), inverse gamma (shape, scale), or lognormal (median, log's SD)."""
 
-    family: Literal["gamma", "invgamma"]
+    family: Literal["gamma", "invgamma", "lognormal"]
     shape: float
     second: float
 

@@ -12,7 +12,6 @@ from noisewise.areal.model.structures import Covariates
 from noisewise.noise import get_mechanism
 
 
-
 @dataclass(frozen=True)
 class Regression:
     """`to_typed` turns the coefficients of `columns` into β. `sds` are theirs, a priori.

@@ -53,7 +53,11 @@ def _check_outcome(model: ArealModel) -> None:
     is_count = (observed == np.round(observed)) & (observed >= 0)
     _require(is_count | missing | (scale > 0), observed, "an exact value must be a count")
     resolved = scale >= SMALLEST_RELATIVE_SCALE * np.maximum(np.abs(observed), 1)
-    _require(resolved | missing | (scale == 0), scale, "the noise scale must be at least 1e-12 of the outcome")
+    _require(
+        resolved | missing | (scale == 0),
+        scale,
+        "the noise scale must be at least 1e-12 of the outcome",
+    )
     mechanism = get_mechanism(model.mechanism)
     if mechanism.discrete and model.latent == "count":
         whole = (observed == np.round(observed)) | missing
@@ -153,7 +157,8 @@ def check_model(model: ArealModel) -> None:
     if model.beta_sd is not None:
         _require_positive("the coefficients' prior SD", model.beta_sd)
     if prior := model.variance_prior:
-        _check_choice("the variance prior", prior.family, ("gamma", "invgamma"))
+        families = ("gamma", "invgamma", *["lognormal"] * (model.latent == "count"))
+        _check_choice(f"the {model.latent} model's variance prior", prior.family, families)
         _require_positive("the variance prior's shape", prior.shape)
         _require_positive("the variance prior's second parameter", prior.second)
     _check_rows(model)
