@@ -65,7 +65,7 @@ class Combs(NamedTuple):
 class Pools(NamedTuple):
     """The entries: all windows, then the combs tooth by tooth, then the held counts, up to `used`.
 
-    `counts` has an entry's count, or a window's first. `weight` is 0 for an entry that is not in its
+    `counts` has an entry's count, or a window's first. `weight` is 0 for an entry outside its
     row's pool. `outlying` is its mass under the outliers' law, and `usual` under the other.
     """
 

@@ -159,7 +159,7 @@ def _run_recurrence(windows: Windows, sums: Sums) -> None:
 
 @array_kernel
 def sum_windows(windows: Windows, pools: Pools, sums: Sums) -> None:
-    """Turn each window's `pools.usual` from its first probability into its sum. Find moments too."""
+    """Turn each window's `pools.usual` from its first probability into its sum, with moments."""
     _set_factors(pools, windows.row.size, sums.factors)
     _run_recurrence(windows, sums)
     usual, outlying = sums.power_sums, windows.outlying_moments
@@ -261,8 +261,8 @@ def draw_from_pools(
 ) -> None:
     """Draw the count of each row that is in no total from its pool. This uses up `sums.mass`."""
     left = sums.mass
-    for row in range(left.size):
-        left[row] = left[row] * rng.random() if leaf[row] < 0 and not pools.is_held[row] else 0.0
+    for i in range(left.size):
+        left[i] = left[i] * rng.random() if leaf[i] < 0 and not pools.is_held[i] else 0.0
     for w in range(windows.row.size):
         sums.thresholds[w] = left[np.uint64(windows.row[w])]
     _invert_windows(windows, sums)
