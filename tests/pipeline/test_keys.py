@@ -120,3 +120,10 @@ def test_an_assumption_reruns_only_the_cells_that_rest_on_it(config, planned):
     assert {cell.study for cell in changed} == {"synthetic", "empirical", "redrawn", "samplers"}
     fitted = [cell.settings["processes"] for cell in changed if "processes" in cell.settings]
     assert all("car" in processes for processes in fitted)
+
+
+def test_with_every_mechanism_the_rules_have_names_that_a_file_can_have(config, planned):
+    config["irimata"]["mechanisms"] += ["gaussian", "double_geometric"]
+    names = [job.name for job in planned(config).builds]
+    assert len(set(names)) == len(names)
+    assert max(map(len, names)) < 100

@@ -21,6 +21,7 @@ _ACTIONS = {
     "comparison": "noisewise.pipeline.tabulating:build_comparisons",
     "figure": "noisewise.pipeline.drawing:build_figures",
 }
+_LONGEST_LIST = 60  # A rule's name is also its log's, and a file's name has a limit.
 
 
 def _title(product: Product) -> str:
@@ -42,7 +43,10 @@ def _rule_name(paper: str, group: Sequence[Product]) -> str:
             runs[-1].append(name)
         else:
             runs.append([name])
-    names = "_".join(f"{run[0]}to{run[-1]}" if len(run) > 2 else "_".join(run) for run in runs)
+    parts = [f"{run[0]}to{run[-1]}" if len(run) > 2 else "_".join(run) for run in runs]
+    names = "_".join(parts)
+    if len(names) > _LONGEST_LIST and len(parts) > 1:
+        names = f"{parts[0]}_and_{len(group) - len(runs[0])}_more"
     return f"build_{paper}_{group[0].kind}{'s' * (len(group) > 1)}_{names}"
 
 

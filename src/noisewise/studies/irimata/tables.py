@@ -77,6 +77,10 @@ def paper_table(inputs: Inputs) -> Table:
     number, contents = inputs.settings["number"], Contents(**inputs.settings["contents"])
     cells = table_cells(number, contents, prepare(inputs.rows[contents.study], contents.study))
     is_empirical = contents.study == "empirical"
+    if cells.groupby("setting")["quantity"].nunique().nunique() > 1:
+        # Or a coefficient that the first scenario lacks would be shown last.
+        order = [*contents.quantities, "converged"]
+        cells = cells.sort_values("quantity", key=lambda own: own.map(order.index), kind="stable")
     notes = {
         _METHODS_NOTE: True,
         _COUNT_NOTE: is_empirical,
