@@ -72,8 +72,8 @@ evaluations:
     mechanisms:
       laplace: {mechanism: laplace, scale: [100, 10, 2]}
     models:
-      count: &short {covariates: "log1p(aian_2000)", chains: 1, draws: 1000}
-      paper: &paper {<<: *short, latent: lognormal, beta_sd: 5, variance_prior: "gamma:10,10"}
+      count: &count {covariates: "log1p(aian_2000)"}
+      paper: &paper {<<: *count, latent: lognormal, beta_sd: 5, variance_prior: "gamma:10,10"}
     reference: true
     skip_in: [tiny, quick]
   kept_aside_gaussian:
@@ -81,5 +81,5 @@ evaluations:
     mechanisms:
       gaussian: {mechanism: discrete-gaussian, scale: [100, 10, 2]}
     models:
-      count: *short
+      count: *count
       paper: {<<: *paper, variance_prior: "invgamma:2,10"}
