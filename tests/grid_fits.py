@@ -1,15 +1,16 @@
 """A count model small enough to solve on a grid, so that results can be made without a sampler.
 
-The log true value is N(shift + log exposure, sd²), with a flat prior on a grid of (shift, sd).
+A count's mean is exp(shift) × exposure and its shape a is r + 2. The prior on (shift, r) is flat.
 """
 
 from types import SimpleNamespace
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 from noisewise.analysis.gathering import Facts, gather_result
 from noisewise.areal.chains.posterior import Target
+from noisewise.areal.counts.predictive import CountPredictive
 from noisewise.areal.model.description import ArealModel
 from noisewise.diagnostics import diagnose
 from noisewise.noise import get_mechanism
@@ -17,7 +18,9 @@ from noisewise.noise import get_mechanism
 NOISE, SCALE, THRESHOLD = get_mechanism("double-geometric"), 2.0, 4.0
 SIZES = np.array([2.0, 8, 30])
 COUNTS = np.arange(400.0)
-SHIFTS, SDS = (a.ravel() for a in np.meshgrid(np.linspace(-1, 1, 25), np.linspace(0.15, 0.9, 10)))
+SHIFTS, SHAPES = (
+    a.ravel() for a in np.meshgrid(np.linspace(-1, 1, 25), [3.0, 4, 5, 7, 9, 12, 17, 25, 45, 90])
+)
 SETTINGS = {
     "outcome": "z",
     "mechanism": NOISE.name,
@@ -37,29 +40,31 @@ SETTINGS = {
 }
 
 
-def count_masses(mean, sd, counts):
-    """P(y) for exp(η) rounded at random: second differences of E(exp(η) - y)₊, a call's price."""
-    strikes = np.arange(1.0, len(counts) + 1)
-    size, d = np.exp(mean + sd**2 / 2), (mean - np.log(strikes)) / sd
-    call = np.r_[size + 1, size, size * special.ndtr(d + sd) - strikes * special.ndtr(d)]
-    put = np.r_[0, 0, strikes * special.ndtr(-d) - size * special.ndtr(-d - sd)]
-    return np.maximum(np.where(size < counts, np.diff(call, 2), np.diff(put, 2)), 0)
+def count_masses(r, b, a, outlier_scale, counts):
+    """The count model's P(count), from SciPy, whose beta negative binomial needs a whole r."""
+    outlying = -np.diff(stats.burr12.sf([counts, counts + 1], 0.5, 6, scale=outlier_scale), axis=0)
+    return 0.995 * stats.betanbinom.pmf(counts, r, a, b) + 0.005 * outlying[0]
+
+
+def shapes_of(mean, r):
+    """r, b and a, in the last axis but one."""
+    return np.stack(np.broadcast_arrays(r, mean * (r + 1) / r, r + 2), axis=-2)
 
 
 MASSES = np.array(
     [
-        [count_masses(shift + np.log(size), sd, COUNTS) for size in SIZES]
-        for shift, sd in zip(SHIFTS, SDS, strict=True)
+        [count_masses(*shapes_of(size * np.exp([shift]), r), 10 * size, COUNTS) for size in SIZES]
+        for shift, r in zip(SHIFTS, SHAPES, strict=True)
     ]
 )
 
 
-def release(rows, seed=0, sd=0.4, power=1.0):
+def release(rows, seed=0, r=12, power=1.0):
     """The model of a simulated release. Unless `power` is 1, true values defy their exposures."""
     rng = np.random.default_rng(seed)
     exposure = SIZES[np.arange(rows) % 3]
-    true = 8 * (exposure / 8) ** power * np.exp(sd * rng.standard_normal(rows))
-    noisy = NOISE.release(rng, np.floor(true + rng.random(rows)), SCALE)
+    _, b, a = shapes_of(8 * (exposure / 8) ** power, r)
+    noisy = NOISE.release(rng, stats.betanbinom.rvs(r, a, b, random_state=rng).astype(float), SCALE)
     return ArealModel(
         observed=np.where(noisy < THRESHOLD, np.nan, noisy),
         scale=np.full(rows, SCALE),
@@ -96,8 +101,8 @@ def posterior(model, draws=200, seed=0):
         for draw in np.flatnonzero(points == point):
             levels = rng.random((len(sizes), 1)) * cumulative[:, -1:]
             latent[draw] = (cumulative < levels).sum(axis=1)
-    parameters = np.column_stack([SHIFTS[points], SDS[points] ** 2]).reshape(2, draws, 2)
-    mean = SHIFTS[points, None] + np.log(model.exposure)
+    parameters = np.column_stack([SHIFTS[points], 2 / SHAPES[points]]).reshape(2, draws, 2)
+    shapes = shapes_of(np.exp(SHIFTS[points, None]) * model.exposure, SHAPES[points, None])
     return SimpleNamespace(
         parameter_names=("beta[intercept]", "sigma2"),
         parameters=parameters,
@@ -106,8 +111,8 @@ def posterior(model, draws=200, seed=0):
         latent_mean=latent.mean(axis=0),
         latent_sd=latent.std(axis=0),
         latent_diagnostics=diagnose(latent.reshape(2, draws, -1)),
-        cavities=(mean, np.broadcast_to(SDS[points, None] ** 2, mean.shape)),
-        predictive=None,
+        cavities=None,
+        predictive=CountPredictive(shapes, 10 * model.exposure, model.exposure == 0),
         expected=None,
         converged=True,
         stopped=None,

@@ -11,19 +11,27 @@ import noisewise
 from noisewise import InputError
 from noisewise.analysis.checks import leave_one_out, verdicts
 from noisewise.analysis.comparison import compare, describe_comparison
+from noisewise.areal.counts.predictive import CountPredictive
 from noisewise.areal.model.description import ArealModel
 from noisewise.diagnostics import diagnose
 from noisewise.noise import get_mechanism
 
 
-def checked(model, cavities, seed=0):
+def checked(model, draws, seed=0):
     ids = [str(row) for row in range(len(model.observed))]
-    return leave_one_out.check_rows(model, ids, cavities, np.random.default_rng(seed))
+    return leave_one_out.check_rows(model, ids, draws, np.random.default_rng(seed))
 
 
 def plain_model(observed, scale, mechanism, **more):
     rows = len(observed)
     return ArealModel(observed, np.full(rows, scale), mechanism, np.ones((rows, 1)), ("a",), **more)
+
+
+def repeated_laws(mean, r, draws):
+    """Draws that all give each row the same law of counts. A `mean` of 0 is for no exposure."""
+    size = np.where(mean > 0, mean, 1.0)
+    shapes = np.tile(grid_fits.shapes_of(size, r), (draws, 1, 1))
+    return CountPredictive(shapes, 10 * size, mean == 0)
 
 
 def test_scores_and_ranks_are_those_of_refitting_without_each_row():
@@ -33,7 +41,7 @@ def test_scores_and_ranks_are_those_of_refitting_without_each_row():
     without = likelihood.prod(axis=1, keepdims=True) / likelihood
     without /= without.sum(axis=0)
     exact = (without * likelihood).sum(axis=0)
-    found = checked(model, grid_fits.posterior(model, 2000).cavities)
+    found = checked(model, grid_fits.posterior(model, 2000).predictive)
     # The relative error of a mean of 4,000 ratios, and the quadrature's.
     belief = likelihood.prod(axis=1) / likelihood.prod(axis=1).sum()
     error = np.sqrt((belief @ (exact / likelihood) ** 2 - 1) / 4000)
@@ -54,7 +62,8 @@ def test_huge_counts_under_tiny_noise_match_the_normal_closed_form():
     observed = np.round(1e9 * np.exp(sd * rng.standard_normal(30)))
     logs = np.log(observed)
     mean = np.tile(rng.normal(logs.mean(), sd / np.sqrt(30), (4000, 1)), 30)
-    found = checked(plain_model(observed, 1.0, "discrete-gaussian"), (mean, 0 * mean + sd**2))
+    model = plain_model(observed, 1.0, "discrete-gaussian", latent="lognormal")
+    found = checked(model, (mean, 0 * mean + sd**2))
     others = (logs.sum() - logs) / 29
     exact = stats.norm.logpdf(logs, others, sd * np.sqrt(30 / 29)) - logs
     np.testing.assert_allclose(found["score"], exact, atol=4 * 3 / np.sqrt(30 * 4000))
@@ -68,20 +77,27 @@ def test_huge_counts_under_tiny_noise_match_the_normal_closed_form():
         ("discrete-gaussian", 0.4, "count", -np.inf),
         ("discrete-gaussian", 5.6, "count", 12),
         ("random-rounding", 3, "count", 6),
+        ("discrete-gaussian", 0, "count", 5),
         ("laplace", 3, "lognormal", -np.inf),
     ],
 )
 def test_ranks_are_uniform_under_the_model(mechanism, scale, latent, threshold):
     rng = np.random.default_rng(2)
     centre = rng.uniform(-1, 4, 1500)
-    true = np.exp(centre + 0.5 * rng.standard_normal(1500))
-    true = np.floor(true + rng.random(1500)) if latent == "count" else true
-    noisy = get_mechanism(mechanism).release(rng, true, scale)
+    if latent == "count":
+        draws = repeated_laws(np.exp(centre), 8, 10)
+        _, b, a = draws.shapes[0]
+        outlying = np.floor(stats.burr12.rvs(0.5, 6, scale=draws.outlier_scale, random_state=rng))
+        usual = stats.betanbinom.rvs(8, a, b, random_state=rng)
+        true = np.where(rng.random(1500) < 0.005, outlying, usual)
+    else:
+        draws = np.tile(centre, (10, 1)), np.full((10, 1500), 0.25)
+        true = np.exp(centre + 0.5 * rng.standard_normal(1500))
+    noisy = get_mechanism(mechanism).release(rng, true, scale) if scale else true
     withheld = np.where(noisy < threshold, threshold, np.nan)
     observed = np.where(noisy < threshold, np.nan, noisy)
     model = plain_model(observed, scale, mechanism, latent=latent, withheld_below=withheld)
-    mean = np.tile(centre, (10, 1))
-    checks = checked(model, (mean, 0 * mean + 0.25))
+    checks = checked(model, draws)
     assert stats.kstest(checks["pit"], "uniform").pvalue > 0.001
     assert verdicts.predictive_check(checks, rng)["passed"]
 
@@ -93,13 +109,17 @@ def test_scores_of_whole_values_are_probabilities_that_sum_to_one(choices):
     """The lattice's densities alone would sum to 2.7 here, and win every comparison."""
     values = np.arange(-40.0, 45)
     model = plain_model(values, 2.0, "double-geometric", **choices)
-    found = checked(model, (np.zeros((4, len(values))), np.full((4, len(values)), 0.15**2)))
+    lognormal = np.zeros((4, len(values))), np.full((4, len(values)), 0.15**2)
+    found = checked(model, lognormal if choices else repeated_laws(np.ones(len(values)), 90, 4))
     assert np.exp(found["score"]).sum() == pytest.approx(1, abs=0.003)
 
 
-def test_rows_with_no_value_are_left_out_and_no_exposure_is_a_zero():
-    model = plain_model(np.array([np.nan, -2.0, 7]), 2.0, "laplace")
-    found = checked(model, (np.tile([1, -np.inf, 2], (50, 1)), np.ones((50, 3))))
+@pytest.mark.parametrize("latent", ["count", "lognormal"])
+def test_rows_with_no_value_are_left_out_and_no_exposure_is_a_zero(latent):
+    model = plain_model(np.array([np.nan, -2.0, 7]), 2.0, "laplace", latent=latent)
+    lognormal = np.tile([1, -np.inf, 2], (50, 1)), np.ones((50, 3))
+    counts = repeated_laws(np.array([3.0, 0, 7]), 3, 50)
+    found = checked(model, counts if latent == "count" else lognormal)
     assert found["id"].tolist() == ["1", "2"]
     assert found.loc[0, ["expected", "score"]].tolist() == [0, pytest.approx(-1 - np.log(4))]
 

@@ -7,9 +7,9 @@ from scipy import special, stats
 
 from noisewise._jit import kernel
 from noisewise._streams import stream
-from noisewise.areal.chains.chain import Chain, Stores
+from noisewise.areal.chains.chain import Chain
 from noisewise.areal.chains.response import field_response
-from noisewise.areal.chains.store import cavity_store, value_store
+from noisewise.areal.chains.store import Stores, predictive_store, value_store
 from noisewise.areal.model.determinant import log_determinant
 from noisewise.areal.model.graph import smooth_patterns, spatial_graph
 from noisewise.areal.model.problem import prepare
@@ -44,18 +44,18 @@ def test_variance_draws_are_generalised_inverse_gaussian(power, rate, scale):
 
 
 @pytest.mark.parametrize(
-    ("process", "latent", "extras"),
+    ("process", "extras"),
     [
-        *[(p, latent, ()) for p in ("reg", "car", "icar") for latent in ("lognormal", "count")],
-        ("reg", "count", ("state", "kind", "exposure")),
-        ("car", "count", ("county", "rho")),
-        ("car", "lognormal", ("kind", "rho")),
+        *[(process, ()) for process in ("reg", "car", "icar")],
+        ("reg", ("state", "kind", "exposure")),
+        ("car", ("county", "rho")),
+        ("car", ("kind", "rho")),
     ],
 )
-def test_transport_starts_where_the_chain_is_and_has_the_right_gradient(process, latent, extras):
-    model, _, _ = simulate(stream(2, process, latent), process, latent, "gaussian", None, extras)
+def test_transport_starts_where_the_chain_is_and_has_the_right_gradient(process, extras):
+    model = simulate(stream(2, process), process, "lognormal", "gaussian", None, extras)[0]
     prepared = prepare(model)
-    stores = Stores(value_store(prepared, 1, False), cavity_store(AREAS, 1))
+    stores = Stores(value_store(AREAS, 1, False, False), predictive_store(2 * AREAS, 1))
     chain = Chain(prepared, "auto", stream(3), None, stores, 0)
     chain.plan(200, 1)
     while chain.advance():
