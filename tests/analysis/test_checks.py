@@ -130,7 +130,7 @@ def test_rows_with_the_same_covariates_raise_no_false_alarm():
 
 
 def test_a_fault_in_one_class_of_size_is_found_and_logged(caplog):
-    bad = grid_fits.result(grid_fits.release(300, power=0.5), 50)
+    bad = grid_fits.result(grid_fits.release(600, power=0.5), 50)
     check = bad.run["predictive_check"]
     assert not check["overall"]["departures"]
     assert not check["passed"]

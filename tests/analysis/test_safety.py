@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from fit_tables import SCALE, noisy_table
 from hypothesis import given, settings
@@ -72,3 +73,33 @@ def test_noise_that_drowns_the_counts_is_said_to(scale, is_drowned):
     z = get_mechanism("discrete-gaussian").release(np.random.default_rng(2), TABLE["y"], scale)
     result = noisewise.fit(TABLE, z, covariates="w", draws=500, **NOISE | {"scale": scale})
     assert any("largely the prior's" in note for note in result.run["notes"]) == is_drowned
+
+
+def test_an_area_that_emptied_is_believed_and_named(tmp_path):
+    noise = NOISE | {"scale": 5.6}
+    result = noisewise.fit(
+        INPUTS / "emptied.csv", "noisy", id="id", covariates="log(previous)", **noise
+    )
+    emptied = result.predictions.set_index("id").loc["A017"]
+    assert emptied["lower"] == 0
+    assert 3 <= emptied["upper"] <= 10
+    assert "Most unlike their covariates: A017 (released as -5," in " ".join(repr(result).split())
+    result.write(tmp_path)
+    report = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "A017" in report.split("most unlike their covariates")[1].split("</table>")[0]
+
+
+def test_a_total_that_withheld_rows_decide_is_said_to_be_so():
+    table = pd.read_csv(INPUTS / "rare.csv")
+    table["part"] = np.where(table.index < 3, "published", "withheld")
+    options = NOISE | {"scale": 5.6, "covariates": "log(population)", "suppressed_below": 22}
+
+    def warnings(table, **more):
+        notes = noisewise.fit(table, "noisy", draws=100, **options | more).run["notes"]
+        return [note for note in notes if "decide the total" in note]
+
+    [warning] = warnings(table, aggregate="part")
+    assert "the total of all rows" in warning
+    assert "withheld:" in warning
+    assert "--totals" in warning
+    assert not warnings(table[:6])

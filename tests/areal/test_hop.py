@@ -7,7 +7,7 @@ import pytest
 from scipy import sparse, special, stats
 
 from noisewise._streams import stream
-from noisewise.areal.chains import sampling
+from noisewise.areal.chains import lognormal_pool
 from noisewise.areal.chains.chain import Chain
 from noisewise.areal.chains.modes import can_have_modes, find_modes, whole_number_regressions
 from noisewise.areal.chains.sampling import Target, sample_posterior
@@ -87,7 +87,7 @@ class _HoppingChain(Chain):
     ],
 )
 def test_hops_match_a_sum_over_the_lattice(process, sampler, mechanism, observed, monkeypatch):
-    monkeypatch.setattr(sampling, "Chain", _HoppingChain)
+    monkeypatch.setattr(lognormal_pool, "Chain", _HoppingChain)
     model = _small_model(mechanism, observed)
     if process == "iid":
         model = replace(model, process="iid", adjacency=None)
@@ -129,7 +129,7 @@ def test_chains_that_start_in_different_modes_meet_by_hopping(two_modes, monkeyp
     one, other = (_fit(two_modes, 0, threads=threads) for threads in (1, 2))
     assert one.converged
     np.testing.assert_array_equal(one.parameters, other.parameters)
-    monkeypatch.setattr(sampling, "find_modes", lambda *_: None)
+    monkeypatch.setattr(lognormal_pool, "find_modes", lambda *_: None)
     assert _fit(two_modes, 0).parameter_diagnostics.rhat.max() > 1.5
 
 
@@ -140,7 +140,7 @@ def test_only_logs_of_whole_numbers_give_a_second_start(two_modes):
 def test_only_models_on_whole_numbers_look_for_modes(two_modes):
     assert can_have_modes(prepare(two_modes))
     scattered = two_modes.observed + np.linspace(0, 1, two_modes.observed.size)
-    for change in ({"latent": "count"}, {"mechanism": "gaussian"}, {"observed": scattered}):
+    for change in ({"mechanism": "gaussian"}, {"observed": scattered}):
         assert not can_have_modes(prepare(replace(two_modes, **change)))
 
 

@@ -75,6 +75,6 @@ def test_the_national_counts_have_one_mode(shared):
         ("intercept", "x"), beta_sd=None,
     )  # fmt: skip
     for slope in (0.2, 1.0):  # where a size that follows β leaves the chains
-        start = np.array([0, slope, 0, 1 - slope, 0.1, 10, 0.8])
+        start = np.array([0, slope, 0, 1 - slope, 0.1, 10, 0.8, 0.5, 0.4])
         posterior = sample_posterior(model, stream(6), chains=1, draws=100, start=start)
         assert posterior.parameters[0, :, 1].min() > 0.85

@@ -82,24 +82,28 @@ def _note_totals_left_to_withheld_rows(prepared: Prepared, posterior: Posterior)
     parts = {"all rows": np.ones(loose.size, bool)}
     if aggregate is not None and len(aggregate.labels) > 1:
         parts |= {label: aggregate.codes == code for code, label in enumerate(aggregate.labels)}
+    # What a range's lower end vouches for is not the model's guess.
+    least = np.zeros(loose.size)
+    if model.withheld_from is not None:
+        least = np.fmax(model.withheld_from, 0)
     every = max(1, posterior.latent.shape[1] // _DRAWS_FOR_A_SHARE)
     draws, shares = posterior.latent[:, ::every], {}
     for name, rows in parts.items():
         of_withheld = draws[:, :, rows & loose].sum(axis=2)
-        share = of_withheld / np.maximum(
-            of_withheld + posterior.latent_mean[rows & ~loose].sum(), 1
-        )
+        total = of_withheld + posterior.latent_mean[rows & ~loose].sum()
+        share = (of_withheld - least[rows & loose].sum()) / np.maximum(total, 1)
         if (most := np.quantile(share, 0.975)) > _DECISIVE_SHARE:
             shares[name] = most
     if shares:
         helps = not get_mechanism(model.mechanism).bounded
         _log.warning(
-            "withheld rows, and so the model and its priors, decide the total of %s: they may hold "
-            "up to %.0f%% of %s, and no published total bounds them. If most of them are in truth "
-            "empty, the total is lower than the fit says%s",
+            "withheld rows, and so the model and its priors, decide the total of %s: up to %.0f%% "
+            "of %s is their estimate, which no published total bounds. If most of those rows are "
+            "in truth %s, the total is lower than the fit says%s",
             name_some(list(shares)),
             100 * max(shares.values()),
             "it" if len(shares) == 1 else "one",
+            "at the foot of their ranges" if least[loose].any() else "empty",
             "; --totals, with the agency's totals for larger areas, would help" if helps else "",
         )
 

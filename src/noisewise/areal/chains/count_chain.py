@@ -104,13 +104,14 @@ class CountChain(PacedChain):
         prepared, (values, predictive, expected) = self._prepared, self._stores
         trace, scale = self._run(length), prepared.problem.design.outlier_scale
         self.statistics += trace.statistics.sum(axis=0)
-        due = values.due(self.made, length)
-        counts, shapes = trace.counts[due], trace.shapes[due].transpose(1, 0, 2)
         # A row with no measurement tells the parameters nothing, so it is drawn afresh from them.
-        unseen = ~prepared.problem.measured & ~prepared.empty
-        counts[:, unseen] = draw_counts(
+        # That is done before thinning, which would otherwise change the chain's random numbers.
+        unseen, shapes = ~prepared.problem.measured & ~prepared.empty, trace.shapes.swapaxes(0, 1)
+        trace.counts[:, unseen] = draw_counts(
             self._rng, shapes[:, :, unseen].astype(np.float64), scale[unseen]
         )
+        due = values.due(self.made, length)
+        counts, shapes = trace.counts[due], shapes[:, due]
         counts[:, prepared.empty] = 0
         values.extend(self._number, self.made, length, counts)
         if expected:
