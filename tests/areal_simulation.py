@@ -1,7 +1,8 @@
 """Draws from each areal model's prior, written from docs/models.md with dense matrices."""
 
+import count_law
 import numpy as np
-from scipy import sparse
+from scipy import sparse, stats
 
 from noisewise.areal.model.description import (
     ArealModel,
@@ -47,6 +48,8 @@ ADJACENCY = sparse.csr_array(
 
 
 def _draw_variance(prior, rng):
+    if prior.family == "lognormal":
+        return rng.lognormal(np.log(prior.shape), prior.second)
     gamma = rng.gamma(prior.shape) / prior.second
     return gamma if prior.family == "gamma" else 1 / gamma
 
@@ -81,18 +84,17 @@ def _draw_covariate(kind, rng):
     return released, noisy, np.log(true), np.log(np.maximum(released, scale))
 
 
-def _draw_groups(names, kinds, log_size, measured, truth, rng):
-    """Each area's shift and log stretch."""
+def _draw_groups(names, priors, log_size, measured, truth, rng):
+    """What the groups add to each area's log mean, and to its log spread."""
     seen = log_size[measured]
     tilt = np.clip((log_size - seen.mean()) / (seen.std() + 1e-6), -2.5, 2.5)
     sums = np.zeros((3, AREAS))
     for name in names:
         levels = GROUPINGS[name]
-        priors = [("group_variance", 2), ("group_spread", 10), ("group_slope", 10)]
-        for total, (kind, rate) in zip(sums, priors[:kinds], strict=False):
-            variance = truth[f"{kind}[{name}]"] = rng.exponential(1 / rate)
+        for total, (kind, prior) in zip(sums, priors, strict=False):
+            variance = truth[f"{kind}[{name}]"] = prior.rvs(random_state=rng)
             total += np.where(levels < 0, 0, rng.normal(0, variance**0.5, AREAS)[levels])
-    return sums[0] + sums[2] * tilt, sums[1] / np.sqrt(1 + sums[1] ** 2 / 4)
+    return sums[0] + sums[2] * tilt, sums[1]
 
 
 def _withhold(observed, threshold):
@@ -110,14 +112,19 @@ def _draw_totals(values, noise, withholds, rng):
 def simulate(rng, process, latent, mechanism, covariate=None, extras=()):
     """A model whose data come from its own prior, its true parameters by name, and true values.
 
-    `extras` may name groupings, and "exposure", "rho", "withheld" and "totals".
+    `extras` may name groupings, and "exposure", "rho", "withheld" and "totals". With "wide" the
+    noise is wider than the sampler's windows, and with "exact" there is none, but small counts are
+    given only as a range.
     """
     prior = (
         VariancePrior("gamma", 3, 5) if mechanism == "laplace" else VariancePrior("invgamma", 4, 2)
     )
+    if latent == "count" and mechanism == "discrete-gaussian":
+        prior = VariancePrior("lognormal", 0.1, 1.5)
     released, noisy, term, apparent = _draw_covariate(covariate, rng)
     names = ("intercept",) if process == "iid" else ("intercept", "x")
-    exposure = rng.lognormal(0.5, 0.7, AREAS) if "exposure" in extras else None
+    is_wide = "wide" in extras
+    exposure = rng.lognormal(0.5 + 2.5 * is_wide, 0.7, AREAS) if "exposure" in extras else None
     measured = (_AREA != MISSING) | ("totals" in extras)
     log_size = 1 + 1.5 * apparent
 
@@ -135,7 +142,9 @@ def simulate(rng, process, latent, mechanism, covariate=None, extras=()):
         field, nugget = np.sqrt(truth["sigma2"]) * _draw_field(process, rho, rng), 0.0
         if process == "icar" or latent == "count":
             truth["phi2"] = nugget = _draw_variance(prior, rng)
-    if process == "icar":  # the part of the intercept that belongs to the mainland's level
+    if (
+        process == "icar" and latent == "lognormal"
+    ):  # the part of the intercept that belongs to the mainland's level
         share = 1 / AREAS / BETA_SD**2
         level = rng.normal(share * beta[0], np.sqrt((1 - share) / AREAS))
         mean -= level
@@ -146,29 +155,40 @@ def simulate(rng, process, latent, mechanism, covariate=None, extras=()):
         gram = design[measured].T @ design[measured] / measured.sum()
         delta = rng.multivariate_normal(0 * beta, 0.5**2 / len(names) * np.linalg.inv(gram))
         truth |= {f"delta[{name}]": value for name, value in zip(names, delta, strict=True)}
-        truth |= {"tau2": rng.lognormal(np.log(10), 0.25), "kappa": rng.lognormal(np.log(0.8), 0.2)}
         mean = mean + design @ delta / np.sqrt(1 + typical / 100)
-        nugget = nugget + np.log1p(truth["tau2"] / (1 + typical) ** truth["kappa"])
     grouped = [name for name in extras if name in GROUPINGS]
-    kinds = 1 if latent == "lognormal" else 2 + sized
-    shift, stretch = _draw_groups(grouped, kinds, log_size, measured, truth, rng)
+    priors = [*count_law.GROUP_PRIORS.items()][: 2 + sized]
+    if latent == "lognormal":
+        priors = [("group_variance", stats.expon(scale=0.5))]
+    shift, log_spread = _draw_groups(grouped, priors, log_size, measured, truth, rng)
 
-    sd = np.sqrt(nugget * np.exp(stretch))
-    values = np.exp(np.minimum(mean + shift + field + sd * rng.standard_normal(AREAS), 100))
+    mean = mean + shift + field
     if latent == "count":
-        values = np.floor(values + rng.random(AREAS))
+        truth |= (shape := count_law.draw_shape_parameters(rng))
+        size = np.exp(log_size)
+        shapes = count_law.shapes(np.exp(mean), size, nugget, **shape, log_spread=log_spread)
+        values = count_law.draw(rng, *shapes, size)
+    else:
+        values = np.exp(np.minimum(mean + np.sqrt(nugget) * rng.standard_normal(AREAS), 100))
     scale, noise = np.exp(rng.uniform(np.log(0.3), np.log(10), AREAS)), get_mechanism(mechanism)
+    scale *= 20 if is_wide else 1
     if noise.bounded:
         scale = np.ceil(scale) + 1
     observed = noise.release(rng, np.minimum(values, 1e15), scale)
+    if "exact" in extras:
+        observed, scale = values.copy(), 0 * scale
     observed[MISSING] = np.nan
-    observed, below = _withhold(observed, 4 if "withheld" in extras else -np.inf)
+    threshold, least = 4 if "withheld" in extras else -np.inf, None
+    if "exact" in extras:
+        threshold = np.where(observed > 0, 10, -np.inf)
+        least = np.where(observed < threshold, 1, np.nan)
+    observed, below = _withhold(observed, threshold)
     totals = _draw_totals(values, noise, "withheld" in extras, rng) if "totals" in extras else None
     model = ArealModel(
         observed, scale, mechanism, with_intercept(released), names, process, latent, ADJACENCY,
         car_rho=None if "rho" in extras else rho, beta_sd=BETA_SD, variance_prior=prior,
         noisy_covariates=noisy, exposure=exposure, size=log_size, withheld_below=below,
         groupings=tuple(Grouping(name, GROUPINGS[name]) for name in grouped),
-        totals=totals,
+        totals=totals, withheld_from=least,
     )  # fmt: skip
     return model, truth, values

@@ -1,4 +1,4 @@
-"""Posteriors of small models against integration on a grid, with no sampling on that side."""
+"""Posteriors of small lognormal models against integration on a grid."""
 
 import numpy as np
 import pytest
@@ -19,7 +19,7 @@ MU, LOG_VARIANCE = np.linspace(-7, 5, 81), np.linspace(-6, 3, 61)
 LOG_VALUES = np.linspace(-22, 5.5, 4000)
 
 
-def _site_terms(z, latent, mechanism, approximate):
+def _site_terms(z, mechanism, approximate):
     """Log values, and at each the likelihood's weight and the expected true value."""
     noise = get_mechanism(mechanism)
 
@@ -29,10 +29,6 @@ def _site_terms(z, latent, mechanism, approximate):
         return noise.density(error, SCALE)
 
     values = np.exp(LOG_VALUES)
-    if latent == "count":
-        below, fraction = np.floor(values), values % 1
-        down, up = (1 - fraction) * density(z - below), fraction * density(z - below - 1)
-        return LOG_VALUES, down + up, below + up / np.maximum(down + up, 1e-300)
     if noise.discrete and not approximate:
         errors = np.arange(-200, np.ceil(z))
         return np.log(z - errors), density(errors) / (z - errors), z - errors
@@ -45,7 +41,7 @@ def _integrate(model, prior):
     log_posterior = stats.norm.logpdf(mu, 0, BETA_SD) + prior.logpdf(variance) + np.log(variance)
     site_means = []
     for z in model.observed:
-        points, weights, values = _site_terms(z, model.latent, model.mechanism, model.approximate)
+        points, weights, values = _site_terms(z, model.mechanism, model.approximate)
         kernel = np.exp(-0.5 * (points - mu[..., None]) ** 2 / variance[..., None])
         evidence = kernel @ weights + 1e-300
         log_posterior = log_posterior + np.log(evidence / np.sqrt(variance))
@@ -55,25 +51,24 @@ def _integrate(model, prior):
 
 
 @pytest.mark.parametrize(
-    ("latent", "mechanism", "observed", "approximate", "family"),
+    ("mechanism", "observed", "approximate", "family"),
     [
-        ("lognormal", "laplace", FRACTIONAL, False, "gamma"),
-        ("lognormal", "laplace", FRACTIONAL, True, "invgamma"),
-        ("lognormal", "discrete-gaussian", FRACTIONAL, False, "gamma"),
-        ("lognormal", "discrete-gaussian", WHOLE, True, "gamma"),
-        ("lognormal", "double-geometric", WHOLE, False, "invgamma"),
-        ("count", "laplace", FRACTIONAL, False, "gamma"),
-        ("count", "discrete-gaussian", WHOLE, False, "invgamma"),
+        ("laplace", FRACTIONAL, False, "gamma"),
+        ("laplace", FRACTIONAL, True, "invgamma"),
+        ("discrete-gaussian", FRACTIONAL, False, "gamma"),
+        ("discrete-gaussian", WHOLE, True, "gamma"),
+        ("double-geometric", WHOLE, False, "invgamma"),
     ],
 )
-def test_posterior_means(latent, mechanism, observed, approximate, family):
+def test_posterior_means(mechanism, observed, approximate, family):
     model = ArealModel(
-        observed, np.full(6, SCALE), mechanism, np.ones((6, 1)), ("intercept",), "iid", latent,
-        beta_sd=BETA_SD, variance_prior=VariancePrior(family, 6, 5), approximate=approximate,
+        observed, np.full(6, SCALE), mechanism, np.ones((6, 1)), ("intercept",), "iid",
+        "lognormal", beta_sd=BETA_SD, variance_prior=VariancePrior(family, 6, 5),
+        approximate=approximate,
     )  # fmt: skip
     prior = stats.gamma(6, scale=1 / 5) if family == "gamma" else stats.invgamma(6, scale=5)
     expected = _integrate(model, prior)
-    for sampler in ("auto", "direct") if latent == "lognormal" else ("auto",):
+    for sampler in ("auto", "direct"):
         posterior = sample_posterior(model, stream(1, sampler), sampler=sampler, draws=16_000)
         for draws, truth in (
             (posterior.parameters, expected[:2]),

@@ -16,6 +16,7 @@ from noisewise.areal.model.validation import SMALLEST_RELATIVE_SCALE
 
 DATA_SETS = int(os.environ.get("NOISEWISE_CALIBRATION_DATA_SETS", "150"))
 RANKED_DRAWS = 20
+THINNING = {"lognormal": 40, "count": 20}
 TOLERANCE = 4.3  # standard errors; about 900 statistics are checked in all
 WATCHED_AREAS = [0, 7, 20, 22]  # a corner, the missing outcome, one of the pair, the island
 
@@ -47,6 +48,9 @@ CASES = [
     ("auto", "reg", "count", "double-geometric", None, ("totals",)),
     ("auto", "reg", "count", "discrete-gaussian", None, ("totals", "withheld", "county", "kind")),
     ("auto", "icar", "count", "gaussian", None, ("totals", "withheld", "state")),
+    ("auto", "reg", "count", "discrete-gaussian", None, ("wide", "exposure", "withheld")),
+    ("auto", "car", "count", "laplace", None, ("wide", "exposure", "totals")),
+    ("auto", "reg", "count", "gaussian", ("gaussian", False), ("exact", "state")),
     ("auto", "reg", "lognormal", "discrete-gaussian", None, ("state", "county", "exposure")),
     ("direct", "car", "lognormal", "laplace", None, ("rho", "kind")),
 ]
@@ -54,7 +58,7 @@ CASES = [
 
 def _misfit(model, values):
     """A summary that depends on the data, so that a sampler that returns the prior fails."""
-    return np.nansum(np.abs(model.observed - values) / model.scale, axis=-1)
+    return np.nansum(np.abs(model.observed - values) / (model.scale + 1e-9), axis=-1)
 
 
 def _uniform_ranks(draws, truth, rng):
@@ -64,7 +68,7 @@ def _uniform_ranks(draws, truth, rng):
 
 
 def _is_too_large(model):
-    released = model.observed / model.scale
+    released = model.observed / np.where(model.scale > 0, model.scale, 1)
     if model.totals is not None:
         released = np.r_[released, model.totals.observed]
     return (np.abs(released) > 1 / SMALLEST_RELATIVE_SCALE).any()
@@ -77,12 +81,14 @@ def _rank_one_data_set(case, number, distort):
     # The prior's tail can pass the limits on input. Selecting on the data leaves posteriors alone.
     while _is_too_large(model):
         model, truth, values = simulate(rng, *description)
+    thinning = THINNING[model.latent]
     posterior = sample_posterior(
-        distort(model), rng, sampler=sampler, chains=1, warmup=150, draws=40 * RANKED_DRAWS
+        distort(model), rng, sampler=sampler, chains=1, warmup=150, draws=thinning * RANKED_DRAWS
     )
     assert set(posterior.parameter_names) == set(truth)
-    latent = posterior.latent[0, 39::40]
-    draws = np.c_[posterior.parameters[0, 39::40], latent[:, WATCHED_AREAS], _misfit(model, latent)]
+    ranked = np.s_[0, thinning - 1 :: thinning]
+    latent = posterior.latent[ranked]
+    draws = np.c_[posterior.parameters[ranked], latent[:, WATCHED_AREAS], _misfit(model, latent)]
     true_parameters = [truth[name] for name in posterior.parameter_names]
     true_values = np.r_[true_parameters, values[WATCHED_AREAS], _misfit(model, values)]
     # Lattice points are found by different arithmetic here and in the sampler.
@@ -102,6 +108,7 @@ def test_ranks_are_uniform(case):
     assert np.abs(scores).max() < TOLERANCE, scores.round(1)
 
 
-def test_a_wrong_noise_scale_is_caught():
-    scores = _rank_z_scores(CASES[1], lambda model: replace(model, scale=1.3 * model.scale))
+@pytest.mark.parametrize("case", [CASES[1], CASES[9]])
+def test_a_wrong_noise_scale_is_caught(case):
+    scores = _rank_z_scores(case, lambda model: replace(model, scale=1.3 * model.scale))
     assert np.abs(scores).max() > TOLERANCE

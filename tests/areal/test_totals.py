@@ -1,8 +1,12 @@
-"""Withheld values and totals, against exact convolution on a small tree."""
+"""Withheld values and totals, against exact convolution on a small tree.
+
+The six parameters are integrated out over a Sobol' sequence through their prior.
+"""
 
 from dataclasses import replace
-from functools import reduce
+from functools import cache
 
+import count_law
 import numpy as np
 import pytest
 from areal_simulation import AREAS, simulate
@@ -17,7 +21,8 @@ from noisewise.areal.model.description import ArealModel, Totals, VariancePrior
 from noisewise.diagnostics import diagnose
 from noisewise.errors import InputError
 
-COUNTS = np.arange(61)
+COUNTS = np.arange(71)
+SIZE, BETA_SD = 4.0, 1.5
 THRESHOLD, SCALE = 6, 2.5
 # Two counties of three rows and a row of its own. The second county's total is withheld.
 OBSERVED = np.array([9, np.nan, 14, np.nan, np.nan, np.nan, 7])
@@ -35,7 +40,7 @@ def _tree_model(state_total, state_scale):
     )
     return ArealModel(
         OBSERVED, np.full(7, SCALE), "discrete-gaussian", np.ones((7, 1)), ("intercept",), "iid",
-        beta_sd=1.5, variance_prior=PRIOR, totals=totals,
+        beta_sd=BETA_SD, variance_prior=PRIOR, totals=totals, size=np.full(7, np.log(SIZE)),
         withheld_below=np.where(WITHHELD, THRESHOLD, np.nan),
     )  # fmt: skip
 
@@ -48,16 +53,25 @@ def _below():
     return sum(_measured(value, SCALE) for value in range(-40, THRESHOLD))
 
 
-def _rounded_lognormal(mu, sigma):
-    """The chance of each count is the second difference of E(v - k)⁺."""
-    d = (mu - np.log(np.arange(1, COUNTS.size + 1))) / sigma
-    mean = np.exp(mu + sigma**2 / 2)
-    excess = mean * stats.norm.cdf(d + sigma) - (COUNTS + 1) * stats.norm.cdf(d)
-    return np.diff(np.r_[mean + 1, mean, excess], 2).clip(0)
+@cache
+def _prior_points():
+    """Points of equal prior mass, and each one's probabilities of the counts."""
+    priors = [stats.norm(0, BETA_SD), stats.invgamma(6, scale=4), *count_law.SHAPE_PRIORS.values()]
+    uniform = stats.qmc.Sobol(len(priors), seed=0).random(2**13)
+    beta, *others = (prior.ppf(u)[:, None] for prior, u in zip(priors, uniform.T, strict=True))
+    shapes = count_law.shapes(np.exp(beta), SIZE, *others)
+    points = np.hstack([beta, np.log(np.hstack(others[:-1])), others[-1]])
+    return points, count_law.probability(COUNTS, *shapes, SIZE)
+
+
+def _add(*laws):
+    """The law of a sum, as far as the last of `COUNTS`."""
+    spectrum = np.prod([np.fft.rfft(law, 256) for law in laws], axis=0)
+    return np.fft.irfft(spectrum)[:, : COUNTS.size]
 
 
 def _exact_means(state_total, state_scale):
-    """Of β, σ², each count and each count's square."""
+    """Of the parameters, the variances as logs, and of each count and each count's square."""
     likelihoods = [
         _below() if withheld else np.ones(COUNTS.size) if np.isnan(z) else _measured(z, SCALE)
         for z, withheld in zip(OBSERVED, WITHHELD, strict=True)
@@ -65,31 +79,26 @@ def _exact_means(state_total, state_scale):
     likelihoods[6] *= _measured(3, 2.0)
     first, second, state = _measured(22, 1.5), _below(), _measured(state_total, state_scale)
 
-    def add(parts):
-        return reduce(lambda a, b: np.convolve(a, b)[: COUNTS.size], parts)
-
     def mass(rows):
-        return add([add(rows[:3]) * first, add(rows[3:6]) * second, rows[6]]) @ state
+        return _add(_add(*rows[:3]) * first, _add(*rows[3:6]) * second, rows[6]) @ state
 
-    sums = np.zeros(17)
-    for beta in np.linspace(-1.5, 3.5, 21):
-        for variance in np.exp(np.linspace(-2.2, 2, 15)):
-            prior = stats.norm.pdf(beta, 0, 1.5) * variance**-6 * np.exp(-4 / variance)
-            rows = list(_rounded_lognormal(beta, variance**0.5) * np.array(likelihoods))
-            moments = [
-                mass([*rows[:i], rows[i] * COUNTS**power, *rows[i + 1 :]])
-                for power in (1, 2)
-                for i in range(7)
-            ]
-            sums += prior * np.r_[mass(rows) * np.array([1, beta, variance]), moments]
-    return sums[1:] / sums[0]
+    points, prior = _prior_points()
+    rows = [prior * likelihood for likelihood in likelihoods]
+    moments = [
+        mass([*rows[:i], rows[i] * COUNTS**power, *rows[i + 1 :]]).sum()
+        for power in (1, 2)
+        for i in range(7)
+    ]
+    return np.r_[mass(rows) @ points, moments] / mass(rows).sum()
 
 
 @pytest.mark.parametrize(("state_total", "state_scale"), [(33, 0.0), (27, 1.0), (40, 6.0)])
 def test_the_posterior_is_that_of_exact_convolution(state_total, state_scale):
     model = _tree_model(state_total, state_scale)
-    posterior = sample_posterior(model, stream(1, state_total), draws=20_000, threads=1)
-    parts = (posterior.parameters, posterior.latent, posterior.latent**2)
+    posterior = sample_posterior(model, stream(1, state_total), draws=8000, threads=1)
+    parameters = posterior.parameters.copy()
+    parameters[..., 1:-1] = np.log(parameters[..., 1:-1])
+    parts = (parameters, posterior.latent, posterior.latent**2)
     means = np.concatenate([part.mean(axis=(0, 1)) for part in parts])
     errors = np.concatenate([diagnose(part).mcse_mean for part in parts])
     scores = (means - _exact_means(state_total, state_scale)) / errors
@@ -123,7 +132,6 @@ def test_a_row_of_no_exposure_is_zero_and_adds_nothing_to_its_totals():
     posterior = sample_posterior(model, stream(3), chains=1, draws=100)
     assert not posterior.latent[..., 3].any()
     assert (posterior.latent.sum(axis=2) == 33).all()
-    assert np.isneginf(posterior.cavities[0][:, 3]).all()
 
 
 @pytest.mark.parametrize(
