@@ -142,9 +142,8 @@ def simulate(rng, process, latent, mechanism, covariate=None, extras=()):
         field, nugget = np.sqrt(truth["sigma2"]) * _draw_field(process, rho, rng), 0.0
         if process == "icar" or latent == "count":
             truth["phi2"] = nugget = _draw_variance(prior, rng)
-    if (
-        process == "icar" and latent == "lognormal"
-    ):  # the part of the intercept that belongs to the mainland's level
+    if process == "icar" and latent == "lognormal":
+        # This is the part of the intercept that belongs to the mainland's level.
         share = 1 / AREAS / BETA_SD**2
         level = rng.normal(share * beta[0], np.sqrt((1 - share) / AREAS))
         mean -= level

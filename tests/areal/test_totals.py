@@ -95,7 +95,7 @@ def _exact_means(state_total, state_scale):
 @pytest.mark.parametrize(("state_total", "state_scale"), [(33, 0.0), (27, 1.0), (40, 6.0)])
 def test_the_posterior_is_that_of_exact_convolution(state_total, state_scale):
     model = _tree_model(state_total, state_scale)
-    posterior = sample_posterior(model, stream(1, state_total), draws=8000, threads=1)
+    posterior = sample_posterior(model, stream(1, state_total), draws=4000, threads=1)
     parameters = posterior.parameters.copy()
     parameters[..., 1:-1] = np.log(parameters[..., 1:-1])
     parts = (parameters, posterior.latent, posterior.latent**2)

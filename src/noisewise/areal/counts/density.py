@@ -93,7 +93,7 @@ def evaluate(
         work.pools,
         work.sums,
     )
-    scale_effects(design.terms, centring, position, rows)
+    scale_effects(design, centring, position, rows)
     predict(design, position, rows)
     find_shapes(design, position, rows)
     evaluate_entries(

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from noisewise._types import Bools, Floats, Ints
+from noisewise.areal.counts.covariates import NoisyTerms, noisy_terms
 from noisewise.areal.counts.likelihoods import Evidence
 from noisewise.areal.counts.size import suggested_log_counts
 from noisewise.areal.model.description import ArealModel, VariancePrior
@@ -77,16 +78,6 @@ class Terms(NamedTuple):
     diagonal: Floats
     neighbour_starts: Ints
     neighbours: Ints
-
-
-class NoisyTerms(NamedTuple):
-    """One row for each noisy covariate. Its local parameter is the true term less `typical`."""
-
-    released: Floats
-    inverse_scale: Floats
-    typical: Floats
-    power: Ints
-    logged: Ints
 
 
 class Design(NamedTuple):
@@ -185,15 +176,6 @@ def _group_terms(levels: Ints, tilt: Floats | None) -> list[_Term]:
     return terms if tilt is None else [*terms, _Term(index, inside * tilt, MEAN, unit)]
 
 
-def _noisy_terms(regression: Regression) -> NoisyTerms:
-    covariates = regression.covariates
-    typical = regression.columns[covariates.columns] + covariates.centre[:, None]
-    inverse_scale = 1 / covariates.scale
-    return NoisyTerms(
-        covariates.released, inverse_scale, typical, covariates.power, covariates.logged
-    )
-
-
 def _bundle(
     terms: list[_Term],
     parameters: list[int],
@@ -276,7 +258,7 @@ def lay_out(model: ArealModel, evidence: Evidence, measured: Bools, withheld: Bo
         outlier_scale=_OUTLIER_SCALE * np.exp(log_size),
         priors=Priors(*np.array(list(priors.values()), np.float64).T.copy()),
         terms=_bundle(terms, parameters, ranks, rows, field),
-        noisy=_noisy_terms(regression),
+        noisy=noisy_terms(regression),
     )
     names = [*priors, *(["rho"] if model.process == "car" and model.car_rho is None else [])]
     # The field's variance leads the variances, and the tail's two parameters come last.

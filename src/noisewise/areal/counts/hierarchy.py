@@ -13,6 +13,7 @@ import numpy as np
 from noisewise._jit import array_kernel, inlined
 from noisewise._types import Floats
 from noisewise._vectormath import exp, log
+from noisewise.areal.counts.covariates import true_term
 from noisewise.areal.counts.design import (
     KAPPA,
     MEAN,
@@ -65,20 +66,22 @@ def _clip(value: float, low: float, high: float) -> float:
 
 
 @array_kernel
-def scale_effects(terms: Terms, centring: Centring, position: Floats, rows: Rows) -> None:
-    """Fill `rows.scales` and `rows.effects`."""
-    local = position[position.size - rows.effects.size :]
+def scale_effects(design: Design, centring: Centring, position: Floats, rows: Rows) -> None:
+    """Fill `rows.effects`, and `rows.scales` with their derivatives by the local parameters."""
+    terms, local = design.terms, position[position.size - rows.effects.size :]
     for term in range(terms.target.size):
         first, end, parameter = terms.starts[term], terms.starts[term + 1], terms.parameter[term]
         scales, share = rows.scales[first:end], centring.data_share[first:end]
+        effects, own, value = rows.effects[first:end], local[first:end], position[parameter]
         if term < terms.ranks.size:
-            ratio = exp(centring.log_variance[term] - position[parameter])
+            ratio = exp(centring.log_variance[term] - value)
             for j in range(scales.size):
                 scales[j] = 1.0 / math.sqrt(share[j] + (1.0 - share[j]) * ratio)
+                effects[j] = own[j] * scales[j]
         else:
-            scales[:] = position[parameter]
-    for j in range(local.size):
-        rows.effects[j] = local[j] * rows.scales[j]
+            for i in range(scales.size):
+                error, slope, _, _ = true_term(design.noisy, term - terms.ranks.size, i, own[i])
+                effects[i], scales[i] = value * error, value * slope
 
 
 @array_kernel
@@ -251,23 +254,14 @@ def _add_normal_prior(
 
 @array_kernel
 def _add_covariate_noise(design: Design, term: int, position: Floats, force: Floats) -> float:
-    """The likelihood of a noisy covariate's released values, under a flat prior on the true."""
-    terms, noisy, row = design.terms, design.noisy, term - design.terms.ranks.size
-    first = design.priors.linear.size + terms.starts[term]
-    parameter, density = terms.parameter[term], 0.0
+    terms, parameter, total = design.terms, design.terms.parameter[term], 0.0
+    first, covariate = design.priors.linear.size + terms.starts[term], term - terms.ranks.size
     for i in range(design.size.size):
-        value, jacobian = noisy.typical[row, i] + position[first + i], 1.0
-        if noisy.logged[row]:
-            density += value
-            value = jacobian = exp(value)
-        error = (value - noisy.released[row, i]) * noisy.inverse_scale[row, i]
-        slope = error if noisy.power[row] == 2 else np.sign(error)
-        density -= slope * error / noisy.power[row]
-        on_effect = force[first + i]
-        force[parameter] += on_effect * position[first + i]
-        force[first + i] = on_effect * position[parameter] + noisy.logged[row]
-        force[first + i] -= slope * noisy.inverse_scale[row, i] * jacobian
-    return density
+        error, slope, density, pull = true_term(design.noisy, covariate, i, position[first + i])
+        force[parameter] += force[first + i] * error
+        force[first + i] = force[first + i] * position[parameter] * slope + pull
+        total += density
+    return total
 
 
 @array_kernel

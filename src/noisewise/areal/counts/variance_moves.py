@@ -80,7 +80,7 @@ def move_variances(
     local, end = position[position.size - effects.size :], terms.starts[terms.ranks.size]
     for j in range(end):
         local[j] = effects[j]
-    scale_effects(terms, centring, position, rows)
+    scale_effects(design, centring, position, rows)
     for j in range(end):
         effects[j] = local[j]
         local[j] /= rows.scales[j]

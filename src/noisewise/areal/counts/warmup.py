@@ -23,12 +23,11 @@ _PROBES = 3
 
 def _prior_precision(design: Design, state: State) -> sparse.csr_array:
     """That of the local parameters."""
-    terms, noisy, size = design.terms, design.noisy, design.terms.starts[-1]
+    terms, size = design.terms, design.terms.starts[-1]
     normal, lengths = terms.ranks.size, np.diff(terms.starts)
     precision = np.repeat(np.exp(-state.position[terms.parameter[:normal]]), lengths[:normal])
-    slope = np.where(noisy.logged[:, None], np.exp(noisy.typical), 1.0)
-    of_errors = (slope * noisy.inverse_scale) ** 2 + noisy.logged[:, None]
-    diagonal = np.concatenate([terms.diagonal[: precision.size] * precision, of_errors.ravel()])
+    diagonal = np.ones(size)  # as a noisy covariate's are
+    diagonal[: precision.size] = terms.diagonal[: precision.size] * precision
     starts = np.pad(terms.neighbour_starts, (0, size + 1 - terms.neighbour_starts.size), "edge")
     coupling = np.repeat(state.rho[0] * precision[:1], terms.neighbours.size)
     # The small excess keeps an intrinsic field's precision positive definite.
@@ -37,11 +36,11 @@ def _prior_precision(design: Design, state: State) -> sparse.csr_array:
     )
 
 
-def _data_precision(design: Design, state: State, of_rows: Floats) -> sparse.csr_array:
+def _data_precision(design: Design, scales: Floats, of_rows: Floats) -> sparse.csr_array:
     """The likelihood's curvature by the local parameters, from that of the rows."""
     terms, size = design.terms, design.size.size
     is_noisy = np.arange(terms.target.size) >= terms.ranks.size
-    factor = np.where(is_noisy, state.position[terms.parameter], 1.0)[:, None]
+    factor = np.where(is_noisy[:, None], scales[terms.effect], 1.0)
     places = np.broadcast_to(np.arange(size), terms.effect.shape).ravel(), terms.effect.ravel()
 
     def by_effect(values: Floats) -> sparse.csr_array:
@@ -145,22 +144,22 @@ class Tuner:
 
     def _recentre(self, centring: Centring) -> None:
         """Change the centring, and the positions with it, so that the effects stay as they are."""
-        terms, rows = self._prepared.problem.design.terms, self._work.rows
-        end = terms.starts[terms.ranks.size]
+        design, rows = self._prepared.problem.design, self._work.rows
+        end = design.terms.starts[design.terms.ranks.size]
         for position, _, _ in [self._state, *self._noted]:
-            scale_effects(terms, self.tuning.centring, position, rows)
+            scale_effects(design, self.tuning.centring, position, rows)
             effects = rows.effects[:end].copy()
-            scale_effects(terms, centring, position, rows)
+            scale_effects(design, centring, position, rows)
             position[position.size - rows.effects.size :][:end] = effects / rows.scales[:end]
         self.tuning = self.tuning._replace(centring=centring)
 
     def _learn_local_precision(self) -> Factor:
         design = self._prepared.problem.design
         mean = State._make(np.mean(part, axis=0) for part in zip(*self._noted, strict=True))
-        prior, data = (
-            _prior_precision(design, mean),
-            _data_precision(design, mean, self._row_curvatures()),
-        )
+        of_rows = self._row_curvatures()
+        scale_effects(design, self.tuning.centring, mean.position, self._work.rows)
+        prior = _prior_precision(design, mean)
+        data = _data_precision(design, self._work.rows.scales, of_rows)
         # In a heavy tail the likelihood curves the wrong way, but only for a while.
         data = data + sparse.diags_array(np.maximum(-data.diagonal(), 0))
         precision = 0.5 * prior + made_positive_definite(0.5 * prior + data)
