@@ -73,7 +73,11 @@ def test_sums_over_counts_agree_with_brute_force(mechanism, scales, withheld):
         row = one_row(mechanism, value, scale, bool(withheld), value - (withheld or np.inf))
         laws = row, shapes, 10 * np.exp(centre)
         np.testing.assert_allclose(
-            summed_out(*laws), summed_by_brute_force(*laws), atol=0.01, rtol=0.005, err_msg=f"{laws}"
+            summed_out(*laws),
+            summed_by_brute_force(*laws),
+            atol=0.01,
+            rtol=0.005,
+            err_msg=f"{laws}",
         )
 
 
