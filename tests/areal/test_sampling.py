@@ -128,7 +128,6 @@ def test_the_direct_sampler_is_for_the_lognormal_model(model):
         sample_posterior(model, stream(11), sampler="direct")
 
 
-@pytest.mark.xfail(strict=True, reason="the level's prior leaves the coverage at 0.91")
 def test_counts_that_noise_only_bounds_are_not_said_to_be_none():
     rng, areas = stream(12), 2000
     true = rng.poisson(rng.lognormal(0.5, 1, areas))
