@@ -1,7 +1,7 @@
 """Real counts of detailed groups, and their fits under the Detailed DHC-A's rules.
 
-This is for `rates.py`, `regression.py` and `derive.py`. The counts are those of Census 2000, and
-the noise is simulated.
+This is for the other benchmarks. The counts are those of Census 2000, or for tribes the estimates
+of the 2016-2020 ACS, and the noise is simulated.
 """
 
 import argparse
@@ -19,7 +19,19 @@ from noisewise.releases import ddhca
 GROUP = "1706"  # Any detailed group has the same rules.
 THRESHOLD = 22
 FILES = {"counties": "counties2000_detailed.csv", "tracts": "tracts2000_california_asian.csv"}
+TRIBES_FILE = "counties_acs2020_tribes.csv"
 MAJOR_GROUPS = {"samoan": "nhpi", "native_hawaiian": "nhpi", "mexican": "hispanic"}
+MAJOR_GROUPS |= {"cuban": "hispanic", "cherokee": "aian", "sioux": "aian"}
+# The count model and its priors were developed on the first list alone.
+DEVELOPED_ON = [
+    *(f"counties:{g}" for g in ("japanese", "vietnamese", "native_hawaiian", "samoan", "mexican")),
+    "counties:cherokee",
+    *(f"tracts:{group}" for group in ("filipino", "hmong", "laotian", "malaysian", "vietnamese")),
+]
+SET_ASIDE = [
+    *(f"counties:{group}" for group in ("asian_indian", "cuban", "sioux")),
+    *(f"tracts:{group}" for group in ("bangladeshi", "japanese", "thai")),
+]
 
 
 def read_arguments(description: str, cases: list[str], repeats: int) -> argparse.Namespace:
@@ -35,8 +47,10 @@ def read_arguments(description: str, cases: list[str], repeats: int) -> argparse
 def read_case(folder: Path, case: str) -> pd.DataFrame:
     """For a case such as "counties:samoan": geoid, truth, its major group, and any population."""
     geography, group = case.split(":")
-    table = pd.read_csv(folder / FILES[geography], dtype={"geoid": str})
-    columns = {"truth": table[group], "major": table[MAJOR_GROUPS.get(group, "asian")]}
+    major = MAJOR_GROUPS.get(group, "asian")
+    file = TRIBES_FILE if major == "aian" else FILES[geography]
+    table = pd.read_csv(folder / file, dtype={"geoid": str})
+    columns = {"truth": table[group], "major": table[major]}
     return table.filter(["geoid", "total"]).assign(**columns)
 
 

@@ -6,15 +6,15 @@ from scipy import special, stats
 OUTLIER_SHARE = 0.005
 # Each parameter's prior, as a distribution of the parameter as it is reported.
 SHAPE_PRIORS = {
-    "tau2": stats.lognorm(1.3, scale=np.exp(0.5)),
-    "kappa": stats.invgamma(1 / 0.4**2, scale=np.exp(-0.4) / 0.4**2),
-    "tail": stats.lognorm(1.6, scale=np.exp(-0.7)),
-    "tail_slope": stats.norm(0.4, 0.6),
+    "tau2": stats.gamma(0.7, scale=5),
+    "kappa": stats.invgamma(3, scale=2),
+    "tail": stats.lognorm(2.0, scale=0.15),
+    "tail_slope": stats.norm(0.4, 0.8),
 }
 GROUP_PRIORS = {
-    "group_variance": stats.lognorm(1.8, scale=np.exp(-2.0)),
-    "group_spread": stats.lognorm(1.0, scale=np.exp(-1.5)),
-    "group_slope": stats.lognorm(1.3, scale=np.exp(-3.5)),
+    "group_variance": stats.lognorm(1.8, scale=0.22),
+    "group_spread": stats.lognorm(1.0, scale=0.22),
+    "group_slope": stats.lognorm(1.3, scale=0.03),
 }
 
 

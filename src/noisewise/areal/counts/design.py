@@ -1,7 +1,7 @@
 """The parameters of the count model, their priors, and how they reach each row.
 
 The sampler's *position* is one vector. It starts with the global parameters: the coefficients β
-and δ, φ², those of `SHAPE_PRIORS`, and the log variance of each random term. The local ones follow,
+and δ, the five of the shape, and the log variance of each random term. The local ones follow,
 term by term: the field, each grouping's three kinds of effect, and the noisy covariates' errors.
 """
 
@@ -26,20 +26,21 @@ from noisewise.areal.model.scaling import orthogonalise
 # bounds small counts from above, and a prior with much of its mass far below one person would then
 # answer "none", with confidence.
 LEVEL_PRIOR = (4.0, 3.0)
-# Normal priors, as (mean, SD), from the spread of real groups: see benchmarks/shape_priors.py.
-# All but `tail_slope` are on the log scale. φ² comes before them, with the model's variance prior.
+# These have the spread that real groups show: see benchmarks/shape_priors.py. Where sizes hardly
+# vary, or κ is near 0, τ² does what φ² does. Light tails on those two sides leave that work to φ²,
+# where the posterior would otherwise have two modes.
 SHAPE_PRIORS = {
-    "tau2": (0.5, 1.3),
-    "kappa": (-0.4, 0.4),
-    "tail": (-0.7, 1.6),
-    "tail_slope": (0.4, 0.6),
+    "tau2": VariancePrior("gamma", 0.7, 0.2),
+    "kappa": VariancePrior("invgamma", 3.0, 2.0),
+    "tail": VariancePrior("lognormal", 0.15, 2.0),
 }
+TAIL_SLOPE_PRIOR = (0.4, 0.8)  # the mean and SD of a normal
 PHI2, TAU2, KAPPA, TAIL, TAIL_SLOPE = range(5)
 TAIL_PIVOT = math.log(10)  # the log(1 + size) at which `tail` applies as it stands
 GROUP_PRIORS = {
-    "group_variance": (-2.0, 1.8),
-    "group_spread": (-1.5, 1.0),
-    "group_slope": (-3.5, 1.3),
+    "group_variance": VariancePrior("lognormal", 0.22, 1.8),
+    "group_spread": VariancePrior("lognormal", 0.22, 1.0),
+    "group_slope": VariancePrior("lognormal", 0.03, 1.3),
 }
 _DEPARTURE_RMS = 0.5  # of x'δ over the areas, a priori
 _SMALL_COUNT = 100.0
@@ -153,12 +154,7 @@ def _normal(mean: float, sd: float) -> tuple[float, ...]:
     return mean / sd**2, sd**-2, 0, 0
 
 
-def _inverse_gamma(mode: float, sd: float) -> tuple[float, ...]:
-    """The one with this mode and curvature on the log scale. It keeps κ from 0, where τ² is φ²."""
-    return -(sd**-2), 0, 0, math.exp(mode) / sd**2
-
-
-def _on_log_variance(prior: VariancePrior) -> tuple[float, ...]:
+def _on_log_scale(prior: VariancePrior) -> tuple[float, ...]:
     if prior.family == "lognormal":
         return _normal(math.log(prior.shape), prior.second)
     if prior.family == "gamma":
@@ -229,10 +225,10 @@ def lay_out(model: ArealModel, evidence: Evidence, measured: Bools, withheld: Bo
         tilt = np.clip((log_size - seen.mean()) / (seen.std() + 1e-6), -_MOST_TILT, _MOST_TILT)
 
     coefficients, spatial = len(priors), model.process in ("car", "icar")
-    shape = {name: _normal(*prior) for name, prior in SHAPE_PRIORS.items()}
-    shape["kappa"] = _inverse_gamma(*SHAPE_PRIORS["kappa"])
-    on_variance = _on_log_variance(model.variance_prior or DEFAULT_VARIANCE_PRIORS["count"])
-    priors |= {"phi2" if spatial else "sigma2": on_variance, **shape}
+    on_variance = _on_log_scale(model.variance_prior or DEFAULT_VARIANCE_PRIORS["count"])
+    priors["phi2" if spatial else "sigma2"] = on_variance
+    priors |= {name: _on_log_scale(prior) for name, prior in SHAPE_PRIORS.items()}
+    priors["tail_slope"], first_variance = _normal(*TAIL_SLOPE_PRIOR), len(priors) + 1
     terms, ranks, field, intrinsic = [], [], sparse.csr_array((0, 0)), np.zeros(0)
     if spatial:
         rho = 1.0 if model.process == "icar" else 0.0
@@ -244,9 +240,8 @@ def lay_out(model: ArealModel, evidence: Evidence, measured: Bools, withheld: Bo
     for grouping in model.groupings:
         for term, kind in zip(_group_terms(grouping.levels, tilt), GROUP_PRIORS, strict=False):
             terms.append(term)
-            priors[f"{kind}[{grouping.name}]"] = _normal(*GROUP_PRIORS[kind])
+            priors[f"{kind}[{grouping.name}]"] = _on_log_scale(GROUP_PRIORS[kind])
             ranks.append(term.diagonal.size)
-    first_variance = coefficients + 1 + len(SHAPE_PRIORS)
     parameters = [*range(first_variance, len(priors)), *regression.covariates.columns]
     error = _Term(np.arange(rows), np.ones(rows), MEAN, np.zeros(rows))
     terms += [error] * len(model.noisy_covariates)

@@ -16,7 +16,9 @@ from noisewise.areal.counts.variance_moves import move_variances
 
 _MOST_FORCE = 8.0  # in standard units, which keeps a chain that starts far out from overshooting
 MOST_STEPS = 24
-_LARGEST_STEP = 1.0
+_LARGEST_STEP = 0.8
+# A few trajectories take far smaller steps, which free a chain from a steep part of the posterior.
+_CAUTIOUS_SHARE, _MOST_CAUTION = 0.15, 0.25
 
 # The columns of `Trace.statistics`.
 ACCEPTANCE, STEPS, COUNTS_CHANGED = range(3)
@@ -162,13 +164,17 @@ def iterate(
     """Make `length` iterations."""
     globals_ = len(tuning.metric.root)
     for row in range(length):
+        is_cautious = rng.random() < _CAUTIOUS_SHARE
         step = tuning.step[0] * (0.7 + 0.5 * rng.random())
         # A fixed length would swing some directions to their mirror image, and never out or in.
         duration = tuning.duration * (0.4 + 1.2 * rng.random())
         steps = min(max(int(duration / step + rng.random()), 1), MOST_STEPS)
+        if is_cautious:
+            step *= 0.5 * _MOST_CAUTION ** rng.random()
         acceptance = hamiltonian_move(rng, problem, tuning, steps, step, state, work, path)
-        growth = math.exp(adaptation.gain * (acceptance - adaptation.acceptance))
-        tuning.step[0] = min(tuning.step[0] * growth, _LARGEST_STEP)
+        if not is_cautious:
+            growth = math.exp(adaptation.gain * (acceptance - adaptation.acceptance))
+            tuning.step[0] = min(tuning.step[0] * growth, _LARGEST_STEP)
         changed = move_counts(rng, problem, tuning.proposals, work, scratch, state.counts)
         rho = move_variances(rng, problem, tuning.centring, state.rho[0], state.position, work.rows)
         state.rho[0] = rho

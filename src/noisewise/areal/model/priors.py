@@ -11,7 +11,7 @@ from noisewise.areal.model.structures import ABSENT, Parameters
 
 DEFAULT_VARIANCE_PRIORS = {
     "lognormal": VariancePrior("gamma", 10.0, 10.0),  # Irimata et al., Section 3
-    "count": VariancePrior("lognormal", 0.1, 1.5),
+    "count": VariancePrior("lognormal", 0.15, 1.6),
 }
 # Without `beta_sd`: the prior SDs of the log value at the covariates' centre, and of the change
 # that each covariate makes to it over its own spread.
