@@ -50,7 +50,7 @@ test-lowest:
 calibrate: $(VENV)/installed-dev
 	NOISEWISE_CALIBRATION_DATA_SETS=$(DATA_SETS) OMP_NUM_THREADS=1 \
 		$(BIN)/python -m pytest --numprocesses auto tests/areal/test_calibration.py
-	NOISEWISE_TEST_EMPTY_CACHE=1 $(BIN)/python -m pytest tests/test_jit.py
+	NOISEWISE_TEST_EMPTY_CACHE=1 $(BIN)/python -m pytest tests/engine/test_jit.py
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

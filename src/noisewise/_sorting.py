@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from noisewise._jit import kernel
+from noisewise._engine.jit import kernel
 from noisewise._types import Floats, Ints
 
 _DIGIT_BITS = 11

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from noisewise._jit import vector_kernel
+from noisewise._engine.jit import vector_kernel
 from noisewise._sorting import argsort_rows
 from noisewise._types import Floats, Ints
 from noisewise.errors import InputError

@@ -5,7 +5,7 @@ import pytest
 from areal_simulation import ADJACENCY, AREAS, MAINLAND, grid_adjacency, simulate
 from scipy import special, stats
 
-from noisewise._jit import kernel
+from noisewise._engine.jit import kernel
 from noisewise._streams import stream
 from noisewise.areal.chains.chain import Chain
 from noisewise.areal.chains.response import field_response

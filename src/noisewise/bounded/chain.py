@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from noisewise._jit import inner_kernel, kernel
+from noisewise._engine.jit import inner_kernel, kernel
 from noisewise._types import Floats
 from noisewise.bounded.conditionals import gibbs_sweep
 from noisewise.bounded.density import keep, starting_state, tuning_gain

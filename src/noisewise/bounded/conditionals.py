@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from noisewise._jit import inlined, inner_kernel
+from noisewise._engine.jit import inlined, inner_kernel
 from noisewise.bounded.density import State, largest_sigma2, largest_variance, sum_of_squares
 from noisewise.bounded.model import Problem
 from noisewise.bounded.truncated import draw_gamma_mixture, draw_mixing_variance, draw_normal

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisewise._jit import inlined
+from noisewise._engine.jit import inlined
 from noisewise._types import Floats
 from noisewise.bounded.model import Problem
 

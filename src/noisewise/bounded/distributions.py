@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import xlogy
 
-from noisewise._jit import kernel
+from noisewise._engine.jit import kernel
 from noisewise._types import Floats
 from noisewise.bounded.incomplete_gamma import log_gamma_integral
 from noisewise.bounded.truncated import draw_gamma_mixture, draw_normal, draw_steep_gamma

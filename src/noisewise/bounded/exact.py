@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from noisewise._jit import inner_kernel, kernel
+from noisewise._engine.jit import inner_kernel, kernel
+from noisewise._engine.vectormath import log, new_key, normal, uniform
 from noisewise._types import Floats
-from noisewise._vectormath import log, new_key, normal, uniform
 from noisewise.bounded.density import State, is_feasible, keep
 from noisewise.bounded.model import Problem
 from noisewise.bounded.proposals import Backwards, backwards_proposal, laplace_quantile

@@ -5,7 +5,7 @@ SciPy's regularised functions underflow there, and have no negative rate.
 
 import math
 
-from noisewise._jit import kernel
+from noisewise._engine.jit import kernel
 
 _ROUNDING = 1e-16
 _MANY_TERMS = 1e8

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisewise._jit import inlined, inner_kernel
-from noisewise._vectormath import log
+from noisewise._engine.jit import inlined, inner_kernel
+from noisewise._engine.vectormath import log
 from noisewise.bounded.density import (
     State,
     accepts,

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from noisewise._jit import inlined, inner_kernel, kernel
+from noisewise._engine.jit import inlined, inner_kernel, kernel
+from noisewise._engine.vectormath import new_key, normal
 from noisewise._types import Floats
-from noisewise._vectormath import new_key, normal
 from noisewise.bounded.conditionals import update_parameters
 from noisewise.bounded.density import (
     State,

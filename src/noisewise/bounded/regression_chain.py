@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisewise._jit import inlined, inner_kernel, kernel
+from noisewise._engine.jit import inlined, inner_kernel, kernel
 from noisewise._types import Floats
 from noisewise.bounded.regression_model import (
     LARGEST_SIGMA2,

@@ -9,7 +9,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from noisewise._jit import inlined, kernel
+from noisewise._engine.jit import inlined, kernel
 from noisewise._types import Floats
 from noisewise.bounded._checks import (
     LARGEST_SAMPLE,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noisewise._jit import inlined, vector_kernel
+from noisewise._engine.jit import inlined, vector_kernel
 from noisewise._types import Floats
 from noisewise.errors import InputError
 

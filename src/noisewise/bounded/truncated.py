@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisewise._jit import inlined, inner_kernel
+from noisewise._engine.jit import inlined, inner_kernel
 
 
 @inlined

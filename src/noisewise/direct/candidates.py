@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from noisewise._jit import inlined, inner_kernel
+from noisewise._engine.jit import inlined, inner_kernel
+from noisewise._engine.vectormath import exp, log, rough_exp, uniform
 from noisewise._types import Floats
-from noisewise._vectormath import exp, log, rough_exp, uniform
 from noisewise.direct import lanes as at
 from noisewise.direct.lanes import whole_vectors
 from noisewise.direct.stacks import cover_shape, log_base

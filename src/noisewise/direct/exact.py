@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from noisewise._jit import inlined, inner_kernel
+from noisewise._engine.jit import inlined, inner_kernel
 from noisewise._types import Floats
 from noisewise.direct.slabs import BOTTOM, HEIGHT, TOP, TOP_DEPTH, cover, propose
 from noisewise.direct.tangents import draw_by_tangents

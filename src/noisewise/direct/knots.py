@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from noisewise._jit import inlined, kernel
+from noisewise._engine.jit import inlined, kernel
 from noisewise._types import Floats
 from noisewise.direct.levels import falling_range, log_probability
 from noisewise.direct.slabs import COLUMNS, cover, propose

@@ -6,7 +6,7 @@ the array's width: knowing it, LLVM can see that rows do not overlap, and vector
 
 import numpy as np
 
-from noisewise._jit import inlined
+from noisewise._engine.jit import inlined
 
 LANES = 768  # Sites drawn together: few enough to stay in the processor's cache.
 WIDTH = LANES + 8  # Rows a power of two apart would compete for the same cache lines.

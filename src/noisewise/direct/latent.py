@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from noisewise._jit import inlined, kernel
+from noisewise._engine.jit import inlined, kernel
 from noisewise._types import Floats
 from noisewise.direct.exact import draw_exact
 from noisewise.direct.slabs import COLUMNS

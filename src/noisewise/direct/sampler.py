@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noisewise._jit import kernel
+from noisewise._engine.jit import kernel
 from noisewise._types import Floats, Ints
 from noisewise.direct.knots import PLACEMENTS, draw_given_levels, place_knots
 from noisewise.direct.latent import draw_counting_rejections, new_workspace

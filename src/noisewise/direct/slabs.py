@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from noisewise._jit import inlined, inner_kernel
+from noisewise._engine.jit import inlined, inner_kernel
 from noisewise._types import Floats
 from noisewise.direct.target import Target, lattice_shift, unshifted_range, unshifted_z
 from noisewise.noise.codes import has_gaussian_tails, is_integer_valued, log_kernel

@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from noisewise._jit import inlined, inner_kernel, kernel
+from noisewise._engine.jit import inlined, inner_kernel, kernel
+from noisewise._engine.vectormath import new_key
 from noisewise._types import Floats
-from noisewise._vectormath import new_key
 from noisewise.direct import lanes as at
 from noisewise.direct.candidates import choose_slabs, collect, try_candidates
 from noisewise.direct.exact import draw_exact

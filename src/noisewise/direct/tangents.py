@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from noisewise._jit import inlined, inner_kernel
+from noisewise._engine.jit import inlined, inner_kernel
 from noisewise._types import Floats
 from noisewise.direct.target import (
     LOG_NORMAL,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisewise._jit import inlined
+from noisewise._engine.jit import inlined
 from noisewise.noise.codes import is_integer_valued
 
 # A lognormal density is a LOG_NORMAL weight, normal in log y, with centre μ - σ².

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from noisewise._jit import inlined, kernel
+from noisewise._engine.jit import inlined, kernel
 from noisewise._types import Floats
 from noisewise.multiplied._sites import (
     FIRST_LOW,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisewise._jit import inlined, kernel
+from noisewise._engine.jit import inlined, kernel
 from noisewise.multiplied._sites import MAY_BE_ORIGINAL, SIGN, WORKING_VALUE, Known, Sites
 from noisewise.multiplied._windows import (
     NEGLIGIBLE_DROP,

@@ -8,7 +8,7 @@ windows, so neither depends on how narrow the density is or how far out its rang
 import math
 from typing import NamedTuple
 
-from noisewise._jit import inlined, kernel
+from noisewise._engine.jit import inlined, kernel
 from noisewise._types import Floats
 from noisewise.multiplied._sites import (
     FIRST_HIGH,

@@ -1,6 +1,6 @@
 """The integers by which compiled code tells the mechanisms apart."""
 
-from noisewise._jit import inlined
+from noisewise._engine.jit import inlined
 
 LAPLACE, GAUSSIAN, DISCRETE_GAUSSIAN, DOUBLE_GEOMETRIC = range(4)
 

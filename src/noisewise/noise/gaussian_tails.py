@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from noisewise._jit import kernel
+from noisewise._engine.jit import kernel
 from noisewise._types import Floats
 
 # B(2p)/(2p)!, the Euler-Maclaurin coefficients.

@@ -1,4 +1,4 @@
-from noisewise._jit import kernel
+from noisewise._engine.jit import kernel
 
 
 @kernel

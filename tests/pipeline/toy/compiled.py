@@ -1,4 +1,4 @@
-from noisewise._jit import kernel
+from noisewise._engine.jit import kernel
 from noisewise.studies.toy.callee import offset
 from noisewise.studies.toy.drawing import draw
 

@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import optimize, special
 
-from noisewise._jit import inlined, kernel
+from noisewise._engine.jit import inlined, kernel
 from noisewise._types import Floats, Ints
 
 # The priors of a, about the log of the crude rate, and of b are normal. That of the CV is Rayleigh,

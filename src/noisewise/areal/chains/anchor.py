@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from noisewise._engine.records import Program
+from noisewise._engine.steps import Machine
 from noisewise._types import Floats
 from noisewise.areal.model.process import moments
 from noisewise.areal.model.structures import Problem
 from noisewise.areal.moves.carry import Carry
 from noisewise.areal.moves.state import State, Surrogate
-from noisewise.areal.steps.programs import Machine
-from noisewise.areal.steps.records import Program
 
 _KNOWN = 1e30  # the curvature that stands for a site held fixed
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from noisewise._engine.steps import Machine
 from noisewise._types import Floats
 from noisewise.areal.chains.adaptation import Adaptation, warmup_windows
 from noisewise.areal.chains.anchor import Probe
@@ -15,7 +16,6 @@ from noisewise.areal.chains.store import Stores
 from noisewise.areal.chains.tuning import initial_tuning
 from noisewise.areal.model.problem import Prepared
 from noisewise.areal.moves.hop import Mode
-from noisewise.areal.steps.programs import Machine
 
 # Compiled code cannot be interrupted, so it runs in pieces of about this many site updates.
 _PIECE = 100_000

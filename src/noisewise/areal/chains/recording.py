@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisewise._jit import inlined
+from noisewise._engine.jit import inlined
+from noisewise._engine.records import FloatRows
+from noisewise._engine.steps import Step
+from noisewise._engine.vectormath import new_key, uniform
 from noisewise._types import Floats, Ints
-from noisewise._vectormath import new_key, uniform
 from noisewise.areal.model.likelihood import capped_exp, lattice_point
 from noisewise.areal.model.linear import add_multiple, copy, intrinsic_level, span
 from noisewise.areal.model.structures import COUNT, LATTICE, Problem
 from noisewise.areal.moves.state import ROW, WINDOW_ROW, State
-from noisewise.areal.steps.programs import Step
-from noisewise.areal.steps.records import FloatRows
 
 WAIT, STRIDE, FILLED = range(3)
 

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisewise._jit import inner_kernel
+from noisewise._engine.jit import inner_kernel
+from noisewise._engine.steps import Machine, Step
 from noisewise._types import Floats
 from noisewise.areal.model.linear import add_multiple, apply_precision, copy, dot
 from noisewise.areal.model.structures import Graph
-from noisewise.areal.steps.programs import Machine, Step
 
 # The answer only shapes a move, so a rough one costs speed and never correctness.
 _MOST_STEPS = 200

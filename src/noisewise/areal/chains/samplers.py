@@ -1,5 +1,6 @@
 """Each sampler, as a short list of moves."""
 
+from noisewise._engine.records import Program
 from noisewise.areal.chains.pool import Sampler
 from noisewise.areal.chains.recording import (
     Trace,
@@ -28,7 +29,6 @@ from noisewise.areal.moves.roam import with_roaming
 from noisewise.areal.moves.state import State
 from noisewise.areal.moves.variances import draw_field_variance
 from noisewise.areal.moves.waves import wave_move
-from noisewise.areal.steps.records import Program
 
 
 def opening(sampler: Sampler, state: State, prepared: Prepared) -> Program:

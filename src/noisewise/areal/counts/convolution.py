@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisewise._jit import array_kernel, inlined
-from noisewise._simd import (
+from noisewise._engine.jit import array_kernel, inlined
+from noisewise._engine.simd import (
     LANES,
     aligned_zeros,
     filled,
@@ -21,8 +21,8 @@ from noisewise._simd import (
     total_of,
     where_above,
 )
+from noisewise._engine.vectormath import log
 from noisewise._types import Ints, Singles
-from noisewise._vectormath import log
 
 _TRIMMED = 1e-7  # Probabilities below this are taken as zero.
 _STRETCH = 2 * LANES  # Laws are written in stretches of this length, with one of zeros after each.

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisewise._jit import array_kernel, inlined
+from noisewise._engine.jit import array_kernel, inlined
 from noisewise._types import Bools, Floats, Ints
 from noisewise.areal.counts.density import Workspace
 from noisewise.areal.counts.distribution import (

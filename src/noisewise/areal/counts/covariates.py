@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisewise._jit import inlined
+from noisewise._engine.jit import inlined
 from noisewise._types import Floats, Ints
 from noisewise.areal.model.regression import Regression
 

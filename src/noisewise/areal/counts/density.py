@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisewise._jit import array_kernel
+from noisewise._engine.jit import array_kernel
 from noisewise._types import Floats
 from noisewise.areal.counts.hierarchy import (
     Centring,

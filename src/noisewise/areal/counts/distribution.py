@@ -12,9 +12,9 @@ import math
 
 import numpy as np
 
-from noisewise._jit import array_kernel, inlined
+from noisewise._engine.jit import array_kernel, inlined
+from noisewise._engine.vectormath import exp, log
 from noisewise._types import Floats
-from noisewise._vectormath import exp, log
 
 OUTLIER_SHARE = 0.005
 _OUTLIER_POWER = 6

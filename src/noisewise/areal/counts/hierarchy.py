@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisewise._jit import array_kernel, inlined
+from noisewise._engine.jit import array_kernel, inlined
+from noisewise._engine.vectormath import exp, log
 from noisewise._types import Floats
-from noisewise._vectormath import exp, log
 from noisewise.areal.counts.covariates import true_term
 from noisewise.areal.counts.design import (
     KAPPA,

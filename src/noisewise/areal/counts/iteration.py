@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisewise._jit import array_kernel
+from noisewise._engine.jit import array_kernel
 from noisewise._types import Floats, Singles
 from noisewise.areal.counts.count_moves import Proposals, Scratch, move_counts
 from noisewise.areal.counts.density import Workspace, choose_pools, draw_pooled_counts, evaluate

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisewise._jit import array_kernel, inlined
+from noisewise._engine.jit import array_kernel, inlined
 from noisewise._types import Bools, Floats, Ints
 from noisewise.errors import InputError
 from noisewise.noise import Mechanism

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from noisewise._jit import array_kernel
+from noisewise._engine.jit import array_kernel
 from noisewise._types import Floats, Ints
 
 _MOST_REPAIRS = 8

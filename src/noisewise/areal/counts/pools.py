@@ -15,10 +15,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisewise._jit import array_kernel, inlined
-from noisewise._simd import LANES, aligned_zeros
+from noisewise._engine.jit import array_kernel, inlined
+from noisewise._engine.simd import LANES, aligned_zeros
+from noisewise._engine.vectormath import exp, log
 from noisewise._types import Bools, Floats, Ints, Singles
-from noisewise._vectormath import exp, log
 from noisewise.areal.counts.distribution import outlier_probability, probability_parts
 from noisewise.areal.counts.likelihoods import (
     Evidence,

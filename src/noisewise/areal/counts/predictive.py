@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noisewise._jit import array_kernel
+from noisewise._engine.jit import array_kernel
 from noisewise._types import Bools, Floats, Ints, Singles
 from noisewise.areal.counts.distribution import (
     constant_terms,

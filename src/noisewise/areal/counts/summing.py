@@ -8,10 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisewise._jit import array_kernel, inlined
-from noisewise._simd import LANES, Vector, aligned_zeros, filled, load, store, total_of, where_above
+from noisewise._engine.jit import array_kernel, inlined
+from noisewise._engine.simd import (
+    LANES,
+    Vector,
+    aligned_zeros,
+    filled,
+    load,
+    store,
+    total_of,
+    where_above,
+)
+from noisewise._engine.vectormath import log
 from noisewise._types import Floats, Ints, Singles
-from noisewise._vectormath import log
 from noisewise.areal.counts.distribution import (
     constant_terms,
     count_terms,

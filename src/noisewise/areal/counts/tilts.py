@@ -7,7 +7,7 @@ mean, and the square carries what S says of the variance.
 
 import math
 
-from noisewise._jit import array_kernel
+from noisewise._engine.jit import array_kernel
 from noisewise._types import Floats
 from noisewise.areal.counts.summing import Sums, store_moments
 from noisewise.areal.counts.totals import Totals

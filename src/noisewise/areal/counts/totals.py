@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisewise._jit import array_kernel, inlined
-from noisewise._simd import LANES
+from noisewise._engine.jit import array_kernel, inlined
+from noisewise._engine.simd import LANES
+from noisewise._engine.vectormath import exp
 from noisewise._types import Bools, Floats, Ints, Singles
-from noisewise._vectormath import exp
 from noisewise.areal.counts.convolution import (
     Nodes,
     add_pairs,

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from noisewise._jit import array_kernel, inlined
+from noisewise._engine.jit import array_kernel, inlined
 from noisewise._types import Floats
 from noisewise.areal.counts.design import Design
 from noisewise.areal.counts.hierarchy import (

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import sparse
 
-from noisewise._jit import inner_kernel
+from noisewise._engine.jit import inner_kernel
 from noisewise._types import Floats
 from noisewise.areal.model.graph import links
 from noisewise.areal.model.priors import ODDS_CENTRE, ODDS_REACH

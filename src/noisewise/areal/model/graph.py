@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from noisewise._jit import kernel
+from noisewise._engine.jit import kernel
 from noisewise._streams import stream
 from noisewise._types import Floats, Ints
 from noisewise.areal.model.structures import Graph

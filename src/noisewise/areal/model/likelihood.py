@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from noisewise._jit import inlined
-from noisewise._vectormath import exp, log
+from noisewise._engine.jit import inlined
+from noisewise._engine.records import Program
+from noisewise._engine.steps import Step
+from noisewise._engine.vectormath import exp, log
 from noisewise.areal.model.linear import span, unsigned
 from noisewise.areal.model.structures import COUNT, LATTICE, Data, Problem, Sites
-from noisewise.areal.steps.programs import Step
-from noisewise.areal.steps.records import Program
 
 _LARGEST_LOG_VALUE = 200.0  # keeps squared errors finite
 

@@ -5,10 +5,10 @@ from typing import cast
 
 import numpy as np
 
-from noisewise._jit import inlined, inner_kernel
+from noisewise._engine.jit import inlined, inner_kernel
+from noisewise._engine.records import FloatRows
 from noisewise._types import Floats
 from noisewise.areal.model.structures import ABSENT, Graph, Problem
-from noisewise.areal.steps.records import FloatRows
 
 # An index that cannot be negative needs no test for wrapping around.
 unsigned = cast(type[int], np.uint64)

@@ -8,9 +8,11 @@ under Taylor's law, Var ≈ τ² t^(2 - κ). Groups then shift the mean and stre
 import math
 from typing import NamedTuple
 
-from noisewise._jit import inner_kernel
+from noisewise._engine.jit import inner_kernel
+from noisewise._engine.records import FloatRows, Program
+from noisewise._engine.steps import Step
+from noisewise._engine.vectormath import exp, log
 from noisewise._types import Floats
-from noisewise._vectormath import exp, log
 from noisewise.areal.model.likelihood import capped_exp
 from noisewise.areal.model.linear import add_multiple, copy, dot, fill, span, total, unsigned
 from noisewise.areal.model.structures import (
@@ -23,8 +25,6 @@ from noisewise.areal.model.structures import (
     Problem,
     Process,
 )
-from noisewise.areal.steps.programs import Step
-from noisewise.areal.steps.records import FloatRows, Program
 
 # Groups change a variance by a factor of less than e², or a count's mean would be all tail.
 _MOST_SPREAD = 2.0

@@ -8,8 +8,8 @@ not as the user gave them.
 
 from typing import NamedTuple
 
+from noisewise._engine.records import FloatRows, IntRows
 from noisewise._types import Floats, Ints
-from noisewise.areal.steps.records import FloatRows, IntRows
 
 # How the true value follows from the log value.
 CONTINUOUS = 0  # y = eˣ

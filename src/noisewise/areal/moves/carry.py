@@ -10,14 +10,14 @@ such map is a change of variables, and its Jacobian is included.
 import math
 from typing import NamedTuple
 
-from noisewise._vectormath import log
+from noisewise._engine.records import Program
+from noisewise._engine.steps import Step
+from noisewise._engine.vectormath import log
 from noisewise.areal.model.likelihood import evaluation
 from noisewise.areal.model.linear import span
 from noisewise.areal.model.process import Density
 from noisewise.areal.model.structures import ABSENT, Problem, Process, Sites
 from noisewise.areal.moves.state import State, Surrogate, surrogate_conditional
-from noisewise.areal.steps.programs import Step
-from noisewise.areal.steps.records import Program
 
 
 class Carry(NamedTuple):

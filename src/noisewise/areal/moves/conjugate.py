@@ -2,9 +2,11 @@
 
 import math
 
-from noisewise._jit import inner_kernel
+from noisewise._engine.jit import inner_kernel
+from noisewise._engine.records import Program
+from noisewise._engine.steps import Step
+from noisewise._engine.vectormath import new_key, normal
 from noisewise._types import Floats
-from noisewise._vectormath import new_key, normal
 from noisewise.areal.model.linear import (
     add_multiple,
     apply_precision,
@@ -20,8 +22,6 @@ from noisewise.areal.model.process import moments
 from noisewise.areal.model.structures import ABSENT, SPREAD, Problem
 from noisewise.areal.moves.state import State
 from noisewise.areal.moves.variances import draw_variance
-from noisewise.areal.steps.programs import Step
-from noisewise.areal.steps.records import Program
 
 
 def is_conjugate(problem: Problem) -> bool:

@@ -5,13 +5,13 @@ As in Raim's model the true covariate has a flat prior, on the positive numbers 
 
 import math
 
-from noisewise._jit import inlined, inner_kernel
-from noisewise._vectormath import exp, log
+from noisewise._engine.jit import inlined, inner_kernel
+from noisewise._engine.steps import Step
+from noisewise._engine.vectormath import exp, log
 from noisewise.areal.model.likelihood import capped_exp, log_noise
 from noisewise.areal.model.linear import neighbour_sum, rho_at, span
 from noisewise.areal.model.structures import ABSENT, Covariates, Problem
 from noisewise.areal.moves.state import State
-from noisewise.areal.steps.programs import Step
 
 
 @inner_kernel

@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisewise._jit import inlined
+from noisewise._engine.jit import inlined
+from noisewise._engine.records import FloatRows, Program
+from noisewise._engine.steps import Step
+from noisewise._engine.vectormath import exp, log, new_key, uniform
 from noisewise._types import Floats
-from noisewise._vectormath import exp, log, new_key, uniform
 from noisewise.areal.model.likelihood import capped_exp, lattice_point, log_noise
 from noisewise.areal.model.linear import neighbour_sum, rho_at, span
 from noisewise.areal.model.structures import ABSENT, Problem, Process
 from noisewise.areal.moves.state import State
-from noisewise.areal.steps.programs import Step
-from noisewise.areal.steps.records import FloatRows, Program
 
 _EXACT = 4  # points
 # The normal's log odds at t are close to 1.5976 t + 0.070566 t³ (Page, 1977), which has an inverse.

@@ -2,13 +2,13 @@
 
 import math
 
-from noisewise._jit import inner_kernel
+from noisewise._engine.jit import inner_kernel
+from noisewise._engine.steps import Step
 from noisewise.areal.model.determinant import LogDeterminant, sum_series
 from noisewise.areal.model.linear import neighbour_sum, span
 from noisewise.areal.model.process import Density
 from noisewise.areal.model.structures import Problem, Process
 from noisewise.areal.moves.state import State
-from noisewise.areal.steps.programs import Step
 
 _WALKS = 6
 

@@ -3,13 +3,13 @@
 import math
 from typing import NamedTuple
 
+from noisewise._engine.records import FloatRows, Program
+from noisewise._engine.steps import Step
 from noisewise.areal.model.linear import span
 from noisewise.areal.model.structures import Data, Problem
 from noisewise.areal.moves.covariates import implied_term, set_term
 from noisewise.areal.moves.field import sweep
 from noisewise.areal.moves.state import State
-from noisewise.areal.steps.programs import Step
-from noisewise.areal.steps.records import FloatRows, Program
 from noisewise.direct.latent import draw_log_normal_weight, draw_normal_latent, new_workspace
 from noisewise.direct.sweep import draw_sweep, new_sweep_workspace
 from noisewise.noise.codes import GAUSSIAN, LAPLACE

@@ -9,9 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisewise._jit import inlined
+from noisewise._engine.jit import inlined
+from noisewise._engine.records import IntRows, Program
+from noisewise._engine.steps import Step
+from noisewise._engine.vectormath import log, new_key, uniform
 from noisewise._types import Floats, Ints
-from noisewise._vectormath import log, new_key, uniform
 from noisewise.areal.model.likelihood import capped_exp, count_likelihood, evaluation
 from noisewise.areal.model.linear import span, unsigned
 from noisewise.areal.model.structures import Data, Problem
@@ -19,8 +21,6 @@ from noisewise.areal.model.totals import NONE, Tree
 from noisewise.areal.moves.field import sweep
 from noisewise.areal.moves.metropolis import PROPOSERS, Proposals
 from noisewise.areal.moves.state import State
-from noisewise.areal.steps.programs import Step
-from noisewise.areal.steps.records import IntRows, Program
 
 _LEAST_STAY, _MOST_STAY = 0.1, 0.8
 _SITES_IN_CACHE = 10_000

@@ -4,13 +4,13 @@ import math
 from collections.abc import Callable
 from itertools import pairwise
 
-from noisewise._jit import inlined
-from noisewise._vectormath import new_key, normal
+from noisewise._engine.jit import inlined
+from noisewise._engine.records import Program
+from noisewise._engine.steps import Step
+from noisewise._engine.vectormath import new_key, normal
 from noisewise.areal.model.linear import dot, neighbour_sum, rho_at, span
 from noisewise.areal.model.structures import ABSENT, Graph, Problem
 from noisewise.areal.moves.state import State
-from noisewise.areal.steps.programs import Step
-from noisewise.areal.steps.records import Program
 
 
 @inlined

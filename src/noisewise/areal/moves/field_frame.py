@@ -11,9 +11,11 @@ An intrinsic level has no part in this. It stays as it is, and the residuals sum
 import math
 from typing import NamedTuple
 
-from noisewise._jit import inlined, inner_kernel
+from noisewise._engine.jit import inlined, inner_kernel
+from noisewise._engine.records import FloatRows
+from noisewise._engine.steps import Step
+from noisewise._engine.vectormath import log
 from noisewise._types import Floats
-from noisewise._vectormath import log
 from noisewise.areal.model.linear import (
     add_multiple,
     apply_precision,
@@ -26,8 +28,6 @@ from noisewise.areal.model.linear import (
 from noisewise.areal.model.process import Density
 from noisewise.areal.model.structures import Graph, Problem, Process
 from noisewise.areal.moves.state import State
-from noisewise.areal.steps.programs import Step
-from noisewise.areal.steps.records import FloatRows
 
 # A site's neighbours move with it, so the prior holds it less tightly than its diagonal says.
 _NEIGHBOUR_SLACK = 0.75

@@ -10,8 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from noisewise._engine.records import Program
+from noisewise._engine.steps import Step
+from noisewise._engine.vectormath import new_key, normal
 from noisewise._types import Floats, Ints
-from noisewise._vectormath import new_key, normal
 from noisewise.areal.model.graph import links
 from noisewise.areal.model.linear import (
     dot,
@@ -24,8 +26,6 @@ from noisewise.areal.model.linear import (
 from noisewise.areal.model.structures import ABSENT, SHIFT, Groups, Problem
 from noisewise.areal.moves.state import State
 from noisewise.areal.moves.variances import draw_variance
-from noisewise.areal.steps.programs import Step
-from noisewise.areal.steps.records import Program
 
 
 class _Parts(NamedTuple):

@@ -9,14 +9,14 @@ A level's shift also makes up for its other effects, by the information that it 
 import math
 from typing import NamedTuple
 
-from noisewise._jit import inner_kernel
+from noisewise._engine.jit import inner_kernel
+from noisewise._engine.records import FloatRows, Program
+from noisewise._engine.steps import Step
+from noisewise._engine.vectormath import log
 from noisewise._types import Floats
-from noisewise._vectormath import log
 from noisewise.areal.model.linear import add_multiple, copy, dot, span
 from noisewise.areal.model.process import Density
 from noisewise.areal.model.structures import SHIFT, Problem, Process
-from noisewise.areal.steps.programs import Step
-from noisewise.areal.steps.records import FloatRows, Program
 
 
 class GroupFrame(NamedTuple):

@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from noisewise._jit import inner_kernel
+from noisewise._engine.jit import inner_kernel
+from noisewise._engine.records import FloatRows, Program
+from noisewise._engine.steps import Step, run
 from noisewise._types import Floats
 from noisewise.areal.model.determinant import LogDeterminant
 from noisewise.areal.model.linear import add_multiple, copy, dot
@@ -15,8 +17,6 @@ from noisewise.areal.moves.dependence import dependence_terms
 from noisewise.areal.moves.field_frame import FieldFrame
 from noisewise.areal.moves.group_frame import GroupFrame
 from noisewise.areal.moves.state import ROW, State, accept_and_tune, adopt_proposal, draw_normals
-from noisewise.areal.steps.programs import Step, run
-from noisewise.areal.steps.records import FloatRows, Program
 
 # A quarter turn, π/2, would forget the start. Going further lands on the far side of the
 # conditional mean, which offsets the memory that the fixed residuals keep.

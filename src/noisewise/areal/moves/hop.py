@@ -11,7 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisewise._jit import inner_kernel
+from noisewise._engine.jit import inner_kernel
+from noisewise._engine.records import FloatRows, Program
+from noisewise._engine.steps import Step, run
 from noisewise._types import Floats, Ints
 from noisewise.areal.model.likelihood import evaluation
 from noisewise.areal.model.linear import copy, dot, solve_lower, total
@@ -19,8 +21,6 @@ from noisewise.areal.model.process import log_prior, moments
 from noisewise.areal.model.structures import ABSENT, LATTICE, Problem
 from noisewise.areal.moves.crossing import Crossing, cross, new_crossing, settle
 from noisewise.areal.moves.state import State, adopt_proposal
-from noisewise.areal.steps.programs import Step, run
-from noisewise.areal.steps.records import FloatRows, Program
 
 _FREQUENCY = 0.5  # a hop costs about as much as the rest of an iteration
 

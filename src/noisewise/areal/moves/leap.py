@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisewise._jit import inner_kernel
+from noisewise._engine.jit import inner_kernel
+from noisewise._engine.records import Program
+from noisewise._engine.steps import Step, run
 from noisewise._types import Floats
 from noisewise.areal.model.likelihood import evaluation
 from noisewise.areal.model.linear import copy, span, total
 from noisewise.areal.model.process import moments
 from noisewise.areal.model.structures import Parameters, Problem
 from noisewise.areal.moves.state import WINDOW_ROW, State, adopt_proposal, draw_normals
-from noisewise.areal.steps.programs import Step, run
-from noisewise.areal.steps.records import Program
 
 _LEAPS = 2
 _MOST_TRIES = 5

@@ -7,16 +7,16 @@ is as good with thousands of them as with two.
 import math
 from typing import NamedTuple
 
-from noisewise._jit import inner_kernel
+from noisewise._engine.jit import inner_kernel
+from noisewise._engine.records import FloatRows, Program
+from noisewise._engine.steps import Step
+from noisewise._engine.vectormath import new_key, normal, uniform
 from noisewise._types import Floats
-from noisewise._vectormath import new_key, normal, uniform
 from noisewise.areal.model.linear import copy, factorise, solve_lower, solve_upper, span, unsigned
 from noisewise.areal.model.process import gather_effect_gradient, moments
 from noisewise.areal.model.structures import Groups, Problem, Process
 from noisewise.areal.moves.carry import Carry
 from noisewise.areal.moves.state import WINDOW_ROW, State, take_accepted
-from noisewise.areal.steps.programs import Step
-from noisewise.areal.steps.records import FloatRows, Program
 
 _TARGET_ACCEPTANCE = 0.65
 _LONGEST_STEP = 4.0

@@ -9,16 +9,16 @@ density and quantile are algebraic, and whose tails leave no site stranded.
 import math
 from typing import NamedTuple
 
-from noisewise._jit import inlined
+from noisewise._engine.jit import inlined
+from noisewise._engine.records import Program
+from noisewise._engine.steps import Step
+from noisewise._engine.vectormath import exp, new_key, uniform
 from noisewise._types import Floats
-from noisewise._vectormath import exp, new_key, uniform
 from noisewise.areal.model.likelihood import evaluation
 from noisewise.areal.model.linear import span
 from noisewise.areal.model.structures import Problem
 from noisewise.areal.moves.field import sweep
 from noisewise.areal.moves.state import State, Surrogate, surrogate_conditional, take_accepted
-from noisewise.areal.steps.programs import Step
-from noisewise.areal.steps.records import Program
 
 _SQUARED_SCALE = 0.75  # of the t proposal, in variances of the Gaussian that it stands for
 

@@ -9,7 +9,9 @@ import math
 
 import numpy as np
 
-from noisewise._jit import inner_kernel
+from noisewise._engine.jit import inner_kernel
+from noisewise._engine.records import Program
+from noisewise._engine.steps import Step
 from noisewise.areal.model.likelihood import capped_exp, evaluation
 from noisewise.areal.model.linear import span, unsigned
 from noisewise.areal.model.structures import Problem, Process, Sites
@@ -22,8 +24,6 @@ from noisewise.areal.moves.roundings import (
     weigh_roundings,
 )
 from noisewise.areal.moves.state import State, Surrogate
-from noisewise.areal.steps.programs import Step
-from noisewise.areal.steps.records import Program
 
 _MOST_STEPS = 30
 _SETTLED = 1e-4  # Halley's method cubes the error, so a step this small leaves only rounding.

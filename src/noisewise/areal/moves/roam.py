@@ -11,17 +11,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisewise._jit import inner_kernel
+from noisewise._engine.jit import inner_kernel
+from noisewise._engine.records import FloatRows, Program
+from noisewise._engine.steps import Step, run
+from noisewise._engine.vectormath import exp, new_key, uniform
 from noisewise._types import Floats
-from noisewise._vectormath import exp, new_key, uniform
 from noisewise.areal.model.likelihood import capped_exp, evaluation, log_noise
 from noisewise.areal.model.linear import add_multiple, copy, dot, factorise, solve_lower, span
 from noisewise.areal.model.process import log_prior, moments
 from noisewise.areal.model.structures import ABSENT, CONTINUOUS, Parameters, Problem
 from noisewise.areal.moves.field import sweep
 from noisewise.areal.moves.state import WINDOW_ROW, State, draw_normals
-from noisewise.areal.steps.programs import Step, run
-from noisewise.areal.steps.records import FloatRows, Program
 
 _LEAST_EASE = 0.15  # the share of slices about the prior that must land
 _PRIOR_TRIES, _FITTED_TRIES = 3, 6

@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisewise._jit import inner_kernel
+from noisewise._engine.jit import inner_kernel
+from noisewise._engine.records import FloatRows
+from noisewise._engine.steps import Step
+from noisewise._engine.vectormath import new_key, uniform
 from noisewise._types import Floats, Ints
-from noisewise._vectormath import new_key, uniform
 from noisewise.areal.model.linear import copy, span, unsigned
 from noisewise.areal.model.process import Density
 from noisewise.areal.model.structures import Sites
 from noisewise.areal.model.totals import LARGEST_BLOCK
 from noisewise.areal.moves.state import State
-from noisewise.areal.steps.programs import Step
-from noisewise.areal.steps.records import FloatRows
 
 _IMPOSSIBLE = -1e9
 _SMALL_BLOCK = 16

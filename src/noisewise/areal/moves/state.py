@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisewise._jit import inlined, inner_kernel
+from noisewise._engine.jit import inlined, inner_kernel
+from noisewise._engine.steps import Step
+from noisewise._engine.vectormath import new_key, normal
 from noisewise._types import Floats, Ints
-from noisewise._vectormath import new_key, normal
 from noisewise.areal.model.linear import copy, span
 from noisewise.areal.model.process import Density, Design
 from noisewise.areal.model.structures import Process, Sites
-from noisewise.areal.steps.programs import Step
 
 
 class Surrogate(NamedTuple):

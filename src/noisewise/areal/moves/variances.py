@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from noisewise._jit import inlined, inner_kernel
+from noisewise._engine.jit import inlined, inner_kernel
+from noisewise._engine.steps import Step
 from noisewise.areal.model.linear import apply_precision, dot, rho_at
 from noisewise.areal.model.structures import Parameters, Problem
 from noisewise.areal.moves.state import State
-from noisewise.areal.steps.programs import Step
 
 _MOST_ATTEMPTS = 1000
 

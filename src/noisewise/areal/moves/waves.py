@@ -7,13 +7,13 @@ other. This is one Langevin step on the amplitudes of a few such waves, dragging
 import math
 from typing import NamedTuple
 
+from noisewise._engine.records import FloatRows
+from noisewise._engine.steps import Step, run
 from noisewise._types import Floats
 from noisewise.areal.model.linear import add_multiple, copy, dot
 from noisewise.areal.model.structures import Parameters
 from noisewise.areal.moves.carry import Carry
 from noisewise.areal.moves.state import State, accept_and_tune, adopt_proposal, draw_normals
-from noisewise.areal.steps.programs import Step, run
-from noisewise.areal.steps.records import FloatRows
 
 _TARGET_ACCEPTANCE = 0.6
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from noisewise._jit import kernel
+from noisewise._engine.jit import kernel
 from noisewise._types import Floats
 from noisewise.bounded.conditionals import update_parameters
 from noisewise.bounded.density import State, starting_state

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from noisewise._jit import kernel
+from noisewise._engine.jit import kernel
 from noisewise._types import Floats
 
 

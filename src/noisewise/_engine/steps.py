@@ -13,9 +13,9 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from noisewise._jit import inlined, kernel, step_kernel
+from noisewise._engine.jit import inlined, kernel, step_kernel
+from noisewise._engine.records import GENERATOR, IntRows, Program, RecordType, compiled_type
 from noisewise._types import Ints
-from noisewise.areal.steps.records import GENERATOR, IntRows, Program, RecordType, compiled_type
 
 Arguments = ParamSpec("Arguments")
 

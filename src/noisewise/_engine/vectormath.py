@@ -10,7 +10,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from noisewise._jit import inlined
+from noisewise._engine.jit import inlined
 
 _LN2_HIGH = 6.93147180369123816490e-01  # log 2 in two parts; the first has 21 trailing zero bits
 _LN2_LOW = 1.90821492927058770002e-10

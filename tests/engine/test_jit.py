@@ -9,7 +9,7 @@ import sys
 import numba
 import pytest
 
-from noisewise import _jit
+from noisewise._engine import jit
 
 compiles_for_minutes = pytest.mark.skipif(
     "NOISEWISE_TEST_EMPTY_CACHE" not in os.environ,
@@ -22,7 +22,7 @@ TOY = """
 import sys
 import llvmlite.binding
 import numpy as np
-from noisewise._jit import inner_kernel, kernel, on_compiling, vector_kernel
+from noisewise._engine.jit import inner_kernel, kernel, on_compiling, vector_kernel
 
 @inner_kernel
 def shared_callee(x):
@@ -138,12 +138,12 @@ def test_every_sampler_draws_the_same_on_an_empty_cache_and_a_full_one(tmp_path)
 def test_nothing_is_compiled_but_by_the_decorators(repository):
     sources = (repository / "src").rglob("*.py")
     compiling = [path.name for path in sources if re.search(r"\b(njit|jit)\(", path.read_text())]
-    assert compiling == ["_jit.py"]
+    assert compiling == ["jit.py"]
 
 
 @pytest.mark.parametrize("setting", ["CPU_NAME", "CPU_FEATURES", "ENABLE_AVX"])
 def test_code_for_another_processor_is_cached_apart(setting, monkeypatch):
-    folder = _jit._cache_folder.__wrapped__
+    folder = jit._cache_folder.__wrapped__
     here = folder("noisewise.direct.sweep")
     monkeypatch.setattr(numba.config, setting, "another")
     assert folder("noisewise.direct.sweep") != here

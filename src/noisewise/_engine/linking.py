@@ -4,7 +4,7 @@ numba links a copy of each callee into its caller, optimises it again, and leave
 pick any one copy. Where arithmetic may be reordered the copies round differently, so draws would
 depend on what a process had compiled or loaded before. numba has no option for this, so private
 methods are overridden here and nowhere else. Should they be renamed, everything still compiles
-and runs, and tests/test_jit.py fails.
+and runs, and tests/engine/test_jit.py fails.
 """
 
 import gc

@@ -1,8 +1,8 @@
 import numpy as np
 from scipy import stats
 
-from noisewise import _vectormath as vector
-from noisewise._jit import vector_kernel
+from noisewise._engine import vectormath as vector
+from noisewise._engine.jit import vector_kernel
 
 
 @vector_kernel

@@ -18,7 +18,7 @@ import numba
 import platformdirs
 from numba.core import event
 
-from noisewise._linking import InnerCompiler, PartCompiler, SealingCompiler, WideCompiler
+from noisewise._engine.linking import InnerCompiler, PartCompiler, SealingCompiler, WideCompiler
 from noisewise._sources import source_closure
 
 Function = TypeVar("Function", bound=Callable[..., Any])

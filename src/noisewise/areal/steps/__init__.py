@@ -1,1 +1,0 @@
-"""Compiled steps that are put together at run time, so that a fit compiles only what it uses."""
