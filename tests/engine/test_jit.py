@@ -9,7 +9,7 @@ import sys
 import numba
 import pytest
 
-from noisewise._engine import jit
+from noisewise._engine import cache
 
 compiles_for_minutes = pytest.mark.skipif(
     "NOISEWISE_TEST_EMPTY_CACHE" not in os.environ,
@@ -22,7 +22,8 @@ TOY = """
 import sys
 import llvmlite.binding
 import numpy as np
-from noisewise._engine.jit import inner_kernel, kernel, on_compiling, vector_kernel
+from noisewise._engine.cache import on_compiling
+from noisewise._engine.jit import inner_kernel, kernel, vector_kernel
 
 @inner_kernel
 def shared_callee(x):
@@ -143,10 +144,10 @@ def test_nothing_is_compiled_but_by_the_decorators(repository):
 
 @pytest.mark.parametrize("setting", ["CPU_NAME", "CPU_FEATURES", "ENABLE_AVX"])
 def test_code_for_another_processor_is_cached_apart(setting, monkeypatch):
-    folder = jit._cache_folder.__wrapped__
-    here = folder("noisewise.direct.sweep")
+    folder = cache.module_folder.__wrapped__
+    here = folder("noisewise.direct.sweep", "")
     monkeypatch.setattr(numba.config, setting, "another")
-    assert folder("noisewise.direct.sweep") != here
+    assert folder("noisewise.direct.sweep", "") != here
 
 
 @compiles_for_minutes

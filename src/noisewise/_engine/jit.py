@@ -1,107 +1,72 @@
-"""numba decorators with a disk cache that cannot go stale.
+"""The decorators that compile kernels.
 
-numba notices a change to a function's own file only, not to a callee's. So each module's cache
-folder is named by a hash of all the sources it imports, and by the CPU type, which keeps the
-nodes of a mixed cluster apart. The folder is outside the package, which may be read-only.
+Any decorated function may be called from Python. With NUMBA_DISABLE_JIT=1 none is compiled, and a
+debugger can enter them all.
 """
 
-import hashlib
-import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import cache, partial, update_wrapper
-from pathlib import Path
+from collections.abc import Callable
+from functools import partial, update_wrapper
 from typing import Any, TypeVar, cast
 
-import llvmlite.binding
 import numba
-import platformdirs
-from numba.core import event
 
-from noisewise._engine.linking import InnerCompiler, PartCompiler, SealingCompiler, WideCompiler
-from noisewise._sources import source_closure
+from noisewise._engine.cache import enable_caching
+from noisewise._engine.linking import (
+    InnerCompiler,
+    PartCompiler,
+    SealingCompiler,
+    StepCompiler,
+    WideCompiler,
+)
+from noisewise._engine.uncompiled import IS_COMPILING, use_quiet_math, without_warnings
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Lets sums vectorise and multiply-adds fuse. Infinities and NaN keep their meaning.
 _REORDERING = {"reassoc", "contract", "nsz", "arcp"}
 _FOR_COMPILED_CALLERS = {"fastmath": _REORDERING, "no_cpython_wrapper": True, "_nrt": False}
-# numba's settings that change the machine code, each set by NUMBA_ and its name.
-_CODE_SETTINGS = (
-    "CPU_NAME",
-    "CPU_FEATURES",
-    "ENABLE_AVX",
-    "OPT",
-    "LOOP_VECTORIZE",
-    "SLP_VECTORIZE",
-    "BOUNDSCHECK",
-)
 
 
-def cache_root() -> Path:
-    """Where compiled code is kept: `NOISEWISE_CACHE_DIR`, or the user's cache folder."""
-    return Path(os.environ.get("NOISEWISE_CACHE_DIR") or platformdirs.user_cache_dir("noisewise"))
-
-
-@cache
-def _cache_folder(module: str) -> str:
-    digest = hashlib.sha256(numba.__version__.encode())
-    digest.update(llvmlite.binding.get_host_cpu_name().encode())
-    digest.update(llvmlite.binding.get_host_cpu_features().flatten().encode())
-    for setting in _CODE_SETTINGS:
-        digest.update(repr(getattr(numba.config, setting, None)).encode())
-    for path in source_closure(module):
-        digest.update(path.read_bytes())
-    return str(cache_root() / f"{module}-{digest.hexdigest()[:16]}")
-
-
-class _FirstCompilation(event.Listener):
-    def __init__(self, notify: Callable[[], object]) -> None:
-        self._pending = [notify]
-
-    def on_start(self, started: Any) -> None:
-        if self._pending and started.data["dispatcher"].stats.cache_path:
-            self._pending.pop()()
-
-    def on_end(self, ended: Any) -> None:
-        pass
-
-
-@contextmanager
-def on_compiling(notify: Callable[[], object]) -> Iterator[None]:
-    """Call `notify` once, just before the first kernel that the cache lacks is compiled."""
-    with event.install_listener("numba:compile", _FirstCompilation(notify)):
-        yield
-
-
-def _compile(function: Function, *, cached: bool, **options: Any) -> Function:
+def _dispatcher(function: Callable[..., Any], *, cached: bool, **options: Any) -> Any:
     # An option left unset would be inherited from whichever caller was compiled first.
     defaults: dict[str, Any] = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
     defaults |= {"fastmath": False, "forceinline": False}
     if cached:
         defaults |= {"_nrt": True, "pipeline_class": SealingCompiler}
     dispatcher = numba.njit(**defaults | options)(function)
-    if cached and hasattr(dispatcher, "enable_caching"):  # absent under NUMBA_DISABLE_JIT
-        # numba reads the folder from its config when caching is switched on.
-        config = cast(Any, numba.config)
-        previous, config.CACHE_DIR = config.CACHE_DIR, _cache_folder(function.__module__)
-        try:
-            dispatcher.enable_caching()
-        except RuntimeError:
-            pass  # No folder is writable, so this process compiles for itself.
-        finally:
-            config.CACHE_DIR = previous
-    return cast(Function, dispatcher)
+    if cached:
+        enable_caching(dispatcher)
+    return dispatcher
+
+
+def _for_python_callers(function: Function, **options: Any) -> Function:
+    if IS_COMPILING:
+        return _dispatcher(function, cached=True, **options)
+    use_quiet_math(function)
+    return cast(Function, without_warnings(function))
+
+
+def _for_compiled_callers(
+    function: Function, in_python: Callable[..., Any] | None = None, **options: Any
+) -> Function:
+    """Kernels get a copy of `function` compiled with `options`, and Python gets `in_python`."""
+    if not IS_COMPILING:
+        use_quiet_math(function)
+        return cast(Function, in_python or function)
+    both = cast(Any, partial(in_python or without_warnings(function)))
+    both.compiled = _dispatcher(function, cached=False, **options)  # Its type does not keep it.
+    both._numba_type_ = both.compiled._numba_type_
+    return cast(Function, update_wrapper(both, function))
 
 
 def kernel(function: Function) -> Function:
     """Compile `function`: cached, without the GIL, dividing by zero as NumPy does."""
-    return _compile(function, cached=True)
+    return _for_python_callers(function)
 
 
 def vector_kernel(function: Function) -> Function:
     """As `kernel`, but free to reorder arithmetic so that loops with sums vectorise."""
-    return _compile(function, cached=True, fastmath=_REORDERING)
+    return _for_python_callers(function, fastmath=_REORDERING)
 
 
 def array_kernel(function: Function) -> Function:
@@ -110,34 +75,34 @@ def array_kernel(function: Function) -> Function:
     Without reference counts, passing a bundle of arrays from kernel to kernel costs nothing. A
     compiled caller gets a copy that is optimised with the caller, once however deep the calls go.
     """
-    entry = _compile(
-        function, cached=True, fastmath=_REORDERING, _nrt=False, pipeline_class=WideCompiler
+    entry = _for_python_callers(
+        function, fastmath=_REORDERING, _nrt=False, pipeline_class=WideCompiler
     )
-    if not hasattr(entry, "_numba_type_"):  # under NUMBA_DISABLE_JIT
-        return function
-    part = _compile(function, cached=False, pipeline_class=PartCompiler, **_FOR_COMPILED_CALLERS)
-    both = cast(Any, partial(entry))
-    both.part, both._numba_type_ = part, cast(Any, part)._numba_type_
-    return cast(Function, update_wrapper(both, function))
-
-
-def step_kernel(function: Function) -> Function:
-    """As `vector_kernel`, for a step that is called through a C pointer and may not allocate.
-
-    Calling it from Python crashes the interpreter.
-    """
-    return _compile(function, cached=True, no_cfunc_wrapper=False, **_FOR_COMPILED_CALLERS)
+    return _for_compiled_callers(
+        function, entry, pipeline_class=PartCompiler, **_FOR_COMPILED_CALLERS
+    )
 
 
 def inner_kernel(function: Function) -> Function:
-    """As `vector_kernel`, for a step that only compiled code calls and that may not allocate.
+    """As `vector_kernel`, for a helper of other kernels that makes no arrays.
 
     With no Python wrapper and no reference counting it compiles faster and costs less to call.
-    It is cached as part of its caller. Calling it from Python crashes the interpreter.
+    It is cached as part of its caller. Called from Python, it runs as plain Python.
     """
-    return _compile(function, cached=False, pipeline_class=InnerCompiler, **_FOR_COMPILED_CALLERS)
+    return _for_compiled_callers(function, pipeline_class=InnerCompiler, **_FOR_COMPILED_CALLERS)
 
 
 def inlined(function: Function) -> Function:
-    """A small helper that LLVM always inlines, so that the loops that call it can vectorise."""
-    return _compile(function, cached=False, forceinline=True, fastmath={"contract"})
+    """A small helper that LLVM always inlines, so that the loops that call it can vectorise.
+
+    Called from Python, it runs as plain Python.
+    """
+    return _for_compiled_callers(function, forceinline=True, fastmath={"contract"})
+
+
+def compile_step(function: Callable[..., None], argument_types: tuple[Any, ...]) -> Any:
+    """numba's result of compiling `function` with the entry that `steps.py` calls it through."""
+    options = _FOR_COMPILED_CALLERS | {"pipeline_class": StepCompiler}
+    dispatcher = _dispatcher(function, cached=True, **options)
+    dispatcher.compile(numba.void(*argument_types))
+    return dispatcher.overloads[argument_types]

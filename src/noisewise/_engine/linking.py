@@ -3,18 +3,19 @@
 numba links a copy of each callee into its caller, optimises it again, and leaves the loader to
 pick any one copy. Where arithmetic may be reordered the copies round differently, so draws would
 depend on what a process had compiled or loaded before. numba has no option for this, so private
-methods are overridden here and nowhere else. Should they be renamed, everything still compiles
-and runs, and tests/engine/test_jit.py fails.
+methods are overridden here. `compatibility.py` checks that they still exist.
 """
 
 import gc
 from typing import Any
 
+from llvmlite import ir
 from llvmlite.binding import Linkage
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
 _MANGLED = "_ZN"  # how the names of compiled Python functions start
+STEP_ENTRY = ".entry"  # added to the name of a step, for the function that programs call
 
 
 class _SealedLibrary(JITCodeLibrary):
@@ -56,6 +57,33 @@ class _PartLibrary(_CopiedLibrary, _WideLibrary):
         pass
 
 
+class _StepLibrary(_SealedLibrary):
+    """A step, with an entry that has the same C type whatever the step's arguments are.
+
+    The entry takes a pointer to the arguments, one in each 64-bit word. Like any function that
+    numba compiles, it also takes room for a result and for an exception, and returns a status.
+    """
+
+    def add_ir_module(self, ir_module: Any) -> None:
+        for step in list(ir_module.functions):
+            if step.blocks and step.name.startswith(_MANGLED) and not step.linkage:
+                _add_entry(ir_module, step)
+        super().add_ir_module(ir_module)
+
+
+def _add_entry(module: Any, step: Any) -> None:
+    result, exception, *kinds = step.ftype.args
+    word = ir.IntType(64)
+    entry_type = ir.FunctionType(step.ftype.return_type, [result, exception, word.as_pointer()])
+    entry = ir.Function(module, entry_type, step.name + STEP_ENTRY)
+    builder = ir.IRBuilder(entry.append_basic_block())
+    arguments = [
+        builder.load(builder.bitcast(builder.gep(entry.args[2], [word(k)]), kind.as_pointer()))
+        for k, kind in enumerate(kinds)
+    ]
+    builder.ret(builder.call(step, [*entry.args[:2], *arguments], attrs=("noinline",)))
+
+
 class SealingCompiler(Compiler):
     """For a cached kernel."""
 
@@ -79,6 +107,12 @@ class WideCompiler(SealingCompiler):
     """For a cached kernel whose time goes on long loops."""
 
     library_class = _WideLibrary
+
+
+class StepCompiler(SealingCompiler):
+    """For a step of a program."""
+
+    library_class = _StepLibrary
 
 
 class InnerCompiler(SealingCompiler):

@@ -56,6 +56,8 @@ def compiled_type(annotation: Any) -> types.Type:
     """What compiled code sees of a field or argument with this annotation."""
     if annotation in _PLAIN_TYPES:
         return _PLAIN_TYPES[annotation]
+    if not hasattr(annotation, "_fields"):
+        raise TypeError(f"compiled steps cannot take {annotation}: see `_PLAIN_TYPES` for what can")
     hints = get_type_hints(annotation, include_extras=True)
     members = {name: compiled_type(hint) for name, hint in hints.items()}
     return RecordType(f"{annotation.__module__}.{annotation.__name__}", members)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numba.extending import intrinsic
+from numba.extending import lower_builtin, type_callable
 
 from noisewise._engine.jit import inlined
 
@@ -33,18 +33,22 @@ _MIX_FIRST = np.uint64(0xBF58476D1CE4E5B9)
 _MIX_SECOND = np.uint64(0x94D049BB133111EB)
 
 
+def _bits_of(value: float) -> Any:
+    return np.float64(value).view(np.int64)
+
+
+def _float_of(bits: Any) -> float:
+    return np.int64(bits).view(np.float64)
+
+
+type_callable(_bits_of)(lambda _: lambda value: types.int64(types.float64))
+type_callable(_float_of)(lambda _: lambda bits: types.float64(types.int64))
+
+
+@lower_builtin(_bits_of, types.float64)
+@lower_builtin(_float_of, types.int64)
 def _bit_cast(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.bitcast(arguments[0], context.get_value_type(signature.return_type))
-
-
-@intrinsic
-def _bits_of(_context: Any, _value: Any = None) -> Any:
-    return types.int64(types.float64), _bit_cast
-
-
-@intrinsic
-def _float_of(_context: Any, _bits: Any = None) -> Any:
-    return types.float64(types.int64), _bit_cast
 
 
 @inlined

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from noisewise._engine.jit import on_compiling
+from noisewise._engine.cache import on_compiling
 
 COMPILING = "Compiling the sampler for this computer; later fits will not need to."
 

@@ -17,7 +17,7 @@ def keywords(arguments: argparse.Namespace, *, but: str) -> dict[str, Any]:
 @contextmanager
 def compiling_announced() -> Iterator[None]:
     """Tell someone at a terminal why the first run is slow."""
-    from noisewise._engine.jit import on_compiling
+    from noisewise._engine.cache import on_compiling
 
     def announce() -> None:
         if sys.stderr.isatty():

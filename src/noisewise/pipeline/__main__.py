@@ -10,7 +10,6 @@ from pathlib import Path
 
 from noisewise.errors import InputError
 from noisewise.pipeline.code import allow_own_modules, code_of
-from noisewise.pipeline.compiling import take_turns_compiling
 from noisewise.pipeline.jobs import ERROR_PREFIX, Job, Record, Usage, read_record
 
 
@@ -41,7 +40,10 @@ def main(path: str) -> int:
         if order is None:
             raise InputError(f"{path}: no such order; do not run Snakemake with --no-hooks")
         _load_code(order.job)
-        take_turns_compiling()
+        if "numba" in sys.modules:  # A job that needs no kernels is spared the import.
+            from noisewise._engine.cache import take_turns_compiling
+
+            take_turns_compiling()
         pkgutil.resolve_name(order.job.action)(**order.job.arguments)
     except InputError as error:
         print(f"{ERROR_PREFIX}{error}", *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
