@@ -24,7 +24,11 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Lets sums vectorise and multiply-adds fuse. Infinities and NaN keep their meaning.
 _REORDERING = {"reassoc", "contract", "nsz", "arcp"}
-_FOR_COMPILED_CALLERS = {"fastmath": _REORDERING, "no_cpython_wrapper": True, "_nrt": False}
+_FOR_COMPILED_CALLERS: dict[str, Any] = {
+    "fastmath": _REORDERING,
+    "no_cpython_wrapper": True,
+    "_nrt": False,
+}
 
 
 def _dispatcher(function: Callable[..., Any], *, cached: bool, **options: Any) -> Any:

@@ -16,8 +16,8 @@ from noisewise.analysis.interface import FitResult
 from noisewise.analysis.interruption import Interruption
 from noisewise.analysis.notes import Notebook
 from noisewise.analysis.progress import progress_bar
-from noisewise.areal.chains.pool import Sampler
 from noisewise.areal.chains.sampling import sample_posterior
+from noisewise.areal.model.description import Sampler
 
 
 @dataclass(frozen=True)

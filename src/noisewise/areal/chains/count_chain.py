@@ -75,6 +75,10 @@ class CountChain(PacedChain):
         self.statistics = np.zeros(3)
         self._run(0)
 
+    @property
+    def tries(self) -> dict[str, Floats]:
+        return {}
+
     def _run(self, length: int, adaptation: Adaptation = _FIXED) -> Trace:
         room = self.state, self._work, self._path, self._scratch, self._trace
         iterate(self._rng, self._prepared.problem, self.tuner.tuning, adaptation, length, *room)

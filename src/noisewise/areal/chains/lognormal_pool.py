@@ -5,21 +5,24 @@ from dataclasses import replace
 import numpy as np
 
 from noisewise._types import Floats
-from noisewise.areal.chains.chain import Chain
-from noisewise.areal.chains.modes import can_have_modes, find_modes, whole_number_regressions
-from noisewise.areal.chains.pool import ChainPool, Sampler, first_length
+from noisewise.areal.chains.lognormal_chain import LognormalChain
+from noisewise.areal.chains.pool import ChainPool, first_length
 from noisewise.areal.chains.posterior import Posterior, Target
 from noisewise.areal.chains.store import Stores, predictive_store, value_store
-from noisewise.areal.model.description import ArealModel
-from noisewise.areal.model.problem import prepare
+from noisewise.areal.lognormal.problem import prepare
+from noisewise.areal.lognormal.start import first_states
+from noisewise.areal.model.description import ArealModel, Sampler
 
-_MOST_SEARCHES = 3  # that find modes to hop between
+_GIBBS_WARMUP, _WARMUP, _WARMUP_FOR_EACH_PARAMETER = 1000, 150, 25
+_DRAWS_FOR_EACH_EFFECTIVE = 10
+_MOST_RESTARTS = 3
+_SINGLE_PRECISION, _TOLERATED_ROUNDING = 2.0**-24, 0.05  # the latter in noise SDs
 
 
 class LognormalPool(ChainPool):
-    """If `may_restart`, chains that end in different modes are taught to hop between them."""
+    """If `may_restart`, moves may learn from all the chains' draws, and the chains start over."""
 
-    chains: list[Chain]
+    chains: list[LognormalChain]
 
     def __init__(
         self,
@@ -31,25 +34,21 @@ class LognormalPool(ChainPool):
         may_restart: bool,
     ) -> None:
         self._prepared = prepared = prepare(model)
-        self.parameter_names, areas, count = (
-            prepared.parameter_names,
-            prepared.order.size,
-            len(rngs),
-        )
+        self.parameter_names, areas = prepared.parameter_names, prepared.order.size
         start = self.checked_start(start, prepared.theta_from)
-        rounding = np.abs(prepared.evidence.centre / prepared.evidence.sd).max() * 2.0**-24
-        values = value_store(areas, count, target.latent, rounding < 0.05)
-        self.stores = Stores(values, predictive_store(2 * areas, count))
-        may_hop = sampler != "gibbs" and may_restart and can_have_modes(prepared)
-        self._searches = _MOST_SEARCHES if may_hop else 0
-        regressions = whole_number_regressions(model) if may_hop and start is None else []
-        scouts = dict(zip(range(1, count, 2), regressions, strict=False))
+        largest = np.abs(prepared.problem.data.observed / prepared.noise_sd).max()
+        fits_single_precision = largest * _SINGLE_PRECISION < _TOLERATED_ROUNDING
+        values = value_store(areas, len(rngs), target.latent, fits_single_precision)
+        self.stores = Stores(values, predictive_store(2 * areas, len(rngs)))
+        self._restarts = _MOST_RESTARTS if may_restart and sampler != "gibbs" else 0
+        states = first_states(model, prepared, rngs, start, seek_modes=self._restarts > 0)
         self.chains = [
-            Chain(prepared, sampler, rng, start, self.stores, number, scouts.get(number))
-            for number, rng in enumerate(rngs)
+            LognormalChain(prepared, sampler, state, self.stores, number)
+            for number, state in enumerate(states)
         ]
-        self.warmup = 1000 if sampler == "gibbs" else 150 + 25 * len(self.parameter_names)
-        self.first_length = first_length(target, count, areas, 10)
+        tuned_warmup = _WARMUP + _WARMUP_FOR_EACH_PARAMETER * len(self.parameter_names)
+        self.warmup = _GIBBS_WARMUP if sampler == "gibbs" else tuned_warmup
+        self.first_length = first_length(target, len(rngs), areas, _DRAWS_FOR_EACH_EFFECTIVE)
 
     def standard_coefficients(self, parameters: Floats) -> Floats:
         sds = self._prepared.regression.sds
@@ -61,9 +60,14 @@ class LognormalPool(ChainPool):
         return replace(posterior, cavities=(cavities[:, 0], cavities[:, 1]))
 
     def change_moves(self, posterior: Posterior) -> bool:
-        if not (self._searches and (modes := find_modes(self._prepared, posterior.parameters))):
+        if not self._restarts:
+            return False
+        # Each chain has its own copy of each move.
+        by_move = zip(*(chain.moves for chain in self.chains), strict=True)
+        changes = [type(copies[0]).tune_jointly(copies, posterior.parameters) for copies in by_move]
+        if not any(changes):
             return False
         for chain in self.chains:
-            chain.hop_between(modes)
-        self._searches -= 1
+            chain.assemble()
+        self._restarts -= 1
         return True

@@ -3,7 +3,6 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Literal
 
 import numpy as np
 
@@ -12,8 +11,6 @@ from noisewise.areal.chains.posterior import Posterior, Target
 from noisewise.areal.chains.running import PacedChain
 from noisewise.areal.chains.store import Stores
 from noisewise.errors import InputError
-
-Sampler = Literal["auto", "direct", "gibbs"]
 
 
 class ChainPool(ABC):
@@ -34,7 +31,7 @@ class ChainPool(ABC):
         """`posterior` with the draws that only this model has."""
 
     def change_moves(self, posterior: Posterior) -> bool:
-        """Give the chains any move that `posterior` shows them to need, and say whether it did."""
+        """Let moves learn from `posterior`. True if any changed, so the chains must start over."""
         return False
 
     def checked_start(

@@ -1,9 +1,9 @@
 """Posterior draws, their summaries, and the standard they are held to."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -16,6 +16,13 @@ _BLOCK_VALUES = 2_000_000  # summaries work through the areas in blocks, to boun
 _SPLIT_RHAT = 1.1
 
 Stop = Literal["split", "time", "interrupt", "cap"]
+
+
+class Tries(NamedTuple):
+    """How many proposals a move made after warm-up, in all chains, and how many were accepted."""
+
+    proposed: int
+    accepted: int
 
 
 @dataclass(frozen=True)
@@ -65,6 +72,7 @@ class Posterior:
     stopped: Stop | None = None
     predictive: CountPredictive | None = None
     expected: np.ndarray | None = None
+    moves: dict[str, Tries] = field(default_factory=dict)
 
     def _blocks(self) -> Iterator[tuple[slice, Floats]]:
         """Copies of the pooled draws, one row for each of a few areas."""

@@ -34,6 +34,11 @@ class PacedChain(ABC):
         """Store `length` more draws of the true values, and return those of the parameters."""
 
     @property
+    @abstractmethod
+    def tries(self) -> dict[str, Floats]:
+        """For each move, the array in which it counts its proposals and those accepted."""
+
+    @property
     def parameters(self) -> Floats:
         """The draws so far, as users see them."""
         self._parameters = [np.concatenate(self._parameters)]
@@ -53,6 +58,9 @@ class PacedChain(ABC):
         """Do one piece of the plan, and say whether more is left."""
         began = time.thread_time()
         if not next(self._warming, False) and self.made < self.goal:
+            if not self.made:
+                for counts in self.tries.values():
+                    counts[:] = 0
             length = min(self.piece, self.goal - self.made)
             self._parameters.append(self.draw(length))
             self.made += length

@@ -10,10 +10,10 @@ import numpy as np
 
 from noisewise._types import Floats, Ints
 from noisewise.areal.chains.count_pool import CountPool
-from noisewise.areal.chains.pool import ChainPool, Sampler
-from noisewise.areal.chains.posterior import Posterior, Stop, Target
+from noisewise.areal.chains.pool import ChainPool
+from noisewise.areal.chains.posterior import Posterior, Stop, Target, Tries
 from noisewise.areal.chains.running import PacedChain, available_cores, carry_out
-from noisewise.areal.model.description import ArealModel
+from noisewise.areal.model.description import ArealModel, Sampler
 from noisewise.areal.model.validation import check_model
 from noisewise.errors import InputError
 
@@ -93,6 +93,10 @@ class _Fit:
         return stop  # type: ignore[return-value]
 
 
+def _sum_tries(chains: Sequence[PacedChain], move: str) -> Tries:
+    return Tries(*map(round, np.sum([chain.tries[move] for chain in chains], axis=0)))
+
+
 def _gather(pool: ChainPool, groups: Ints | None, target: Target) -> Posterior:
     chains, made = pool.chains, pool.chains[0].made
     parameters = np.stack([chain.parameters for chain in chains])
@@ -108,6 +112,7 @@ def _gather(pool: ChainPool, groups: Ints | None, target: Target) -> Posterior:
         groups=groups,
         target=target,
         warmup=chains[0].iterations - made,
+        moves={name: _sum_tries(chains, name) for name in chains[0].tries},
         cpu_seconds=sum(chain.cpu_seconds for chain in chains),
         prior_share=min(float(np.linalg.eigvalsh(beta.T @ beta / len(beta))[-1]) ** 0.5, 1.0),
     )

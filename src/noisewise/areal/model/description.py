@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 Process = Literal["iid", "reg", "car", "icar"]
 Latent = Literal["count", "lognormal"]
+Sampler = Literal["auto", "direct", "gibbs"]
 
 
 @dataclass(frozen=True)

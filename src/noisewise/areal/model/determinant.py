@@ -9,9 +9,8 @@ from scipy import sparse
 
 from noisewise._engine.jit import inner_kernel
 from noisewise._types import Floats
-from noisewise.areal.model.graph import links
+from noisewise.areal.model.graph import Graph, links
 from noisewise.areal.model.priors import ODDS_CENTRE, ODDS_REACH
-from noisewise.areal.model.structures import Graph
 
 _DEGREE = 40  # The series' error falls by a factor of 1.47 with each term.
 

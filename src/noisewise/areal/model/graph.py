@@ -1,16 +1,63 @@
 """From an adjacency matrix to the field's precision, with the sites sorted by colour."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from noisewise._engine.jit import kernel
+from noisewise._engine.jit import inlined, inner_kernel, kernel
 from noisewise._streams import stream
 from noisewise._types import Floats, Ints
-from noisewise.areal.model.structures import Graph
+from noisewise.areal.model.linear import dot, span, unsigned
 
-_MOST_PATTERNS = 40
-_MOST_SMOOTHINGS = 150
+_LEAST_RHO_FOR_PATTERNS = 0.97  # Below it, sweeps reach even the smoothest patterns.
+_MOST_PATTERNS, _PATTERNS_BY_ROOT_SIZE, _FEWEST_SITES_A_PATTERN = 40, 0.7, 8
+_EIGENVALUE_SPACING = 2.5  # On a planar map of n sites, the kth lowest is about this times k/n.
+_MOST_SMOOTHINGS, _LOG_AMPLIFICATION = 150, 3.0
+_LEAST_ENERGY = 1e-7  # relative to the most, below which a pattern repeats the others
+
+
+class Graph(NamedTuple):
+    """The field's precision, (diag(`diagonal`) - `rho` A)/σ², with A in compressed rows.
+
+    No two sites from one of `blocks` to the next are neighbours. Under ICAR this precision says
+    nothing of the field's mean over the map's largest component. That mean is the *intrinsic
+    level*. `intrinsic` is 1 on that component, and the level has the precision `level_precision`.
+    """
+
+    starts: Ints
+    neighbours: Ints
+    diagonal: Floats
+    rho: float
+    rank: float
+    blocks: Ints
+    intrinsic: Floats
+    intrinsic_size: float
+    level_precision: float
+
+
+@inlined
+def neighbour_sum(graph: Graph, values: Floats, site: int) -> float:
+    result = 0.0
+    for edge in span(graph.starts[site], graph.starts[site + unsigned(1)]):
+        result += values[unsigned(graph.neighbours[edge])]
+    return result
+
+
+@inner_kernel
+def apply_precision(target: Floats, graph: Graph, rho: float, values: Floats) -> None:
+    """target = (D - ρA) values."""
+    for i in span(0, values.size):
+        target[i] = graph.diagonal[i] * values[i] - rho * neighbour_sum(graph, values, i)
+
+
+@inner_kernel
+def intrinsic_level(graph: Graph, field: Floats) -> float:
+    """The field's mean over the intrinsic component, or 0 where there is none."""
+    if graph.intrinsic_size == 0.0:
+        return 0.0
+    return dot(graph.intrinsic, field) / graph.intrinsic_size
 
 
 @kernel
@@ -77,29 +124,34 @@ def links(graph: Graph) -> sparse.csr_array:
     return sparse.csr_array(entries, shape=(graph.diagonal.size,) * 2)
 
 
+def count_smooth_patterns(graph: Graph) -> int:
+    """How many of the field's smoothest patterns a site-by-site sweep would be slow to change."""
+    size = graph.diagonal.size
+    most = min(_MOST_PATTERNS, size // _FEWEST_SITES_A_PATTERN)
+    count = min(int(_PATTERNS_BY_ROOT_SIZE * size**0.5), most)
+    return count if graph.rho >= _LEAST_RHO_FOR_PATTERNS else 0
+
+
 def smooth_patterns(graph: Graph) -> tuple[Floats, Floats]:
     """Rows that roughly span the precision's lowest eigenvectors, and their images under it.
 
-    They are orthonormal under the precision, and leave the intrinsic level alone. There are none
-    where ρ is far enough below 1 for sweeps to reach such patterns.
+    They are orthonormal under the precision, and leave the intrinsic level alone.
     """
-    size = graph.diagonal.size
-    count = min(int(0.7 * size**0.5), _MOST_PATTERNS, size // 8)
-    if graph.rho < 0.97 or count == 0:
-        return np.zeros((0, size)), np.zeros((0, size))
+    size, count = graph.diagonal.size, count_smooth_patterns(graph)
     coupling = graph.rho * links(graph)
     # Eigenvalues of this lie in [-1, 1], but for about `count` smooth patterns just above 1.
-    cut = 2.5 * count / size
+    cut = _EIGENVALUE_SPACING * count / size
     smoother = sparse.diags_array((1 + cut) / graph.diagonal) @ coupling
     smoother = smoother + cut * sparse.eye_array(size)
     previous = stream(0, "smooth patterns").standard_normal((size, count))
     patterns = smoother @ previous
-    for _ in range(min(int(3.0 / cut**0.5), _MOST_SMOOTHINGS)):  # Chebyshev's recurrence
+    # Chebyshev's recurrence amplifies those, and keeps all the others bounded.
+    for _ in range(min(int(_LOG_AMPLIFICATION / cut**0.5), _MOST_SMOOTHINGS)):
         previous, patterns = patterns, 2 * (smoother @ patterns) - previous
     if graph.intrinsic_size:
         patterns -= np.outer(graph.intrinsic, graph.intrinsic @ patterns / graph.intrinsic_size)
-    forces = graph.diagonal[:, None] * patterns - coupling @ patterns
-    energies, rotation = np.linalg.eigh(patterns.T @ forces)
-    distinct = energies > 1e-7 * energies.max()
+    images = graph.diagonal[:, None] * patterns - coupling @ patterns
+    energies, rotation = np.linalg.eigh(patterns.T @ images)
+    distinct = energies > _LEAST_ENERGY * energies.max()
     whitening = (rotation[:, distinct] / np.sqrt(energies[distinct])).T
-    return whitening @ patterns.T, whitening @ forces.T
+    return whitening @ patterns.T, whitening @ images.T

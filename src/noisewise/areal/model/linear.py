@@ -1,4 +1,4 @@
-"""Small vector and sparse-matrix steps that never allocate."""
+"""Small operations on vectors and matrices, for kernels that may not allocate."""
 
 import math
 from typing import cast
@@ -8,7 +8,6 @@ import numpy as np
 from noisewise._engine.jit import inlined, inner_kernel
 from noisewise._engine.records import FloatRows
 from noisewise._types import Floats
-from noisewise.areal.model.structures import ABSENT, Graph, Problem
 
 # An index that cannot be negative needs no test for wrapping around.
 unsigned = cast(type[int], np.uint64)
@@ -52,35 +51,6 @@ def dot(first: Floats, second: Floats) -> float:
     for i in range(first.size):
         result += first[i] * second[i]
     return result
-
-
-@inlined
-def neighbour_sum(graph: Graph, values: Floats, site: int) -> float:
-    result = 0.0
-    for edge in span(graph.starts[site], graph.starts[site + unsigned(1)]):
-        result += values[unsigned(graph.neighbours[edge])]
-    return result
-
-
-@inlined
-def rho_at(problem: Problem, theta: Floats) -> float:
-    index = problem.parameters.dependence
-    return problem.graph.rho if index == ABSENT else 1.0 / (1.0 + math.exp(-theta[index]))
-
-
-@inner_kernel
-def apply_precision(target: Floats, graph: Graph, rho: float, values: Floats) -> None:
-    """target = (D - ρA) values."""
-    for i in span(0, values.size):
-        target[i] = graph.diagonal[i] * values[i] - rho * neighbour_sum(graph, values, i)
-
-
-@inner_kernel
-def intrinsic_level(graph: Graph, field: Floats) -> float:
-    """The field's mean over the intrinsic component, or 0 where there is none."""
-    if graph.intrinsic_size == 0.0:
-        return 0.0
-    return dot(graph.intrinsic, field) / graph.intrinsic_size
 
 
 @inner_kernel

@@ -1,15 +1,27 @@
 """The linear part of the mean: the offset and β's columns."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from noisewise._engine.records import FloatRows
 from noisewise._types import Bools, Floats, Ints
 from noisewise.areal.model.description import ArealModel
 from noisewise.areal.model.priors import LEVEL_SD, SLOPE_SD, intercept_column
 from noisewise.areal.model.scaling import as_typed, orthogonalise
-from noisewise.areal.model.structures import Covariates
 from noisewise.noise import get_mechanism
+
+
+class Covariates(NamedTuple):
+    """The noisy covariates, one row each. The design holds each term less its `centre`."""
+
+    columns: Ints
+    power: Ints
+    logged: Ints
+    centre: Floats
+    released: FloatRows
+    scale: FloatRows
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""The papers' lognormal model as compiled code sees it, and the moves that sample it."""

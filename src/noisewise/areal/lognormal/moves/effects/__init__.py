@@ -1,0 +1,1 @@
+"""Moves of the group effects and of the spatial field."""

@@ -1,0 +1,1 @@
+"""Moves of the parameters, alone or with the latent values following."""

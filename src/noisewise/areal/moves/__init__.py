@@ -1,1 +1,0 @@
-"""The moves of a chain, one a file."""
