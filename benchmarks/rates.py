@@ -29,6 +29,8 @@ class Scenario(NamedTuple):
     withheld_below: int | None = None
     # How many times higher the rate is where the count is a hundredth as large.
     small_areas: float = 1.0
+    # The log SD of a factor that the rows of a region share.
+    region_sd: float = 0.0
 
 
 SCENARIOS = {
@@ -37,15 +39,17 @@ SCENARIOS = {
     "rare, 1-9 withheld": Scenario(0.01, withheld_below=10),
     "common, 1-9 withheld": Scenario(0.3, withheld_below=10),
     "uneven": Scenario(0.1, log_sd=0.6, small_areas=1.5),
+    "regional, 1-9 withheld": Scenario(0.1, log_sd=0.1, withheld_below=10, region_sd=0.3),
 }
 
 
 def simulate(table: pd.DataFrame, scenario: Scenario, rng: np.random.Generator) -> pd.DataFrame:
     trend = scenario.small_areas ** (1 - np.log1p(table["truth"]) / np.log(100))
+    region = np.arange(len(table)) // ROWS_PER_REGION
+    trend *= rng.lognormal(0, scenario.region_sd, region.max() + 1)[region]
     rate = scenario.rate * trend * rng.lognormal(0, scenario.log_sd, len(table))
     events = pd.Series(rng.poisson(rate * table["truth"]), dtype=float)
     withheld = events.between(1, (scenario.withheld_below or 0) - 1)
-    region = np.arange(len(table)) // ROWS_PER_REGION
     return table.assign(rate=rate, events=events.mask(withheld), region=region)
 
 

@@ -25,7 +25,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("fit", metavar="FIT", help="the folder of a noisewise fit --save-draws")
     add = parser.add_argument_group("what to estimate (these combine)").add_argument
     add("--regions", metavar="FILE", help="columns id,region: a row of output for each region")
-    add("--per", metavar="COL|FIT", help="divide by a column of --data, or by another fit")
+    add(
+        "--per",
+        metavar="COL|FIT",
+        help="divide by a column of --data, or by another fit; with --events, by expected rates",
+    )
     add("--minus", metavar="COL|FIT", help="subtract a column of --data, or another fit")
     add("--events", metavar="COL", help="the rate of these events among those counted")
     add("--above", metavar="T", type=float, help="each row's chance of passing T, and how many do")

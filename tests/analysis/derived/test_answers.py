@@ -115,6 +115,31 @@ def test_a_relative_change_has_the_same_draws_above_and_below_the_line(fit, othe
     np.testing.assert_allclose(change[ESTIMATE], ratio[ESTIMATE] - [1, 0, 1, 1], atol=1e-12)
 
 
+def test_a_fit_that_was_opened_twice_is_still_one_fit(fit, other, stacked):
+    stack = stacked(a=fit, b=other)
+    twice = fit.derive(minus=stack["b"], per=stack["b"]).estimates
+    pd.testing.assert_frame_equal(twice, fit.derive(minus=other, per=other).estimates)
+
+
+def test_growth_from_nothing_is_above_any_threshold(with_draws):
+    earlier = with_draws(np.resize([0, 0, 2, 9], 400)[:, None])
+    derived = with_draws(np.full((400, 1), 5)).derive(minus=earlier, per=earlier, above=0)
+    assert derived.estimates["chance_above"][0] == derived.run["number_above"]["mean"] == 0.75
+
+
+def test_the_number_above_is_of_the_rows_with_an_estimate(fit):
+    derived = fit.derive(data=DATA[:4], per="people", above=-1)
+    assert "Of the 4 rows with an estimate, the number above -1 is 4." in repr(derived)
+
+
+def test_subtotals_may_share_an_id_and_weights_are_said_to_be_unused(fit):
+    data = pd.concat([DATA, DATA[:2].assign(id="Total")])
+    plain = fit.derive(data=DATA, per="people").estimates
+    pd.testing.assert_frame_equal(fit.derive(data=data, per="people").estimates, plain)
+    assert "If 'afact' holds weights" in notes(fit.derive(regions=REGIONS.assign(afact=0.5)))
+    assert "weights" not in notes(fit.derive(regions=REGIONS[:12].assign(afact=1)))
+
+
 def test_a_denominator_that_may_be_zero_is_named_and_gives_no_infinity(with_draws):
     below = np.column_stack([np.full(400, 4), np.arange(400) % 2 * 2, np.zeros(400)])
     derived = with_draws(np.full((400, 3), 8)).derive(per=with_draws(below), above=3, rank=True)
@@ -176,7 +201,7 @@ def test_many_doubtful_rows_are_counted_and_not_listed(with_draws):
 def test_the_headline_gives_a_share_as_a_percentage_and_people_as_whole(with_draws):
     fit = with_draws(np.resize([9, 10, 12], 300)[:, None])
     share = fit.derive(data={"id": [0], "all": [200]}, per="all")
-    stated = "about 5.17% (95% interval: 4.50 to 6.00), or 0.0517 as a fraction"
+    stated = "about 5.17% (95% interval: 4.50 to 6.00). As a fraction"
     assert stated in " ".join(repr(share).split())
     assert repr(fit.derive()).split()[-4:] == ["10", "9", "to", "12"]
 
@@ -249,6 +274,7 @@ def test_memory_beyond_the_fit_s_own_is_bounded(with_draws, monkeypatch):
         ({"data": DATA.assign(id="x" + DATA["id"]), "per": "people"}, "none of its IDs"),
         ({"data": DATA.assign(people=np.nan), "per": "people"}, "for any row of the fit"),
         ({"data": pd.concat([DATA, DATA[:1]]), "per": "people"}, "duplicate ID 000"),
+        ({"data": DATA.assign(people=-999), "per": "people"}, "-999 is negative"),
         ({"regions": DATA}, "has no column 'region'"),
         ({"regions": {"a": IDS, "b": IDS, "region": IDS}}, "needs the columns id and region"),
         ({"per": DATA["people"]}, "must be a column of data, a result or its path"),

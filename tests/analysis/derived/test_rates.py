@@ -7,9 +7,9 @@ from noisewise import InputError
 from noisewise.analysis.derived import event_model
 from noisewise.analysis.derived.event_model import Events, draw_rates
 from noisewise.analysis.derived.events import read_events
-from noisewise.analysis.derived.joining import Joined
+from noisewise.analysis.derived.joining import Data
 from noisewise.analysis.inputs.noise_options import NoiseOptions
-from noisewise.io.tables import from_frame
+from noisewise.analysis.inputs.settings import ReadingOptions
 
 COUNTS = np.arange(5)
 # Each row's chance of each count, and the range of its events.
@@ -109,6 +109,77 @@ def test_a_region_s_rate_weighs_its_rows_by_their_counts(with_draws):
     assert fit.derive(**asked, minus="usual").estimates["mean"][0] == pytest.approx(
         rate.mean - 0.07
     )
+
+
+@pytest.mark.parametrize("threshold", [None, 10])
+def test_regions_that_really_differ_are_covered(with_draws, threshold):
+    rng = np.random.default_rng(0)
+    counts, region = rng.lognormal(5, 1, 900).round(), np.arange(900) // 15
+    expected = 0.02 * counts * rng.lognormal(0, 0.4, 60)[region] * rng.lognormal(0, 0.1, 900)
+    events = pd.Series(rng.poisson(expected))
+    data = pd.DataFrame({"id": range(900), "region": region})
+    data["events"] = events.mask(events < (threshold or 0))
+    found = (
+        with_draws(np.tile(counts, (20, 1)))
+        .derive(data=data, regions=data, events="events", suppressed_below=threshold)
+        .estimates
+    )
+    truth = np.bincount(region, expected) / np.bincount(region, counts)
+    covered = (found["lower"] < truth) & (truth < found["upper"])
+    assert covered.mean() > 0.95 - 3 * np.sqrt(0.95 * 0.05 / 60)
+    assert (found["mean"] - truth).std() < 0.65 * truth.std()
+
+
+def test_a_region_s_rate_keeps_the_doubt_that_its_counts_share(with_draws):
+    rng = np.random.default_rng(0)
+    small = rng.poisson(rng.lognormal(np.log(20), 0.1, (1000, 1)), (1000, 200))
+    fit = with_draws(np.column_stack([small, np.full((1000, 30), 5000)]))
+    events = rng.poisson(fit.predictions["mean"] * rng.gamma(4, 1 / 4, 230))
+    regions = {"id": range(200), "region": ["rural"] * 200}
+    derived = fit.derive(data={"id": range(230), "e": events}, events="e", regions=regions)
+    # 4,000 events alone would make this 0.016.
+    for table in (derived.estimates, derived.summary):
+        assert (table["sd"] / table["mean"]).item() == pytest.approx(0.1, rel=0.15)
+
+
+def test_a_region_allows_for_rows_whose_events_are_unknown(with_draws):
+    data = {"id": range(30), "events": [None, *[100] * 29]}
+    regions = {"id": [0, 1, 99], "region": ["r", "r", "gone"]}
+    fit = with_draws(np.full((50, 30), 1000))
+    rate, gone = fit.derive(data=data, events="events", regions=regions).estimates["mean"]
+    assert rate == pytest.approx(0.1, rel=0.02)
+    assert np.isnan(gone)
+
+
+def test_rows_where_nobody_lives_are_neither_counted_nor_ranked(with_draws):
+    fit = with_draws(np.tile([1000, 1000, *[0] * 20], (50, 1)))
+    data = {"id": range(22), "events": [300, 100, *[0] * 20]}
+    derived = fit.derive(data=data, events="events", above=0.01, rank=True)
+    assert derived.run["number_above"] == {"mean": 2, "sd": 0, "lower": 2, "upper": 2}
+    np.testing.assert_array_equal(derived.estimates["rank_upper"][:3], [1, 2, np.nan])
+
+
+def test_flags_beside_the_events_are_named_or_read(with_draws):
+    fit = with_draws(np.full((50, 40), 100))
+    data = {"id": range(40), "events": [12, 0] * 20, "flag": ["", "S"] * 20}
+    assert "whose 'flag' is 'S'" in fit.derive(data=data, events="events").run["notes"][0]
+    model = fit.derive(data=data, events="events", marks="S=1:9").run["rate_model"]
+    assert (model["rows_withheld"], model["withheld_range"]) == (20, [1, 9])
+
+
+def test_a_zero_in_one_level_shows_that_no_level_s_zeros_are_withheld(with_draws, stacked):
+    fit = with_draws(np.full((50, 2), 100))
+    data = {"id": [0, 1] * 2, "tribe": list("aabb"), "events": ["0", "*", "*", "12"]}
+    derived = stacked(a=fit, b=fit).derive(data=data, events="events", suppressed_below=10)
+    assert [each["rate_model"]["withheld_range"] for each in derived.run["levels"]] == [[1, 9]] * 2
+
+
+@pytest.mark.parametrize(("usual", "is_named"), [(100, True), (0.12, False)])
+def test_expected_events_are_not_taken_for_rates(with_draws, usual, is_named):
+    data = {"id": [0, 1], "events": [90, 110], "usual": [usual] * 2}
+    derived = with_draws(np.full((50, 2), 1000)).derive(data=data, events="events", per="usual")
+    assert any("would give" in note for note in derived.run["notes"]) == is_named
+    assert "relative to usual is about 0." in repr(derived)
 
 
 def test_a_standardised_ratio_does_not_follow_the_expected_rate(with_draws):
@@ -220,10 +291,10 @@ def test_events_that_cannot_be_are_refused(with_draws, events, threshold, messag
 )
 def test_marks_become_ranges_and_published_zeros_were_not_withheld(cells, asked, fewest, most):
     ids = ["a", "b", "c", "d"]
-    joined = Joined(from_frame(pd.DataFrame({"e": cells})), ids[:3], np.array([0, 1, 2, -1]))
-    np.testing.assert_array_equal(
-        read_events(joined, "e", NoiseOptions(**asked), ids), [fewest, most]
-    )
+    data = Data({"id": ids[:3], "e": cells}, ["e"], "id", None, ReadingOptions(*[None] * 4))
+    data.read_marks("e", marks := NoiseOptions(**asked))
+    found = read_events(data.joined(None, ids), "e", marks, ids)
+    np.testing.assert_array_equal(found, [fewest, most])
 
 
 def test_events_need_their_own_level_and_are_not_set_against_a_fit(fit, other, stacked):

@@ -11,7 +11,12 @@ from scipy import sparse
 from noisewise._types import Bools
 from noisewise.analysis import summaries
 from noisewise.analysis.derived import estimating
-from noisewise.analysis.derived.formulating import Formulated, formulate, repeat_notes
+from noisewise.analysis.derived.formulating import (
+    Formulated,
+    formulate,
+    random_stream,
+    repeat_notes,
+)
 from noisewise.analysis.derived.joining import name_chosen
 from noisewise.analysis.derived.quantities import Formula
 from noisewise.analysis.derived.question import Keywords, Question, Source, ask
@@ -97,12 +102,19 @@ def _note_withheld(table: pd.DataFrame, noun: str, above: float | None) -> None:
 
 
 def _table(
-    question: Question, fit: FitData, found: Formulated, members: sparse.csr_array
+    question: Question,
+    fit: FitData,
+    level: str | None,
+    found: Formulated,
+    members: sparse.csr_array,
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """The table `estimates`, and the draws of how many of its rows are above the threshold."""
     formula, above, sizes = found.formula, question.above, np.diff(members.indptr)
+    asked = formula, members
+    if question.regions:
+        asked = found.for_regions(members, random_stream(fit, level, "regions"))
     estimates = estimating.estimate(
-        formula, members, found.draws, question.level, above=above, rank=question.rank
+        *asked, found.draws, question.level, above=above, rank=question.rank
     )
     table = estimates.table
     table.insert(0, "id", question.regions.labels if question.regions else fit.predictions["id"])
@@ -128,13 +140,15 @@ def _answer(
     found = formulate(question, fit, level)
     formula, noun = found.formula, "region" if regions else row_noun(fit.run)
     summaries.note_unreachable_level(np.empty((1, found.draws, 0)), question.level)
-    table, number_above = _table(question, fit, found, members)
+    table, number_above = _table(question, fit, level, found, members)
     if "chance_zero" in table:
         _note_zero_denominators(table, noun, is_rate=found.events is not None)
     _note_withheld(table, noun, question.above)
     memberships = members.sum(axis=0)
     covered = (memberships > 0) & ~np.isnan([t.mean for t in formula.terms.values()]).any(axis=0)
-    whole = sparse.csr_array(covered[None].astype(float))
+    overall, whole = found.for_regions(
+        sparse.csr_array(covered[None].astype(float)), random_stream(fit, level, "overall")
+    )
     counts, absent = fit.predictions["mean"], fit.predictions["observed"].isna() & covered
     return table, {
         "status": NOT_CONVERGED if found.troubles else CONVERGED,
@@ -144,7 +158,7 @@ def _answer(
         "rows_without_outcome": int(absent.sum()),
         "share_without_outcome": float(counts[absent].sum() / (counts[covered].sum() or 1)),
         "regions_overlap": bool((memberships > 1).any()),
-        "overall": estimating.record(formula.over(whole, found.draws), question.level),
+        "overall": estimating.record(overall.over(whole, found.draws), question.level),
         "number_above": None
         if question.above is None
         else estimating.record(number_above, question.level),

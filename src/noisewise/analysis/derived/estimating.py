@@ -79,17 +79,23 @@ def estimate(
     parts, number_above = [], np.zeros(draws)
     divisor = formula.weight or formula.per
     for block in blocks(regions, draws):
-        values = formula.over(members[block], draws)
+        values = formula.quotient(members[block], draws)
+        # Growth from nothing has no size, but it is above any threshold.
+        is_unbounded = values == np.inf
+        values[np.isinf(values)] = np.nan
         columns = describe(values, level)
-        values[:, np.isnan(columns["mean"])] = np.nan
+        has_estimate = ~np.isnan(columns["mean"])
+        values[:, ~has_estimate] = np.nan
+        sizes = None if divisor is None else summed(divisor.draws, members[block], draws)
+        if formula.weight is not None:
+            # Where nobody lives, a rate is neither above a threshold nor ranked.
+            values[sizes == 0] = np.nan
         if above is not None:
             # Rounding error must not lift a value that equals the threshold above it.
-            passes = values > above + 1e-12 * abs(above)
-            defined = np.count_nonzero(~np.isnan(values), axis=0)
-            columns["chance_above"] = passes.sum(axis=0) / np.where(defined, defined, np.nan)
+            passes = (values > above + 1e-12 * abs(above)) | (is_unbounded & has_estimate)
+            columns["chance_above"] = np.where(has_estimate, passes.mean(axis=0), np.nan)
             number_above += passes.sum(axis=1)
-        if divisor is not None:
-            sizes = summed(divisor.draws, members[block], draws)
+        if sizes is not None:
             columns["denominator"] = sizes.mean(axis=0)
             is_zero = sizes == 0
             if formula.weight and formula.per:

@@ -14,6 +14,7 @@ the CV, which are drawn by importance sampling.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,22 +55,6 @@ class _Bins(NamedTuple):
     shares: Floats
 
 
-@dataclass(frozen=True)
-class Rates:
-    """Joint draws given the events.
-
-    Attributes:
-        rates, counts: Shape (1, draws, rows).
-        parameters: Shape (1, draws, 3): the mean rate at the average size, b and the CV.
-        effective_draws: What the importance sample of the parameters is worth.
-    """
-
-    rates: np.ndarray
-    counts: np.ndarray
-    parameters: Floats
-    effective_draws: float
-
-
 def _bin_numbers(draws: Floats, most: Floats) -> Ints:
     """The bin of each of `draws` (rows, draws). Bins are even on the scale of log(1 + count)."""
     scaled = np.log1p(draws)
@@ -80,9 +65,10 @@ def _bin_numbers(draws: Floats, most: Floats) -> Ints:
     return (scaled / width[:, None]).astype(np.int64)
 
 
-def _binned(latent: np.ndarray, events: Events, kept: Ints) -> tuple[_Bins, np.ndarray, np.ndarray]:
-    """The rows' bins, and the `kept` draws (rows, kept) with the bin of each within its row."""
+def binned(latent: np.ndarray, events: Events, size: int) -> tuple[_Bins, np.ndarray, np.ndarray]:
+    """The rows' bins, and evenly spaced draws (rows, size) with the bin of each within its row."""
     chains, length, rows = latent.shape
+    kept = np.arange(size) * (chains * length) // size
     draws, places = np.empty((rows, len(kept)), np.float32), np.empty((rows, len(kept)), np.int8)
     sizes, counts, shares = [], [], []
     step = max(1, _CELLS_PER_BLOCK // (chains * length))
@@ -125,11 +111,10 @@ def _sum_over_range(
 
 @inlined
 def _weigh_bins(
-    bins: _Bins, row: int, events: Events, mean: float, shape: float, weights: Floats
+    bins: _Bins, row: int, fewest: float, most: float, mean: float, shape: float, weights: Floats
 ) -> float:
     """Put the chance of each of a row's bins in `weights`, and return the row's log likelihood."""
     start, size = bins.starts[row], bins.starts[row + 1] - bins.starts[row]
-    fewest, most = events.fewest[row], events.most[row]
     if math.isnan(fewest):
         for at in range(size):
             weights[at] = bins.shares[start + at]
@@ -153,11 +138,12 @@ def _weigh_bins(
 
 
 @kernel
-def _log_likelihood(bins: _Bins, events: Events, means: Floats, shape: float) -> float:
-    weights, total = np.empty(_MOST_BINS), 0.0
+def _log_likelihoods(bins: _Bins, events: Events, means: Floats, shape: float) -> Floats:
+    weights, found = np.empty(_MOST_BINS), np.empty(len(means))
     for row in range(len(means)):
-        total += _weigh_bins(bins, row, events, means[row], shape, weights)
-    return total
+        fewest, most = events.fewest[row], events.most[row]
+        found[row] = _weigh_bins(bins, row, fewest, most, means[row], shape, weights)
+    return found
 
 
 @inlined
@@ -184,18 +170,19 @@ def _update_row(
     uniforms: Floats,
     counts: np.ndarray,
 ) -> Floats:
-    """Move a row's `counts` to their posterior in place, and return the events that go with each.
-
-    Each draw keeps its quantile, so that the rows stay as dependent as the fit made them.
-    """
     own = slice(bins.starts[row], bins.starts[row + 1])
     values, shares = bins.counts[own], bins.shares[own]
-    fewest, most = events.fewest[row], events.most[row]
     weights, drawn = np.empty(_MOST_BINS), np.empty(len(counts))
     for draw in range(len(counts)):
-        mean, shape = means[draw], shapes[draw]
-        if draw == 0 or shape != shapes[draw - 1] or mean != means[draw - 1]:
-            _weigh_bins(bins, row, events, mean, shape, weights)
+        mean, shape, fewest, most = (
+            means[draw],
+            shapes[draw],
+            events.fewest[draw],
+            events.most[draw],
+        )
+        is_as_before = draw > 0 and shape == shapes[draw - 1] and mean == means[draw - 1]
+        if not is_as_before or fewest != events.fewest[draw - 1]:
+            _weigh_bins(bins, row, fewest, most, mean, shape, weights)
         place = _same_quantile(shares, weights, places[draw], uniforms[0, draw])
         if place != places[draw]:
             counts[draw] = values[place]
@@ -203,6 +190,25 @@ def _update_row(
         total = _sum_over_range(fewest, most, shape, odds, _OVERFLOW)[0]
         drawn[draw] = _sum_over_range(fewest, most, shape, odds, uniforms[1, draw] * total)[1]
     return drawn
+
+
+def given_events(
+    bins: _Bins,
+    row: int,
+    events: Events,
+    means: Floats,
+    shapes: Floats,
+    places: np.ndarray,
+    counts: np.ndarray,
+    rng: np.random.Generator,
+) -> Floats:
+    """Move a row's `counts` to their posterior in place, and return the events that go with each.
+
+    The arrays, those of `events` too, have an entry for each draw. Each draw keeps its quantile,
+    so that the counts stay about as dependent as the fit made them.
+    """
+    uniforms = rng.random((2, len(counts)))
+    return _update_row(bins, row, events, means, shapes, places, uniforms, counts)
 
 
 def _shape(log_cv: Any) -> Any:
@@ -260,6 +266,78 @@ def _offsets(expected: Floats | None, counts: Floats) -> Floats:
     return offsets
 
 
+@dataclass(frozen=True)
+class RateModel:
+    """The rows, and draws of a, b and the CV given their events.
+
+    Attributes:
+        fitted: Each row's mean count, before its events are known.
+        points: Draws of a, b and the log of the CV, each of which is used `repeats` times running.
+        effective_draws: What that importance sample is worth.
+    """
+
+    events: Events
+    bins: _Bins
+    places: np.ndarray
+    fitted: Floats
+    sizes: Floats
+    offsets: Floats
+    points: Floats
+    repeats: int
+    effective_draws: float
+
+    @cached_property
+    def shapes(self) -> Floats:
+        """The gamma distribution's, in each draw."""
+        return np.repeat(_shape(self.points[:, 2]), self.repeats)
+
+    @property
+    def parameters(self) -> dict[str, Floats]:
+        """Draws of the mean rate at the average size, b and the CV."""
+        level, slope, log_cv = self.points.T
+        return {"mean": np.exp(level), "slope": slope, "cv": np.exp(log_cv)}
+
+    def means(self, rows: Ints) -> Floats:
+        """The prior mean of the rate, (draws, rows)."""
+        logs = self.points[:, :1] + self.points[:, 1:2] * self.sizes[rows] + self.offsets[rows]
+        return np.repeat(np.exp(logs), self.repeats, axis=0)
+
+    def log_likelihoods(self, shifts: Floats) -> Floats:
+        """Each row's (rows, shifts) at the average parameters, with each shift added to a."""
+        level, slope, log_cv = self.points.mean(axis=0)
+        means, shape = np.exp(level + slope * self.sizes + self.offsets), _shape(log_cv)
+        found = np.empty((len(means), len(shifts)))
+        for at, factor in enumerate(np.exp(shifts)):
+            found[:, at] = _log_likelihoods(self.bins, self.events, factor * means, shape)
+        return found
+
+    def update(
+        self, row: int, means: Floats, counts: np.ndarray, rng: np.random.Generator
+    ) -> Floats:
+        """`given_events` for one of the rows. Its events are NaN if nothing is known of them."""
+        events = Events(*(np.full(len(counts), each[row]) for each in self.events))
+        return given_events(
+            self.bins, row, events, means, self.shapes, self.places[row], counts, rng
+        )
+
+    def impute(self, row: int, factors: Floats, rng: np.random.Generator) -> Floats:
+        """Draws of a row's events, were its prior mean multiplied by `factors`."""
+        means = factors * self.means(np.array([row]))[:, 0]
+        counts = self.bins.counts[self.bins.starts[row] :][self.places[row]].astype(np.float32)
+        if np.isnan(self.events.fewest[row]):
+            return rng.poisson(counts * rng.gamma(self.shapes, means / self.shapes)).astype(float)
+        return self.update(row, means, counts, rng)
+
+
+@dataclass(frozen=True)
+class Rates:
+    """Joint draws of the `rates` and `counts` given the events, of shape (1, draws, rows)."""
+
+    rates: np.ndarray
+    counts: np.ndarray
+    model: RateModel
+
+
 def draw_rates(
     latent: np.ndarray, events: Events, rng: np.random.Generator, expected: Floats | None = None
 ) -> Rates:
@@ -267,10 +345,9 @@ def draw_rates(
 
     With `expected` rates, it is the ratios to these that are alike, and not the rates themselves.
     """
-    chains, length, rows = latent.shape
+    rows = latent.shape[2]
     repeats = max(1, min(_MOST_DRAWS, _MOST_CELLS // rows) // _PARAMETER_DRAWS)
-    total = repeats * _PARAMETER_DRAWS
-    bins, counts, places = _binned(latent, events, np.arange(total) * (chains * length) // total)
+    bins, counts, places = binned(latent, events, repeats * _PARAMETER_DRAWS)
     fitted = np.add.reduceat(bins.counts * bins.shares, bins.starts[:-1])
     known = ~np.isnan(events.fewest)
     # The 1s keep a table with no events, or nobody, from giving the log of 0.
@@ -287,17 +364,16 @@ def draw_rates(
         if np.abs(scores).max() > 30:  # The prior rules it out, and the arithmetic would overflow.
             return -math.inf
         means = np.exp(level + slope * sizes + offsets)
-        likelihood = _log_likelihood(bins, events, means, _shape(log_cv))
+        likelihood = _log_likelihoods(bins, events, means, _shape(log_cv)).sum()
         return likelihood - scores @ scores / 2 + 2 * log_cv  # One is the Jacobian.
 
     start = np.array([math.log(crude), 0, math.log(0.4)])
     points, effective = _draw_parameters(log_density, start, rng)
-    level, slope, log_cv = np.repeat(points, repeats, axis=0).T
-    shapes, rates = _shape(log_cv), np.empty_like(counts)
+    model = RateModel(events, bins, places, fitted, sizes, offsets, points, repeats, effective)
+    shapes, rates = model.shapes, np.empty_like(counts)
     for row in range(rows):
-        means, uniforms = np.exp(level + slope * sizes[row] + offsets[row]), rng.random((2, total))
-        drawn = _update_row(bins, row, events, means, shapes, places[row], uniforms, counts[row])
+        means = model.means(np.array([row]))[:, 0]
+        drawn = model.update(row, means, counts[row], rng)
         seen, exposed = (drawn, counts[row]) if known[row] else (0, 0)
         rates[row] = rng.standard_gamma(shapes + seen) / (shapes / means + exposed)
-    parameters = np.column_stack([np.exp(level), slope, np.exp(log_cv)])
-    return Rates(rates.T[None], counts.T[None], parameters[None], effective)
+    return Rates(rates.T[None], counts.T[None], model)

@@ -14,10 +14,9 @@ from noisewise.io.tables import InputTable
 _log = logging.getLogger(__name__)
 
 
-def _ranges(table: InputTable, column: str, marks: NoiseOptions) -> Events:
+def _ranges(table: InputTable, column: str, marks: NoiseOptions, *, shows_zeros: bool) -> Events:
     """For each row of `table`."""
     values, start, below = withholding.read_released(table, column, marks)
-    withholding.note_marks(table, column, marks)
     is_count = np.isnan(values) | ((values >= 0) & (values == np.round(values)))
     table.require(is_count, column, "{cell} is not a number of events, which is 0, 1, 2, ...")
     if (threshold := marks.suppressed_below) is not None:
@@ -27,7 +26,7 @@ def _ranges(table: InputTable, column: str, marks: NoiseOptions) -> Events:
             f"{{cell}} is published, though it is below --suppressed-below {threshold}",
         )
     # An agency that publishes its zeros does not withhold them.
-    start = np.where(np.isnan(start), (values == 0).any() & (below > 1), start.clip(min=0))
+    start = np.where(np.isnan(start), shows_zeros & (below > 1), start.clip(min=0))
     table.require(
         ((below > start) & (below - start <= WIDEST_RANGE)) | (np.isnan(below) & (start == 0)),
         column,
@@ -41,7 +40,8 @@ def _ranges(table: InputTable, column: str, marks: NoiseOptions) -> Events:
 def read_events(joined: Joined, column: str, marks: NoiseOptions, ids: list[str]) -> Events:
     """The range of the events in each row of a fit, whose IDs are `ids`."""
     source, unused = joined.table.source, joined.unused
-    fewest, most = _ranges(joined.table.blanked(column, unused), column, marks)
+    table = joined.table.blanked(column, unused)
+    fewest, most = _ranges(table, column, marks, shows_zeros=joined.shows_zeros)
     if unused.any():
         left = name_chosen(joined.ids, unused)
         _log.warning("%s: left out the events of %s, which the fit lacks", source, left)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from noisewise._streams import stream
 from noisewise._types import Bools, Floats
@@ -13,8 +14,9 @@ from noisewise.analysis.derived import estimating
 from noisewise.analysis.derived.event_model import Events, draw_rates
 from noisewise.analysis.derived.events import read_events
 from noisewise.analysis.derived.joining import Joined, match_rows, name_chosen
-from noisewise.analysis.derived.quantities import Formula, Term
+from noisewise.analysis.derived.quantities import LEAST_WEIGHT, Formula, Term
 from noisewise.analysis.derived.question import Question, Source
+from noisewise.analysis.derived.region_rates import RegionRates
 from noisewise.analysis.outputs.spelling import without_folders
 from noisewise.analysis.result import FitData
 from noisewise.errors import InputError
@@ -36,6 +38,7 @@ class Formulated:
     Attributes:
         troubles: Why the answer may be wrong, such as a fit that has not converged.
         events: Each row's, or NaN where they were not published.
+        region_rates: With events, what gives the rates of several rows together.
         extra: Further entries of run.json.
     """
 
@@ -43,7 +46,33 @@ class Formulated:
     draws: int
     troubles: list[str]
     events: Floats | None = None
+    region_rates: RegionRates | None = None
     extra: dict[str, Any] = field(default_factory=dict)
+
+    def for_regions(
+        self, members: sparse.csr_array, rng: np.random.Generator
+    ) -> tuple[Formula, sparse.csr_array]:
+        """A formula and its regions' members. For rates, each region becomes a single row."""
+        rows = self.formula
+        if self.region_rates is None or rows.weight is None:
+            return rows, members
+        weights, is_listed = rows.weight.mean + LEAST_WEIGHT, np.diff(members.indptr) > 0
+        sizes = np.where(is_listed, members @ weights, np.nan)
+        minus, per = (
+            side and Term.known(members @ (weights * side.mean) / sizes)
+            for side in (rows.minus, rows.per)
+        )
+        rates, counts = (
+            Term.drawn(draws, ~is_listed) for draws in self.region_rates.draw(members, rng)
+        )
+        each_alone = sparse.diags_array(is_listed.astype(float), format="csr")
+        each_alone.eliminate_zeros()
+        return Formula(rates, minus, per, counts), each_alone
+
+
+def random_stream(fit: FitData, level: str | None, purpose: str) -> np.random.Generator:
+    """From the seed of `fit`, which is that of a stack's `level`."""
+    return stream(fit.run["settings"].get("seed") or 0, "derive", purpose, level or "")
 
 
 def _absent(fit: FitData) -> Bools:
@@ -116,6 +145,30 @@ def _note_outlying_events(events: Events, formula: Formula, ids: list[str]) -> N
         )
 
 
+def _note_unlikely_expected(question: Question, formula: Formula) -> None:
+    if formula.per is None or formula.weight is None:
+        return
+    counts = np.where(np.isnan(formula.per.mean), 0, formula.weight.mean)
+    found, expected = counts @ formula.value.mean, counts @ np.nan_to_num(formula.per.mean)
+    if max(found, expected) > _OUTLYING_RATIO * (min(found, expected) + 1):
+        _log.warning(
+            "the rates in %r would give %s events, where there are about %s. With --events, --per "
+            "takes the events expected for each one counted: not a number of events or of people, "
+            "nor a rate per 1,000",
+            question.per,
+            f"{expected:,.0f}",
+            f"{found:,.0f}",
+        )
+
+
+def _is_one_fit(question: Question, level: str | None) -> bool:
+    """Whether --minus and --per are the same fit, however each was opened."""
+    sides = question.minus, question.per
+    fits = [s.counterpart(level, question.source.levels) for s in sides if isinstance(s, Source)]
+    estimates = [fit.predictions[["id", "mean"]] for fit in fits]
+    return len(estimates) == 2 and estimates[0].equals(estimates[1])
+
+
 def _with_events(
     question: Question, fit: FitData, joined: Joined, rng: np.random.Generator, found: Formulated
 ) -> None:
@@ -124,19 +177,23 @@ def _with_events(
     _note_events_without_people(fit, events, ids)
     per = found.formula.per
     rates = draw_rates(fit.latent_draws, events, rng, per.mean if per else None)
-    if rates.effective_draws < _FEWEST_EFFECTIVE_DRAWS:
-        found.troubles.append(f"the rates rest on {rates.effective_draws:.0f} effective draws")
+    if rates.model.effective_draws < _FEWEST_EFFECTIVE_DRAWS:
+        found.troubles.append(
+            f"the rates rest on {rates.model.effective_draws:.0f} effective draws"
+        )
     published = events.fewest == events.most
     weight = Term.drawn(rates.counts, _absent(fit) | ~published)
     value = Term.drawn(rates.rates, np.zeros(len(ids), bool))
     found.formula = Formula(value, found.formula.minus, per, weight)
     _note_outlying_events(events, found.formula, ids)
+    _note_unlikely_expected(question, found.formula)
     found.draws, found.events = rates.rates.shape[1], np.where(published, events.fewest, np.nan)
-    parameters = zip(("mean", "slope", "cv"), rates.parameters[0].T, strict=True)
+    found.region_rates = RegionRates(rates.model, fit.latent_draws)
+    parameters = rates.model.parameters.items()
     withheld = events.fewest < events.most
     found.extra["rate_model"] = {
         **{name: estimating.record(draws, question.level) for name, draws in parameters},
-        "effective_draws": rates.effective_draws,
+        "effective_draws": rates.model.effective_draws,
         "rows_withheld": int(withheld.sum()),
         "withheld_range": [int(events.fewest[withheld].min()), int(events.most[withheld].max())]
         if withheld.any()
@@ -151,7 +208,7 @@ def formulate(question: Question, fit: FitData, level: str | None) -> Formulated
     joined = question.data.joined(level, ids) if question.data else None
 
     def rng(purpose: str) -> np.random.Generator:
-        return stream(fit.run["settings"].get("seed") or 0, "derive", purpose, level or "")
+        return random_stream(fit, level, purpose)
 
     def term(keyword: str) -> Term | None:
         if (side := getattr(question, keyword)) is None:
@@ -165,7 +222,7 @@ def formulate(question: Question, fit: FitData, level: str | None) -> Formulated
             )
         else:
             assert joined is not None
-            found = Term.known(joined.numbers(side))
+            found = Term.known(joined.numbers(side, is_divisor=keyword == "per"))
             lack = f"{joined.table.source}: has no value of {side!r}"
         if (lacking := np.isnan(found.mean)).all():
             raise InputError(f"{lack} for any row of the fit")
@@ -176,7 +233,8 @@ def formulate(question: Question, fit: FitData, level: str | None) -> Formulated
 
     per = term("per")
     # A relative change has the same draws of the earlier fit above and below the line.
-    minus = per if question.minus == question.per else term("minus")
+    is_relative = question.minus == question.per or _is_one_fit(question, level)
+    minus = per if is_relative else term("minus")
     formula = Formula(Term.drawn(fit.latent_draws, _absent(fit)), minus, per)
     found = Formulated(formula, fit.latent_draws.shape[0] * fit.latent_draws.shape[1], troubles)
     if joined and question.events:

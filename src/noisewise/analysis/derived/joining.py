@@ -3,7 +3,8 @@
 import logging
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,14 +12,18 @@ import pandas as pd
 from scipy import sparse
 
 from noisewise._types import Bools, Floats, Ints
-from noisewise.analysis.inputs.areas import AreaList, find_id_column
+from noisewise.analysis.inputs import flags, withholding, zeros
+from noisewise.analysis.inputs.areas import find_id_column
 from noisewise.analysis.inputs.files import open_table
 from noisewise.analysis.inputs.groupings import read_partition
+from noisewise.analysis.inputs.levels import LongTable
+from noisewise.analysis.inputs.noise_options import NoiseOptions
 from noisewise.analysis.inputs.settings import ReadingOptions
 from noisewise.errors import InputError
 from noisewise.io.boundaries import Outline
 from noisewise.io.ids import locate, name_some
 from noisewise.io.tables import InputTable
+from noisewise.noise.exact import Exact
 
 _log = logging.getLogger(__name__)
 
@@ -56,6 +61,14 @@ class Regions:
         self._regions = partition.codes[listed]
         self._areas, distinct = pd.factorize(np.array(ids, "O"))
         self._ids = list(distinct)
+        unused = [repr(name) for name in others if name != table.find((named or others)[0])]
+        if unused and np.unique([self._areas, self._regions], axis=1).shape[1] > len(distinct):
+            _log.warning(
+                "%s: a row that is in several regions counts in full in each. If %s holds weights "
+                "that split it, they are not used",
+                table.source,
+                name_some(unused),
+            )
 
     def members(self, ids: Sequence[str]) -> sparse.csr_array:
         """The 0/1 matrix (regions, rows) for a fit with these `ids`."""
@@ -88,11 +101,16 @@ class Regions:
 
 @dataclass(frozen=True)
 class Joined:
-    """A table, and its row for each row of a fit, or -1."""
+    """A table, and its row for each row of a fit, or -1.
+
+    Attributes:
+        shows_zeros: Whether the events have a 0 anywhere in the file, in any level of a stack.
+    """
 
     table: InputTable
     ids: list[str]
     rows: Ints
+    shows_zeros: bool
 
     def in_fit_order(self, values: Floats, lacking: float = np.nan) -> Floats:
         """From a value for each of the table's rows, one for each of the fit's."""
@@ -103,10 +121,14 @@ class Joined:
         """The table's rows that the fit lacks."""
         return ~np.isin(np.arange(len(self.table)), self.rows)
 
-    def numbers(self, column: str) -> Floats:
+    def numbers(self, column: str, *, is_divisor: bool) -> Floats:
         """For each row of the fit. The table's other rows may hold anything."""
         table = self.table.blanked(column, self.unused)
-        return self.in_fit_order(table.numbers(column, allow_missing=True))
+        values = table.numbers(column, allow_missing=True)
+        if is_divisor:
+            problem = "{cell} is negative, so it is no denominator; if it means missing, empty it"
+            table.require(~(values < 0), column, problem)
+        return self.in_fit_order(values)
 
 
 class Data:
@@ -138,12 +160,31 @@ class Data:
         if not named.all():
             place, count = self.table.place(int(named.argmin()), id), np.count_nonzero(~named)
             _log.warning("%s: left out this row, which has no ID (%d such in all)", place, count)
-        self._areas = AreaList(self.table.take(np.flatnonzero(named)), id, by)
+        self.table, self._id, self._by = self.table.take(np.flatnonzero(named)), id, by
+        self._shows_zeros = False
+
+    def read_marks(self, events: str, marks: NoiseOptions) -> None:
+        """Take in the flags beside the column `events`, and log what is assumed, as `fit` does."""
+        self.table = flags.with_flags_as_marks(self.table, events, marks.declared)
+        if "0" not in marks.declared:
+            flags.note_flags(self.table, events, empty_too=False)
+        withholding.note_marks(self.table, events, marks)
+        exact = replace(marks, mechanism=Exact())
+        self._shows_zeros = zeros.are_published(self.table, events, exact)
+
+    @cached_property
+    def _long(self) -> LongTable:
+        return LongTable(self.table, str(self._by))
 
     def joined(self, level: str | None, ids: Sequence[str]) -> Joined:
         """The rows that go with the fit of `level`."""
-        table, own = self._areas.areas(level)
-        return Joined(table, own, match_rows(ids, own, table.source))
+        table = self._long.part(level) if self.has_levels and level is not None else self.table
+        # An ID that the fit lacks may be repeated, as that of subtotals is.
+        codes, distinct = pd.factorize(np.array(table.ids(self._id, unique=False), "O"))
+        is_wanted = np.isin(codes, match_rows(ids, list(distinct), table.source))
+        table = table.take(np.flatnonzero(is_wanted | ~pd.Index(codes).duplicated()))
+        own = table.ids(self._id)
+        return Joined(table, own, match_rows(ids, own, table.source), self._shows_zeros)
 
 
 def path_or_type(given: Any) -> str | None:

@@ -12,8 +12,8 @@ from noisewise._types import Bools, Floats, Ints
 Draws = Callable[[Ints], Floats]
 
 _CELLS_PER_BLOCK = 500_000
-# Where a draw has nobody in a region, this makes its rate the plain average of its rows' rates.
-_LEAST_WEIGHT = 1e-9
+# Added to counts that are weights, so that where nobody lives there is still a plain average.
+LEAST_WEIGHT = 1e-9
 
 
 def blocks(rows: int, draws: int) -> Iterator[Ints]:
@@ -76,7 +76,7 @@ class Formula:
         return {name: term for name, term in vars(self).items() if term is not None}
 
     def _weights(self, rows: Ints) -> Floats | float:
-        return 1.0 if self.weight is None else self.weight.draws(rows) + _LEAST_WEIGHT
+        return 1.0 if self.weight is None else self.weight.draws(rows) + LEAST_WEIGHT
 
     def _numerator(self, rows: Ints) -> Floats:
         subtracted = 0 if self.minus is None else self.minus.draws(rows)
@@ -86,14 +86,20 @@ class Formula:
         per = np.ones((1, len(rows))) if self.per is None else self.per.draws(rows)
         return per * self._weights(rows)
 
-    def over(self, members: sparse.csr_array, draws: int) -> Floats:
-        """Its draws for each region, a row of the 0/1 matrix `members`. Division by 0 gives NaN."""
+    def quotient(self, members: sparse.csr_array, draws: int) -> Floats:
+        """Its draws for each region, a row of the 0/1 matrix `members`. They may be infinite."""
         numerator = summed(self._numerator, members, draws)
         numerator[:, np.diff(members.indptr) == 0] = np.nan  # A region with no row is unknown.
         if self.per is None and self.weight is None:
             return numerator
-        denominator = summed(self._denominator, members, draws)
-        return numerator / np.where(denominator == 0, np.nan, denominator)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return numerator / summed(self._denominator, members, draws)
+
+    def over(self, members: sparse.csr_array, draws: int) -> Floats:
+        """The `quotient`, with NaN for any division by 0."""
+        values = self.quotient(members, draws)
+        values[np.isinf(values)] = np.nan
+        return values
 
     def at_means(self, members: sparse.csr_array, *, published_only: bool = False) -> Floats:
         """Its value for each region with each term at its mean, or at 0 if it was not published."""

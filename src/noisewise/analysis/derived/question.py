@@ -214,6 +214,8 @@ def ask(fit: Any, given: Keywords, reading: ReadingOptions) -> Question:
     is_twice = isinstance(per, Source) and _is_same(given.per, given.minus)
     minus = per if is_twice else _side("minus", given.minus, source, data)
     events = options.unless_none(_events, given.events, source, data, [per, minus])
+    if data is not None and events is not None:
+        data.read_marks(events, marks)
     if data is not None and not any(isinstance(each, str) for each in (per, minus, events)):
         raise InputError("--data is not used: name its column with --per, --minus or --events")
     files = {"fit": fit, "regions": given.regions, "data": given.data}

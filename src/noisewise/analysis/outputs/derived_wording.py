@@ -40,7 +40,7 @@ def quantity(run: Record) -> str:
     """Such as "total", "change from before" or "rate of deaths"."""
     events, minus, per = (_side(run, keyword) for keyword in ("events", "minus", "per"))
     if events:
-        less, over = f", less {minus}" * bool(minus), f", over {per}" * bool(per)
+        less, over = f" less {minus}" * bool(minus), f" relative to {per}" * bool(per)
         return f"rate of {events}{less}{over}"
     if minus and per:
         return f"relative change from {minus}" if minus == per else f"change from {minus} per {per}"
@@ -77,6 +77,8 @@ def describe_method(run: Record) -> str:
             "size of the count. So a small row’s rate is drawn towards those of other small rows, "
             "and its events also inform its count."
         ]
+        if run["inputs"]["regions"]:
+            sentences.append("A region’s events and counts are added up, and treated as one row’s.")
     if run["settings"]["rank"]:
         sentences.append("Rank 1 is the highest, and equal values share a rank.")
     return " ".join(sentences)
@@ -99,7 +101,8 @@ def describe_troubles(run: Record) -> str:
 def _unit(run: Record, value: float) -> tuple[int, str]:
     """How a share or a rate of this size is usually stated: what multiplies it, and its words."""
     is_ratio = bool(_side(run, "per"))
-    if not (is_ratio or run["settings"]["events"]) or not 0 < abs(value) < 1:
+    # A ratio of two rates has no unit, on either side of 1.
+    if is_ratio == bool(run["settings"]["events"]) or not 0 < abs(value) < 1:
         return 1, ""
     if is_ratio:
         return 100, "%"
@@ -114,16 +117,20 @@ def _headline(run: Record, record: Record) -> str:
     factor, unit = _unit(run, overall["mean"])
     scaled = {name: factor * value for name, value in overall.items()}
     value = findings.stated(scaled, run["settings"]["level"], whole=is_whole(run), unit=unit)
-    if unit:  # The tables are not scaled.
-        value += f", or {number(overall['mean'], overall['sd'])} as a fraction"
     return f"{start}, the {quantity(run)} is {value}."
 
 
 def _remarks(run: Record, record: Record, table: pd.DataFrame) -> list[str]:
     remarks, level = [], run["settings"]["level"]
+    if (overall := record["overall"]) and _unit(run, overall["mean"])[1]:
+        fraction = number(overall["mean"], overall["sd"])
+        remarks.append(f"As a fraction, like the figures below, that is {fraction}.")
     if above := record["number_above"]:
+        estimated = int(table["mean"].count())
+        rows = counted(estimated, _noun(run)) + " with an estimate" * (estimated < len(table))
+        inhabited = " with anyone counted and a rate" * bool(run["settings"]["events"])
         remarks.append(
-            f"Of the {counted(len(table), _noun(run))}, the number above "
+            f"Of the {rows}, the number{inhabited} above "
             f"{run['settings']['above']:,.10g} is {findings.stated(above, level, whole=True)}."
         )
     if absent := record["rows_without_outcome"]:
