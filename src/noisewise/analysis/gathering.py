@@ -53,7 +53,14 @@ class Facts:
     names: Sequence[str] | None = None
 
 
-def _predictions(posterior: Posterior, facts: Facts) -> pd.DataFrame:
+def _underlying_rates(posterior: Posterior, model: ArealModel) -> np.ndarray | None:
+    if posterior.expected is None or model.exposure is None:
+        return None
+    exposure = np.where(model.exposure > 0, model.exposure, np.nan)
+    return np.divide(posterior.expected, exposure, dtype=np.float32)
+
+
+def _predictions(posterior: Posterior, facts: Facts, rates: np.ndarray | None) -> pd.DataFrame:
     model, level = facts.model, facts.settings["level"]
     summaries.note_unreachable_level(posterior.latent, level)
     limits = summaries.interval(posterior.latent, level)
@@ -64,7 +71,8 @@ def _predictions(posterior: Posterior, facts: Facts) -> pd.DataFrame:
         table["withheld"] = model.withheld
     if model.exposure is not None:
         table["exposure"] = model.exposure
-    return summaries.with_names(summaries.with_rates(table), facts.names)
+    table = summaries.with_underlying_rates(summaries.with_rates(table), rates, level)
+    return summaries.with_names(table, facts.names)
 
 
 def _checked(
@@ -119,7 +127,8 @@ def _record(
 def gather_result(posterior: Posterior, facts: Facts, rng: np.random.Generator) -> FitResult:
     """Summarise and check `posterior`. The predictive check draws from `rng`."""
     level = facts.settings["level"]
-    predictions = _predictions(posterior, facts)
+    rates = _underlying_rates(posterior, facts.model)
+    predictions = _predictions(posterior, facts, rates)
     parameters = summaries.parameter_table(
         posterior.parameter_names, posterior.parameters, posterior.parameter_diagnostics, level
     )
@@ -143,4 +152,5 @@ def gather_result(posterior: Posterior, facts: Facts, rng: np.random.Generator) 
         run=_record(posterior, facts, predictions, checked),
         _outlines=facts.outlines,
         checks=checks,
+        _underlying_rate_draws=rates,
     )

@@ -44,7 +44,8 @@ class FitResult(FitData):
 
     Attributes:
         predictions: id, observed, mean, sd, lower, upper: each row's true value, in input order.
-            Where they apply, withheld, exposure with the columns of rates, and name.
+            Where they apply, withheld, exposure with the columns of rates and of underlying rates,
+            and name.
         parameters: parameter, mean, sd, lower, upper, and diagnostics.
         totals: The same for each group's total, or None without `aggregate` or `totals`.
         checks: id, observed, expected, pit, score, pareto_k: each released value, as predicted
@@ -89,9 +90,12 @@ class FitResult(FitData):
             return summaries.with_rates(table.assign(lower=lower, upper=upper))
 
         overall = summaries.overall_total(self.predictions, self.latent_draws, level)
+        predictions = with_limits(self.predictions, self.latent_draws)
         return replace(
             self,
-            predictions=with_limits(self.predictions, self.latent_draws),
+            predictions=summaries.with_underlying_rates(
+                predictions, self._underlying_rate_draws, level
+            ),
             parameters=with_limits(self.parameters, self.parameter_draws),
             totals=with_limits(self.totals, self.total_draws),
             run=self.run

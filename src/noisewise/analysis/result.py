@@ -20,7 +20,7 @@ __getattr__ = on_first_use(__name__, {"FitResult": "noisewise", "load": "noisewi
 FORMAT_VERSION = 1
 # Each is an attribute, which may be None, and a CSV file.
 TABLES = ("predictions", "parameters", "latent_diagnostics", "totals", "checks")
-DRAWS = ("parameter_draws", "latent_draws", "total_draws")
+DRAWS = ("parameter_draws", "latent_draws", "total_draws", "_underlying_rate_draws")
 
 CONVERGED, NOT_CONVERGED, FAILED = "converged", "not converged", "failed"
 
@@ -63,6 +63,7 @@ class FitData(_Recorded):
     run: dict[str, Any]
     _outlines: list[Outline] | None = None
     checks: pd.DataFrame | None = None
+    _underlying_rate_draws: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)

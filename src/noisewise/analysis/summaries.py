@@ -70,6 +70,16 @@ def with_rates(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(**{name: table[source] / exposure for name, source in sources.items()})
 
 
+def with_underlying_rates(
+    table: pd.DataFrame, draws: np.ndarray | None, level: float
+) -> pd.DataFrame:
+    """`table`, with the summaries of any `draws` of the rate of which each count is one outcome."""
+    if draws is None:
+        return table
+    found = {f"underlying_rate_{name}": each for name, each in spread(draws, level).items()}
+    return table.assign(underlying_rate=draws.mean(axis=(0, 1), dtype=float), **found)
+
+
 def with_names(table: pd.DataFrame, names: Sequence[str] | None) -> pd.DataFrame:
     """`table`, with a last column `name` if any row has one."""
     return table.assign(name=list(names)) if names is not None and any(names) else table

@@ -1,5 +1,6 @@
 """From the rows of a fit and its settings to the model that the sampler takes."""
 
+import logging
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cache, partial
@@ -14,6 +15,7 @@ from noisewise.analysis.inputs.design import Design, build_design
 from noisewise.analysis.inputs.exposure import read_exposure
 from noisewise.analysis.inputs.extrapolation import note_extrapolation
 from noisewise.analysis.inputs.groupings import Partition, choose_groupings, read_partition
+from noisewise.analysis.inputs.measurements import Measurements
 from noisewise.analysis.inputs.places import Places
 from noisewise.analysis.inputs.rows import Rows
 from noisewise.analysis.inputs.settings import Settings
@@ -22,6 +24,8 @@ from noisewise.analysis.inputs.totals import Total, locate_totals
 from noisewise.areal.model.description import ArealModel, Grouping, Latent, Process, Totals
 from noisewise.errors import InputError
 from noisewise.io.boundaries import Outline
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -112,8 +116,13 @@ def _require_the_count_model(rows: Rows, settings: Settings) -> None:
             "its range, needs the count model; leave out "
             + ("--approximate" if settings.model.approximate else "--latent lognormal")
         )
-    if found.withheld_from is not None or (found.scale == 0).any():
-        raise InputError("the count model does not yet take exact rows, or a range's lower end")
+
+
+def _lower_ends(found: Measurements, exposure: Floats | None) -> Floats | None:
+    """A withheld count is often taken to be at least 1, which an exposure of 0 overrules."""
+    if found.withheld_from is None or exposure is None:
+        return found.withheld_from
+    return np.where(exposure == 0, np.minimum(found.withheld_from, 0), found.withheld_from)
 
 
 def prepare(rows: Rows, settings: Settings, places: Places) -> Prepared:
@@ -131,11 +140,20 @@ def prepare(rows: Rows, settings: Settings, places: Places) -> Prepared:
     aggregated = None if aggregate is None else partition(aggregate)
     adjacency, outlines = places.of(tuple(rows.ids), rows.id is not None)
     note_extrapolation(rows, design)
+    if exposure is None and found.published.all() and not found.scale.any():
+        _log.warning(
+            "%s: every count is exact, so each is its own estimate; --exposure would give the "
+            "rates that underlie them",
+            rows.table.source,
+        )
     model = ArealModel(
         observed=found.observed,
         scale=found.scale,
         mechanism=found.mechanism,
         withheld_below=found.withheld_below if found.withheld.any() else None,
+        withheld_from=_lower_ends(found, exposure),
+        # An exact row's rate is known, so what is left to estimate is the rate that underlies it.
+        with_expected=exposure is not None and found.has_exact_rows,
         totals=totals,
         design=design.matrix,
         coefficient_names=design.names,

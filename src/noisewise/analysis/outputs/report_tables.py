@@ -50,14 +50,18 @@ def name_cells(row: Any) -> list[str]:
 
 def _value_headings(table: pd.DataFrame, result: FitData) -> list[str]:
     rates = ["Rate", "Rate’s interval"] if "rate" in table else []
+    if "underlying_rate" in table:
+        rates += ["Underlying rate", "Underlying rate’s interval"]
     return [*estimate_headings(result.level), *rates]
 
 
 def _value_cells(row: Any, result: FitData) -> list[str]:
     cells = interval_cells(row, whole=result.run["settings"]["latent"] == "count")
-    if hasattr(row, "rate"):
-        rate, *limits = (number(x, row.rate_sd) for x in (row.rate, row.rate_lower, row.rate_upper))
-        cells += [rate, span(*limits)]
+    for name in ("rate", "underlying_rate"):
+        if hasattr(row, name):
+            sd, *values = (getattr(row, name + end) for end in ("_sd", "", "_lower", "_upper"))
+            rate, *limits = (number(value, sd) for value in values)
+            cells += [rate, span(*limits)]
     return cells
 
 

@@ -110,8 +110,12 @@ def _read_outlines(archive: Arrays, header: dict[str, Any]) -> list[Outline] | N
 
 def _read_fit(archive: Arrays, header: dict[str, Any]) -> FitData:
     fields: dict[str, Any] = {name: _read_table(archive, header, name) for name in TABLES}
+    is_absent = {
+        "total_draws": fields["totals"] is None,
+        "_underlying_rate_draws": "underlying_rate" not in fields["predictions"],
+    }
     for name in DRAWS:
-        fields[name] = None if name == "total_draws" and fields["totals"] is None else archive[name]
+        fields[name] = None if is_absent.get(name) else archive[name]
     return FitData(**fields, run=header["run"], _outlines=_read_outlines(archive, header))
 
 

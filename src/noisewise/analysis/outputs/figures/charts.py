@@ -39,6 +39,10 @@ _MAP_LABELS = {
     "rate_sd": "SD of the rate",
     "rate_lower": "Lower {level} limit of the rate",
     "rate_upper": "Upper {level} limit of the rate",
+    "underlying_rate": "Underlying rate",
+    "underlying_rate_sd": "SD of the underlying rate",
+    "underlying_rate_lower": "Lower {level} limit of the underlying rate",
+    "underlying_rate_upper": "Upper {level} limit of the underlying rate",
 }
 
 
