@@ -50,7 +50,11 @@ def syntax_fingerprint(path: Path) -> str:
     return fingerprint(ast.dump(tree, annotate_fields=False))
 
 
-@cache
-def code_fingerprint(module: str) -> str:
-    """A hash of `module` and all that it imports from the package, comments and layout aside."""
-    return fingerprint(*map(syntax_fingerprint, source_closure(module)))
+def code_fingerprint(module: str, *, without: str | None = None) -> str:
+    """A hash of `module` and all that it imports from the package, comments and layout aside.
+
+    `without` names one of those modules to leave out.
+    """
+    ending = f"/{without.replace('.', '/')}.py" if without else None
+    files = (p for p in source_closure(module) if not (ending and p.as_posix().endswith(ending)))
+    return fingerprint(*map(syntax_fingerprint, files))

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from noisewise import _fingerprints
 from noisewise.pipeline import code
 from noisewise.pipeline.config import read_config, validate
 from noisewise.pipeline.run import Run
@@ -69,12 +70,15 @@ def test_no_code_that_presents_is_in_the_key_of_a_job_that_samples(config, plann
     edited = {path for path in package.rglob("*.py") if draws.search(path.read_text())}
     edited |= {path for path in package.glob("analysis/outputs/**/*.py") if path.stem != "storage"}
     edited |= {*package.glob("studies/*/summary.py"), package / "studies/naming.py"}
+    axis_label = '"2000 census count"'
+    edited |= {path for path in package.rglob("*.py") if axis_label in path.read_text()}
     assert package / "analysis/outputs/figures/svg.py" in edited
 
     def after_editing(paths):
         with monkeypatch.context() as patch:
             real = code.syntax_fingerprint
-            patch.setattr(code, "syntax_fingerprint", lambda path: path in paths or real(path))
+            for module in (code, _fingerprints):  # The second names the county data's folders.
+                patch.setattr(module, "syntax_fingerprint", lambda p: p in paths or real(p))
             patch.setattr(code, "_fingerprint", code.cache(code._fingerprint.__wrapped__))
             run = planned(config)
             return sampling(run), run.report.key
@@ -82,6 +86,9 @@ def test_no_code_that_presents_is_in_the_key_of_a_job_that_samples(config, plann
     jobs, report = after_editing(edited)
     assert (jobs, report != before.report.key) == (sampling(before), True)
     assert not after_editing({package / "_streams.py"})[0] & sampling(before)
+    # It is named for writing, but a table's cells are read through it too.
+    unchanged = after_editing({package / "io/escaping.py"})[0] & sampling(before)
+    assert "example_scores" not in {name for name, *_ in unchanged}
 
 
 def test_no_setting_that_presents_is_in_the_key_of_a_job_that_samples(config, planned):

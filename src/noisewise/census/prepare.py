@@ -17,7 +17,8 @@ from scipy import sparse
 
 from noisewise.census import fetch, stand_in
 from noisewise.census.region import Region, read_region, write_pairs, write_region
-from noisewise.census.source import COUNTS, FILES, PAPERS_COLUMNS, TRUTH, Source
+from noisewise.census.source import COUNTS, FILES, TRUTH, Source
+from noisewise.census.wording import PAPERS_COLUMNS
 from noisewise.errors import InputError
 from noisewise.io.adjacency import read_adjacency
 from noisewise.io.atomic import atomic_path, write_text

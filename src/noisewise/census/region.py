@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from noisewise._types import Bools
-from noisewise.census.source import PAPERS_COLUMNS
+from noisewise.census.wording import PAPERS_COLUMNS
 from noisewise.errors import InputError
 from noisewise.io.adjacency import read_adjacency
 from noisewise.io.atomic import write_text

@@ -12,6 +12,7 @@ from typing import Any
 from noisewise._fingerprints import code_fingerprint, file_fingerprint, fingerprint
 from noisewise.census import addresses
 from noisewise.census.addresses import KEY_VARIABLE
+from noisewise.census.wording import OWN_TRUTH, PAPERS_COLUMNS
 from noisewise.errors import InputError
 
 # The paper's true count and its two covariates. A region keeps any truth under the first name.
@@ -20,14 +21,9 @@ TRUTH = COUNTS[0]
 FILES = ("adjacency", "boundaries")
 # These change how data are fetched, never what they are.
 TRANSPORT_KEYS = ("downloads", "timeout_seconds", "attempts", "first_wait_seconds")
-STAND_IN_NOTICE = f"""\
-NOTE: Irimata et al.'s empirical study uses a SIMULATED stand-in region, not census counts.
-Every figure and table built on it is labelled. For real data, set {KEY_VARIABLE} (free from
-https://api.census.gov/data/key_signup.html) or name your own files in the config's data.files."""
 
 _FILE_KEYS = ("counts", *FILES)
-_PAPERS_LABELS = ("2010 count", "2000 census count", "2005–2009 ACS estimate")
-PAPERS_COLUMNS = dict(zip(COUNTS, _PAPERS_LABELS, strict=True))
+_WORDING = "noisewise.census.wording"
 
 
 @dataclass(frozen=True)
@@ -56,7 +52,7 @@ class Source:
         labels, own = self.settings.get("labels", {}), self.settings.get("covariates")
         usual = PAPERS_COLUMNS if own is None else {TRUTH: PAPERS_COLUMNS[TRUTH]}
         if self.settings.get("truth"):
-            usual = usual | {TRUTH: labels.get("truth", "True count")}
+            usual = usual | {TRUTH: labels.get("truth", OWN_TRUTH)}
         return {name: labels.get(name, usual.get(name, name)) for name in self.columns.values()}
 
     @property
@@ -78,7 +74,7 @@ class Source:
         return self._name(parts, (self.settings.get("subregion") or {}).get("prefix"))
 
     def _name(self, parts: Iterable[str], details: object) -> str:
-        code = code_fingerprint("noisewise.census.prepare")
+        code = code_fingerprint("noisewise.census.prepare", without=_WORDING)
         return f"{self.kind}-{fingerprint([self.key(part) for part in parts], details, code)}"
 
     def part(self, part: str) -> dict[str, Any]:
@@ -98,7 +94,7 @@ class Source:
         elif self.kind == "api":
             content = addresses.saved_fingerprints(settings["downloads"], _urls(settings))
         defining = {key: value for key, value in settings.items() if key not in TRANSPORT_KEYS}
-        code = code_fingerprint("noisewise.census.fetch")
+        code = code_fingerprint("noisewise.census.fetch", without=_WORDING)
         return fingerprint(self.kind, part, defining, content, code)
 
 

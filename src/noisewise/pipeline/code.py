@@ -23,7 +23,7 @@ _PRESENTATION = (
     "analysis/interface.py",
     "analysis/outputs",
     "analysis/progress.py",
-    "io/escaping.py",
+    "census/wording.py",
     "maps.py",
     "studies/style.py",
     "studies/tables.py",

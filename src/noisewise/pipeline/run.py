@@ -13,7 +13,8 @@ from typing import Any
 import yaml
 
 from noisewise._fingerprints import file_fingerprint, fingerprint
-from noisewise.census.source import STAND_IN_NOTICE, choose_source
+from noisewise.census.source import choose_source
+from noisewise.census.wording import STAND_IN_NOTICE
 from noisewise.errors import InputError
 from noisewise.io.atomic import write_text
 from noisewise.pipeline.batches import Study

@@ -4,7 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from noisewise.analysis.inputs.options import parse_variance_prior
-from noisewise.census.source import FILES, PAPERS_COLUMNS
+from noisewise.census.source import FILES
+from noisewise.census.wording import PAPERS_COLUMNS
 from noisewise.errors import InputError
 from noisewise.studies.irimata import design
 from noisewise.studies.irimata.design import PAPER
