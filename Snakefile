@@ -4,4 +4,7 @@
 include: "workflow/Snakefile"
 
 
-workflow.default_target = "all"  # An included file cannot set it.
+# An included file cannot set the default target, and a module must leave its user's alone.
+if not hooks.is_module(workflow):
+    hooks.private(workflow, "default_target")
+    workflow.default_target = "all"

@@ -260,11 +260,11 @@ def test_nested_values_on_the_command_line_are_read_as_in_a_file(project):
     assert project.simulated == replicates("counties", [0.2])
 
 
-def use_as_module(project, *arguments, first="", directive="", succeeds=True):
+def use_as_module(project, *arguments, first="", directive="", folder="workflow/", succeeds=True):
     """The config has only the keys that it changes, and the user's hooks come before and after."""
     (project.folder / "outer.smk").write_text(
         f'{first}onstart:\n    print("Their start")\n'
-        f'module papers:\n    snakefile: "workflow/Snakefile"\n    config: config\n{directive}'
+        f'module papers:\n    snakefile: "{folder}Snakefile"\n    config: config\n{directive}'
         "use rule * from papers as our_*\n"
         'onsuccess:\n    print("Their end")\n'
     )
@@ -292,8 +292,9 @@ def test_as_a_module_on_a_cluster_it_keeps_hooks_local_rules_and_resources(proje
     assert yaml.safe_load(project.read("results/toy/config.yaml"))["seed"] == 1
 
 
-def test_as_a_module_it_leaves_the_users_first_rule_the_default(project):
-    use_as_module(project, "--dry-run", first='rule theirs:\n    shell: "true"\n')
+@pytest.mark.parametrize("folder", ["workflow/", ""])
+def test_as_a_module_it_leaves_the_users_first_rule_the_default(project, folder):
+    use_as_module(project, "--dry-run", folder=folder, first='rule theirs:\n    shell: "true"\n')
     assert "rule theirs:" in project.output
 
 
