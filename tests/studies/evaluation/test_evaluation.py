@@ -114,6 +114,12 @@ def test_each_way_of_stating_the_noise_gives_its_error(planned, counts, keywords
     assert found["value"]["cov"] > 0.95 - 4 * found["mcse"]["cov"]
 
 
+def test_rounding_is_refused_for_fractions_which_its_bounds_would_miss(planned, counts):
+    counts.assign(y=counts["y"] + 0.4).to_csv("counts.csv", index=False)
+    with pytest.raises(InputError, match="not a whole number, and rounding is for counts"):
+        planned(mechanisms={"m": {"mechanism": "rounding", "base": 5}})
+
+
 def test_withheld_rows_are_filled_with_half_the_threshold(planned, counts):
     exact = {"mechanism": "none", "suppressed_below": 20}
     found = scores(planned(mechanisms={"m": exact}))["value"]["m", "observed"]
@@ -240,7 +246,9 @@ def test_the_budget_is_the_swept_value_and_other_sweeps_are_named(planned):
 def test_the_smallest_budget_by_hand(keyword, quantity, values, expected):
     curve = pd.DataFrame({"budget": [1, 2, 3], "value": values, "mcse": 0.1, "subset": "all"})
     curve = curve.assign(truth="y", mechanism="m", method="a", budget_of=keyword, quantity=quantity)
+    curve["converged"] = curve["value"] / 10
     (found,) = smallest_budgets(curve, {quantity: 5}).fillna(0).itertuples()
+    assert found.converged == found.value / 10
     assert (found.verdict, found.budget, found.clear_budget) == expected
 
 

@@ -12,6 +12,7 @@ from noisewise.analysis.inputs.noise_options import DEFAULT_MARGIN_LEVEL, NoiseO
 from noisewise.errors import InputError
 from noisewise.noise.base import Mechanism
 from noisewise.noise.mechanisms import get_mechanism
+from noisewise.noise.rounding import Rounding
 from noisewise.releases import ddhca, get_release
 from noisewise.releases.ddhca.geography import NATION, SUMMED_BY, identify, parent_of
 from noisewise.releases.ddhca.layouts import COUNT
@@ -74,6 +75,8 @@ def _with_whole_keys(keywords: Mapping[str, Any]) -> Mapping[str, Any]:
 def _with_noise(truth: Truth, keywords: Mapping[str, Any], rng: np.random.Generator) -> Published:
     keywords = _with_whole_keys(keywords)
     noise = NoiseOptions(**keywords).checked()
+    if isinstance(noise.mechanism, Rounding):  # Its bounds and variance are those of a count.
+        truth.require_counts("and rounding is for counts")
     if isinstance(noise.margin, str):
         margins = _by_row(truth, noise.margin, positive=True)
         keywords = {"margin_level": DEFAULT_MARGIN_LEVEL, **keywords}

@@ -86,6 +86,7 @@ def smallest_budgets(scores: pd.DataFrame, accuracy: Mapping[str, float]) -> pd.
                 "value": shown["value"],
                 "mcse": shown["mcse"],
                 "clear_budget": np.nan if clear is None else clear["budget"],
+                "converged": shown["converged"],
             }
         )
     return pd.DataFrame(records)

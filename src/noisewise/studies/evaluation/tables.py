@@ -84,7 +84,7 @@ def budgets(inputs: Inputs) -> Table:
             "rows, as all with less noise do. That is the smallest ε or ρ, or the largest scale, "
             "margin, base or threshold. Clear budget: the same, by two standard errors.",
             "Value is the score at that budget, or where the target is not met, with the least "
-            "noise tried.",
+            "noise tried. Converged is the share of the fits behind that score which converged.",
             *_method_notes(rows, settings),
         ],
     )
