@@ -170,6 +170,21 @@ def test_tracts_with_their_own_covariates_and_no_geography(repository, models, t
     assert set(paper.build("comparison_empirical")["verdict"]) == {"not_comparable"}
 
 
+def test_another_true_count_is_no_covariate_of_itself_and_is_not_compared(repository, tmp_path):
+    (tmp_path / "t.csv").touch()
+
+    def departures(**keys):
+        data = {"source": "files", "files": {"counts": str(tmp_path / "t.csv"), **keys}}
+        paper = Paper(repository, "irimata", data=data)
+        return paper.products["comparison_empirical"].settings["departures"]
+
+    for half in ({"truth": "{group}_2000"}, {"covariates": {"previous": "{group}_2010"}}):
+        with pytest.raises(InputError, match="is both the true count and a covariate"):
+            departures(**half)
+    assert departures(truth="{group}_2020") == {"data.files.truth": "study == 'empirical'"}
+    assert departures(truth="{group}_2010") == {}
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
@@ -208,6 +223,11 @@ def test_kleins_population_and_level_take_effect_and_are_not_compared(repository
     assert set(paper.build("comparison_tables")["verdict"]) == {"not_comparable"}
 
 
+def test_kleins_threshold_is_checked_before_any_job(repository):
+    with pytest.raises(InputError, match=r"klein\.mu: Table 3's threshold would be -1\.72"):
+        Paper(repository, "klein", klein={"mu": -3})
+
+
 def test_kazans_design_takes_effect_and_is_not_compared(repository, tmp_path):
     design = PAPER | {"sd_over_mean": 0.1, "mean_share": 0.75}
     release, _ = simulate_release(1, 1e6, 0.5, 2000, 0, design)
@@ -239,4 +259,9 @@ def test_raims_noises_and_covariates_take_effect(repository):
     assert (model.mechanism, model.noisy_covariates[0].mechanism) == ("laplace", "gaussian")
     assert "σ = 2, noisy" in paper.build("figure_04").axes[3].get_title("left")
     assert "ρ = 0.5." in paper.products["figure_04"].caption
+    assert (
+        "not the paper's: beta, mechanism, covariate_mechanism."
+        in paper.products["figure_06"].caption
+    )
+    assert "not the paper's" not in Paper(repository, "raim").products["figure_06"].caption
     assert "noisy_beta3" in paper.rows("examples")

@@ -11,7 +11,6 @@ from typing import Any
 
 from noisewise._fingerprints import code_fingerprint, file_fingerprint, fingerprint
 from noisewise.census import addresses
-from noisewise.census.addresses import KEY_VARIABLE
 from noisewise.census.wording import OWN_TRUTH, PAPERS_COLUMNS
 from noisewise.errors import InputError
 
@@ -45,6 +44,12 @@ class Source:
         if own is None:
             return dict(zip(COUNTS, COUNTS, strict=True))
         return {TRUTH: TRUTH} | {f"column_{name}": name for name in own if own[name]}
+
+    @property
+    def has_own_truth(self) -> bool:
+        """Whether the true count is another than the paper's, of 2010."""
+        truth = self.settings.get("truth")
+        return bool(truth) and truth != self.settings["columns"][TRUTH]
 
     @property
     def column_labels(self) -> dict[str, str]:
@@ -165,10 +170,23 @@ def _own_files(settings: Mapping[str, Any]) -> dict[str, str]:
     }
 
 
+def _require_other_covariates(source: Source) -> None:
+    """With `truth` or `covariates` alone, the other's default may name the same column."""
+    truth, *others = (source.part(part)["column"] for part in source.columns)
+    if truth in others and (source.settings.get("truth") or source.settings.get("covariates")):
+        raise InputError(
+            f"config key data.files: {truth} is both the true count and a covariate, so the models "
+            "would be given the answer; set both truth and covariates"
+        )
+
+
 def choose_source(config: Mapping[str, Any]) -> Source:
     """The source that the config's `data` section and the environment call for."""
     kind = _choose_kind(config)
     settings = {**config[kind], **(_own_files(config["files"]) if kind == "files" else {})}
     if kind != "simulated":
         settings["subregion"] = config["subregion"]
-    return Source(kind, settings)
+    source = Source(kind, settings)
+    if kind == "files":
+        _require_other_covariates(source)
+    return source

@@ -77,7 +77,11 @@ def _own_plan(name: str, function: str, settings: Mapping[str, Any]) -> Plan:
 
 def plans(config: Mapping[str, Any], source: Source) -> Iterator[Planned]:
     """The papers' plans, then the user's. A paper's settings gain what its `region` holds."""
-    region = {"columns": source.column_labels, "parts": source.parts}
+    region = {
+        "columns": source.column_labels,
+        "parts": source.parts,
+        "own_truth": source.has_own_truth,
+    }
     for name in config["papers"]:
         plan = pkgutil.resolve_name(f"noisewise.studies.{name}.plan:plan")
         yield Planned(

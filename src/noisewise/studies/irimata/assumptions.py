@@ -10,7 +10,7 @@ from noisewise.errors import InputError
 from noisewise.studies.irimata import design
 from noisewise.studies.irimata.design import PAPER
 
-_PAPERS_REGION = {"columns": PAPERS_COLUMNS, "parts": FILES}
+_PAPERS_REGION = {"columns": PAPERS_COLUMNS, "parts": FILES, "own_truth": False}
 _FITTED = "method != 'observed'"
 _SYNTHETIC = "study == 'synthetic'"
 
@@ -31,6 +31,7 @@ class Assumptions:
         region = settings.get("region", _PAPERS_REGION)
         self.columns: Mapping[str, str] = region["columns"]
         self.has_adjacency, self.has_boundaries = (part in region["parts"] for part in FILES)
+        self._has_own_truth = region["own_truth"]
         self.covariates = list(self.columns)[1:]
         defined = [name for name, truth in settings["scenarios"].items() if truth]
         self.scenarios: Sequence[str] = settings["synthetic"]["scenarios"] or defined
@@ -121,6 +122,7 @@ class Assumptions:
         ):
             same = settings["synthetic"][key] == PAPER[key]
             yield f"synthetic.{key}", same, f"{_SYNTHETIC} and {cells}"
+        yield "data.files.truth", not self._has_own_truth, "study == 'empirical'"
         yield (
             "empirical.covariates",
             sorted(self.terms) == PAPER["terms"],

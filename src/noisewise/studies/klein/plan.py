@@ -1,8 +1,11 @@
 """The work behind Klein and Sinha's seven tables."""
 
+import math
 from collections.abc import Mapping
+from statistics import NormalDist
 from typing import Any
 
+from noisewise.errors import InputError
 from noisewise.studies.plan import Cell, Plan, Product
 
 _PACKAGE = "noisewise.studies.klein"
@@ -55,6 +58,15 @@ def _accuracy_cells(table: int, settings: Mapping[str, Any]) -> list[Cell]:
     ]
 
 
+def _require_positive_threshold(settings: Mapping[str, Any]) -> None:
+    population = NormalDist(settings["mu"], math.sqrt(settings["sigma2"]))
+    if (threshold := population.inv_cdf(settings["threshold_quantile"])) <= 0:
+        raise InputError(
+            f"config key klein.mu: Table 3's threshold would be {threshold:.3g}, and must be "
+            "positive; raise mu, sigma2 or threshold_quantile"
+        )
+
+
 def _product(table: int, build: str, **details: Any) -> Product:
     return Product("table", f"{table:02}", _CAPTIONS[table], f"{_PACKAGE}.{build}", **details)
 
@@ -62,6 +74,7 @@ def _product(table: int, build: str, **details: Any) -> Product:
 def plan(settings: Mapping[str, Any]) -> Plan:
     """`settings` is the `klein` section of the config."""
     settings = {**PAPER, **settings}
+    _require_positive_threshold(settings)
     design = {key: settings[key] for key in PAPER}
     products = [
         _product(

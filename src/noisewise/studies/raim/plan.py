@@ -4,12 +4,19 @@ from collections.abc import Mapping
 from itertools import product
 from typing import Any
 
-from noisewise.studies.naming import AREAL_SAMPLERS
+from noisewise.studies.naming import AREAL_SAMPLERS, departures_note
 from noisewise.studies.plan import Cell, Plan, Product
 
 _PACKAGE = "noisewise.studies.raim"
 
 _EXAMPLES_IN_A_JOB = 50
+# What the paper states and a figure does not show, so that its caption must name a change.
+_PAPER = {
+    "sample_size": 200,
+    "beta": [5, -1],
+    "mechanism": "double_geometric",
+    "covariate_mechanism": "laplace",
+}
 
 # Each figure's function, and its caption.
 _ILLUSTRATIONS = {
@@ -53,6 +60,7 @@ def plan(settings: Mapping[str, Any]) -> Plan:
         key: settings[key] for key in ("sample_size", "beta", "prior", "mechanism", "noise_free")
     }
     sigma, examples = settings["noisy_covariate_sigma"], settings["examples"]
+    changed = [key for key, value in _PAPER.items() if settings[key] != value]
 
     def cell(study: str, setting: tuple[float, ...], batch_size: int) -> Cell:
         labels = dict(zip(("sigma", "rho", "covariate_scale"), map(float, setting), strict=True))
@@ -71,7 +79,7 @@ def plan(settings: Mapping[str, Any]) -> Plan:
 
     def figure(name: str, caption: str, build: str, study: str, **details: Any) -> Product:
         sampler = AREAL_SAMPLERS[settings["chains"][study]["sampler"]]
-        caption = f"{caption} Sampler of the noisy fits: {sampler}."
+        caption = f"{caption} Sampler of the noisy fits: {sampler}.{departures_note(changed)}"
         return Product("figure", name, caption, f"{_PACKAGE}.{build}", **details)
 
     grids = {
