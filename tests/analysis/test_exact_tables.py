@@ -123,7 +123,9 @@ def test_a_stated_lower_end_stands_and_a_missing_value_has_none(caplog, keywords
     ("keywords", "counts"),
     [
         ({"suppressed_below": 8}, range(1, 8)),
+        ({"suppressed_below": 5}, range(1, 5)),
         ({"marks": "*=1:7"}, range(1, 8)),
+        ({"marks": "*=0:4"}, range(5)),
         ({"marks": "*=1:4"}, range(1, 5)),
         ({"marks": "*=5:10"}, range(3, 13)),
         ({"marks": "*=1:4", "mechanism": "random-rounding"}, range(1, 5)),
@@ -132,6 +134,12 @@ def test_a_stated_lower_end_stands_and_a_missing_value_has_none(caplog, keywords
 def test_the_counts_that_a_rounded_tables_mark_allows(keywords, counts):
     draws = fit(marked("*"), "z", **ROUNDED | keywords).latent_draws
     assert np.unique(draws[..., :2]).tolist() == list(counts)
+
+
+def test_without_zeros_a_threshold_is_of_the_rounded_value(caplog):
+    draws = fit(marked("<10", 10), "z", **ROUNDED).latent_draws
+    assert draws[..., :2].max() == 7
+    assert "below the threshold after rounding" in caplog.text
 
 
 def test_an_exact_tables_empty_cells_are_pointed_out(caplog):

@@ -40,6 +40,19 @@ def test_a_last_row_without_a_value_is_no_footer(read, last):
     assert len(read(BODY + last)) == 4
 
 
+def test_a_short_padded_footer_is_known_among_codes(read):
+    assert len(read("id,z\nA1,1\nA2,2\nA3,3\nCrown copyright,\nExtracted 12 March,\n")) == 3
+
+
+def test_last_rows_of_marks_are_no_footer(read):
+    assert len(read("id,z\nAsh,1\nElm,2\n*New Town,*\nOak,*\n")) == 4
+
+
+def test_a_last_row_that_stands_apart_is_pointed_out(read, caplog):
+    assert len(read("id,z\nA1,1\nA2,2\nA3,3\n\nNumber of rows,3\n")) == 4
+    assert "read row 6 on as data" in caplog.text
+
+
 def test_a_word_on_the_last_line_is_not_called_a_cut(read):
     with pytest.raises(InputError, match="if the row is a note, remove it"):
         read(BODY + "Provisional")
@@ -62,6 +75,9 @@ def test_only_a_file_that_stops_in_mid_line_is_cut_short(read, rest, is_cut):
         (",Births,Births,Deaths,Deaths\narea,2020,2021,2020,2021", "area", "Deaths 2020"),
         ("area,a,b,deaths,d\n,persons,%,persons,%", "area", "deaths"),
         ("area,a,b,c,d\nArea code,Births,Rate,Deaths,Rate", "area", "deaths"),
+        ("area,a,b,Count,Count\n,,,2020,2021", "area", "Count 2020"),
+        ("area,a,b,c,d\n,2021,2021,2021,2021", "area", "c"),
+        ("area,a,b,c,d\n1,2,3,4,5", "area", "c"),
         ("Table 1\n\nKIND,a,b,c,d\narea", "area", "c"),
     ],
 )
@@ -71,8 +87,25 @@ def test_a_header_may_take_two_lines(read, caplog, header, id, column):
     assert "took the header from rows" in caplog.text
 
 
+def test_a_heading_over_several_columns_names_none_of_them(read):
+    with pytest.raises(InputError, match="could be any of '2021 rate', '2021 n'"):
+        read("id,2020,,2021,\n,rate,n,rate,n\nA,1,2,3,4\nB,5,6,7,8\n").numbers("2021")
+
+
+def test_a_first_row_with_a_code_like_the_rest_is_no_header(read):
+    assert len(read("id,z,w\nA1,Hidden,Hidden\nA2,1,2\nA3,3,4\nA4,5,6\n", expected=["z"])) == 4
+
+
 @pytest.mark.parametrize(
-    "first", ["A,*,*", "A,Suppressed,Unreliable", "A,,", "A,1-9,(D)", "A,Missing,Missing"]
+    "first",
+    [
+        "A,Not Available,Confidential",
+        "A,*,*",
+        "A,Suppressed,Unreliable",
+        "A,,",
+        "A,1-9,(D)",
+        "A,Missing,Missing",
+    ],
 )
 def test_a_first_row_of_marks_is_no_header(read, first):
     assert len(read(f"id,z,w\n{first}\nB,1,2\nC,3,4\nD,5,6\n", expected=["z"])) == 4

@@ -174,6 +174,56 @@ def test_letters_among_numbers_suggest_a_total():
     assert kept(["XX123", *areas], [1200, *[100] * 12]) == areas
 
 
+MORE_COUNTIES = [f"05{2 * n + 1:03}" for n in range(6)]
+STATES = ["Ohio", "Iowa", "Utah", "Maine", "Texas", "Idaho"]
+
+
+@pytest.mark.parametrize(
+    ("areas", "totals"),
+    [
+        (MORE_COUNTIES, ["00000", "05000", "08000"]),
+        ([county[1:] for county in MORE_COUNTIES], ["0", "5", "5000"]),
+        ([f"05001{n:04}00" for n in range(1, 7)], ["05", "05001", "05001000000"]),
+        (STATES, ["United States", "Midwest", "South"]),
+        ([f"0500000US{county}" for county in MORE_COUNTIES], ["1600000US0541000"]),
+    ],
+)
+def test_us_levels_go_though_the_values_are_medians(areas, totals):
+    assert kept([*totals, *areas], [50] * len(totals) + [40, 60, 55, 45, 70, 30]) == areas
+
+
+@pytest.mark.parametrize(("value", "goes"), [(np.nan, True), (5000, True), (600, False)])
+def test_a_name_that_ends_in_total_goes_unless_it_is_too_small(value, goes):
+    assert len(kept(["Ash", "Elm", "Oak", "State total"], [*VALUES, value])) == 4 - goes
+
+
+@pytest.mark.parametrize("name", ["All Saints", "Total (knee) replacement", "Washington"])
+def test_a_name_may_only_sound_like_a_total(name, caplog):
+    assert len(kept([*NAMES, name], [400, 305, 498, 9])) == 4
+    assert not caplog.messages
+
+
+@pytest.mark.parametrize(
+    ("areas", "values", "named"),
+    [
+        (["DE1", "DE11", "DE12", "DE2", "DE21", "DE22"], [50, 40, 60, 45, 30, 70], ["DE1", "DE2"]),
+        (
+            ["EU27_2020", "EA20", *(a + b for a in "BCDF" for b in "EGHIK")],
+            [1500, 1100, *range(90, 110)],
+            ["EU27_2020", "EA20"],
+        ),
+        (
+            ["Ohio", *(f"{letter}ham" for letter in "ABCDEFGHIJKL")],
+            [190, 12, 14, *[np.nan] * 10],
+            ["Ohio"],
+        ),
+    ],
+)
+def test_totals_that_are_no_sum_of_the_rows_are_named(areas, values, named, caplog):
+    assert kept(areas, values) == areas
+    assert [area for area in areas if f"{area} (row" in caplog.text] == named
+
+
 def test_withheld_and_absent_parts_do_not_hide_a_total():
     areas = ["05000", *(f"05{2 * n + 1:03}" for n in range(12))]
     parts = [30, 25, 140, 60, 22, 90, 45, 300, 28, 75]

@@ -7,14 +7,12 @@ from itertools import zip_longest
 
 from noisewise._types import Ints
 from noisewise.io import numbers
-from noisewise.io.footers import has_numbers
+from noisewise.io.footers import MARK, has_numbers
 from noisewise.io.grid import Grid, fold
 
 # An ID column's name, and its label in the second header row of the Bureau's or NHGIS's downloads.
 _CENSUS_ID_COLUMNS = {"geo id", "geo.id", "gisjoin"}
 _CENSUS_ID_LABELS = {"geography", "id", "gis join match code"}
-# What stands in a row of data in place of a number, and so heads no column.
-_MARK = re.compile(r"(?i)[\W\d]*(?:\w|na|nan|null|none|n/a|suppressed|missing|to|withheld)?[\W\d]*")
 _BODY_ROWS = 200
 
 Names = list[tuple[str, ...]]
@@ -56,6 +54,12 @@ def _is_incomplete(names: list[str]) -> bool:
     return "" in names or len(set(names)) < len(names)
 
 
+def _numbers_the_columns(row: list[str], stubs: list[str]) -> bool:
+    """Whether `row` is 1, 2, 3, ..., and the first cells under it do not count on from it."""
+    counting = [cell.strip("()") for cell in row] == [str(n + 1) for n in range(len(row))]
+    return counting and len(row) > 2 and not any(re.fullmatch(r"-?[\d.]{1,3}", s) for s in stubs)
+
+
 def _continues(grid: Grid, header: int, below: int, body: Ints, wanted: set[str]) -> bool:
     """Whether the row `below` the header is more of it, and not the first row of data."""
     upper, lower = grid.row(header), grid.row(below)
@@ -70,16 +74,22 @@ def _continues(grid: Grid, header: int, below: int, body: Ints, wanted: set[str]
     ]
     numeric = [at for at, cells in enumerate(columns) if numbers.readable(cells)["."].mean() > 0.5]
     over_numbers = [lower[at] for at in numeric if at < len(lower) and lower[at]]
-    if not numeric or has_numbers(lower):
+    stubs = columns[0].to_pylist()
+    if _numbers_the_columns(lower, stubs):
+        return True
+    if not numeric or (re.search(r"\d", lower[0]) and _shape(lower[0]) in map(_shape, stubs)):
         return False
+    if has_numbers(lower):  # Years head the columns, if their line has no ID as the others have.
+        years = all(re.fullmatch(r"(?:19|20)\d\d|", cell) for cell in lower)
+        return years and not lower[0] and "" not in stubs
     if not over_numbers:  # It may name just the rows' labels, in a line that stops after them.
         is_cut = bool(grid.delimiter) and grid.lengths[below] < len(upper)
         return len(lower) <= numeric[0] and ((is_cut and header > 0) or not upper[0])
     recurs = any(lower[at] in columns[at].to_pylist() for at in numeric if at < len(lower))
-    if recurs or all(map(_MARK.fullmatch, over_numbers)):
+    if recurs or all(map(MARK.fullmatch, over_numbers)):
         return False
     all_worded = len(over_numbers) == len(numeric) > 1 and not any(
-        map(_MARK.fullmatch, over_numbers)
+        map(MARK.fullmatch, over_numbers)
     )
     return _is_incomplete(upper) or not lower[0] or all_worded
 
@@ -99,7 +109,7 @@ def _joined(upper: list[str], lower: list[str]) -> Names:
     for top, bottom in zip_longest(upper, lower, fillvalue=""):
         spanning = top or (spanning if bottom else "")
         both = f"{spanning} {bottom}".strip()
-        names.append((bottom if bottom and counts[bottom] == 1 else both, both, bottom, top))
+        names.append((bottom if bottom and counts[bottom] == 1 else both, both, bottom, spanning))
     return names
 
 

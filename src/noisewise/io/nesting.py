@@ -12,19 +12,18 @@ import pyarrow.compute as pc
 from noisewise._types import Bools, Ints
 from noisewise.io import ids
 from noisewise.io.grid import matches
+from noisewise.io.states import STATE_NAME
 
-_WORD = r"(?:(?:grand|sub)[ _-]?)?total(?:s|e|es| général| general)?|totaal|(?:ins)?gesamt|summe"
-BARE_TOTAL = rf"(?i:\W*(?:{_WORD})\W*)"
-# "Total - Regions" and "Total for Ohio", but not "Total cholesterol" or "Cholesterol, total".
-_SURE_TOTAL = rf"{BARE_TOTAL}|(?i:\W*(?:{_WORD})(?: [-–(]|[:,]| (?:for|of|all) ).*)"
-# These could name a category or a country, but not among codes or the parts of somewhere.
-_WHOLE = r"(?i:all(?: \w+)?|overall|\w+ ?wide|(?:the )?united states(?: of america)?|u\.?s\.?a?\.?)"
+TOTAL_WORD = (
+    r"(?:(?:grand|sub)[ _-]?)?total(?:s|e|es| général| general)?|totaal|(?:ins)?gesamt|summe"
+)
 _MAYBE_TOTAL = (
-    rf"(?i:(?:.*[\W_])?(?:{_WORD}|tot|all|sum|overall|whole|entire|nation(?:al)?|\w+ ?wide"
+    rf"(?i:(?:.*[\W_])?(?:{TOTAL_WORD}|tot|all|sum|overall|whole|entire|nation(?:al)?|\w+ ?wide"
     r"|united states|u\.?s\.?a?)(?:[\W_].*)?)"
 )
-_REMAINDER = "(?i:.*other.*)"
+REMAINDER = "(?i:.*other.*)"
 _LONGEST_STEM = 20
+_FEWEST_COUNTIES = 10
 _FILLERS = "0-/*"  # As in 05000, and in the industry codes 21---- and 211///.
 
 # How strongly an ID says that its row heads a group. A row's values must still agree.
@@ -45,29 +44,6 @@ def codes_of(cells: pa.Array) -> Ints:
     """A number for each distinct cell, and -1 for an empty one."""
     codes = cells.dictionary_encode().indices.to_numpy().astype(np.int64)
     return np.where(pc.binary_length(cells).to_numpy() > 0, codes, -1)
-
-
-def sure_totals(labels: pa.Array) -> Bools:
-    """Which IDs leave no doubt: Total, and Ohio among the likes of "Adams County, Ohio"."""
-    totals = matches(labels, _SURE_TOTAL)
-    qualified, whole = matches(labels, r".+[,;] .+"), matches(labels, _WHOLE)
-    if whole.any() and (qualified | whole | matches(labels, r"\S*\d\d\S*")).mean() >= 0.9:
-        totals = totals | (whole & ~matches(labels, _REMAINDER))
-    if qualified.mean() >= 0.5:
-        ends = pc.replace_substring_regex(labels.filter(qualified), r"^[^,;]*[,;] *", "")
-        last = pc.replace_substring_regex(ends, r"^.*[,;] *", "")
-        within = pc.is_in(labels, pa.concat_arrays([ends, last]))
-        totals = totals | within.to_numpy(zero_copy_only=False)
-    return totals
-
-
-def other_census_levels(cells: pa.Array) -> Bools:
-    """The Bureau's long IDs start with their level. Those of the longest are the areas."""
-    pattern = ids.CENSUS_PREFIX + r"\w*"
-    if not matches(cells[:5], pattern).any() or (coded := matches(cells, pattern)).mean() < 0.5:
-        return np.zeros(len(cells), bool)
-    levels = codes_of(pc.utf8_slice_codeunits(cells, 0, 3))
-    return coded & (levels != levels[(pc.binary_length(cells).to_numpy() * coded).argmax()])
 
 
 @dataclass(frozen=True)
@@ -92,7 +68,7 @@ class Nesting:
         return codes if matches(codes, r"\S*\d\S*|[A-Z]+").mean() >= 0.5 else None
 
     @cached_property
-    def _rank(self) -> Ints:
+    def rank(self) -> Ints:
         """A word such as All is likely. A name among codes is odd, as is an unusual length."""
         rank = np.zeros(len(self.labels), np.int64)
         if self._codes is not None:
@@ -107,9 +83,12 @@ class Nesting:
                 has_letter & (has_letter.mean() < 0.1)
             )
             rank[is_odd] = ODD
+        # Counties are called Washington too, and one of a few may be the others' sum by chance.
+        patterns = [_MAYBE_TOTAL, *[STATE_NAME] * (len(rank) > _FEWEST_COUNTIES)]
         for cells in (self.labels, *self.columns.values()):
-            worded = matches(cells, _MAYBE_TOTAL) & ~matches(cells, _REMAINDER)
-            rank[worded & (worded.mean() < 0.5)] = LIKELY
+            for pattern in patterns:
+                worded = matches(cells, pattern) & ~matches(cells, REMAINDER)
+                rank[worded & (worded.mean() < 0.5)] = LIKELY
         return rank
 
     def _stems(self) -> Iterator[Grouping]:
@@ -125,7 +104,7 @@ class Nesting:
             for length in range(min(lengths.max() - 1, _LONGEST_STEM), -1, -1):
                 filled = np.where(stems <= length, lengths - length, -1)
                 signs = [filled == 0, (filled >= 3) & (length != 1), filled > 0]
-                rank = np.maximum(self._rank, np.select(signs, [PREFIX, LIKELY, ODD]))
+                rank = np.maximum(self.rank, np.select(signs, [PREFIX, LIKELY, ODD]))
                 starts = codes_of(pc.utf8_slice_codeunits(codes, 0, length)) + (length == 0)
                 groups = np.where(lengths < length, -1, starts)
                 yield Grouping(groups, rank, " whose IDs start alike" if length else "")
@@ -133,23 +112,23 @@ class Nesting:
     @cached_property
     def _unordered(self) -> list[Grouping]:
         by_column = [
-            Grouping(groups, self._rank, f" of its {name!r}")
+            Grouping(groups, self.rank, f" of its {name!r}")
             for name, cells in self.columns.items()
             if 0 < (groups := codes_of(cells)).max() < len(groups) / 2
         ]
-        everything = Grouping(np.zeros(len(self.labels), np.int64), self._rank, "")
+        everything = Grouping(np.zeros(len(self.labels), np.int64), self.rank, "")
         return [*self._stems(), *by_column, everything]
 
     def groupings(self, left: Bools) -> Iterator[Grouping]:
         """The ways in which the rows that are `left` could fall into groups, the finest first."""
-        stands_out = (self._rank > 0) & left
+        stands_out = (self.rank > 0) & left
         after, before = (
             np.cumsum(stands_out, dtype=int),
             np.cumsum(stands_out[::-1], dtype=int)[::-1],
         )
         blocks = [
-            Grouping(after, self._rank, " after it"),
-            Grouping(before, self._rank, " before it"),
+            Grouping(after, self.rank, " after it"),
+            Grouping(before, self.rank, " before it"),
         ]
         *finer, everything = self._unordered
         for each in [*finer, *blocks * bool(stands_out.sum() > 1), everything]:

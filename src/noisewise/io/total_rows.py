@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 
 from noisewise._types import Bools, Floats, Ints
 from noisewise.errors import InputError
-from noisewise.io import ids, nesting, numbers, total_rule
+from noisewise.io import ids, nesting, numbers, sure_totals, total_rule
 from noisewise.io.grid import TEXT, matches
 from noisewise.io.input_table import InputTable
 from noisewise.io.layout import fold
@@ -109,15 +109,15 @@ def _find_labels(table: InputTable, id: str | None) -> tuple[pa.Array, bool]:
 
 
 def _find_sure(table: InputTable, labels: pa.Array, are_ids: bool) -> Bools:
-    totals = nesting.sure_totals(labels) & are_ids
+    totals = (sure_totals.by_words(labels) | sure_totals.by_fips(labels)) & are_ids
     unnamed, leading = matches(labels, ""), np.ones(len(table), bool)
     for each in table.fields[:_MOST_COLUMNS]:
         cells = each.data.cells
-        totals |= nesting.other_census_levels(cells)
+        totals |= sure_totals.by_census_level(cells)
         if not (unnamed | leading).any():
             continue
         # Total beside an ID may be a category, like Male, but then it recurs among others.
-        worded, empty = matches(cells, nesting.BARE_TOTAL), matches(cells, "")
+        worded, empty = matches(cells, sure_totals.BARE_TOTAL), matches(cells, "")
         is_alone = worded.sum() == 1 or (empty.any() and (worded | empty).all())
         totals |= worded & (unnamed | (leading & is_alone))
         leading &= empty
@@ -174,8 +174,12 @@ def _name_rows(table: InputTable, labels: pa.Array, chosen: Bools, most: int) ->
     codes = nesting.codes_of(labels.take(rows))
     rows = rows[(codes < 0) | np.isin(np.arange(len(rows)), np.unique(codes, return_index=True)[1])]
     shown = [labels, *(each.data.cells for each in table.fields)]
+    # There, a row may also be one area's own total, whose other rows stay.
+    others = labels.filter(~chosen & ~matches(labels, ""))
+    is_partial = pc.is_in(labels, others).to_numpy(zero_copy_only=False)
     names = [
-        f"{next(filter(None, (cells[row].as_py() for cells in shown)), '')} ({table.row(row)})"
+        "a row of " * bool(is_partial[row])
+        + f"{next(filter(None, (cells[row].as_py() for cells in shown)), '')} ({table.row(row)})"
         for row in rows[:most].tolist()
     ]
     return names + [f"and {len(rows) - most:,} more"] * (len(rows) > most)
@@ -236,3 +240,19 @@ def without_totals(table: InputTable, id: str | None, search: Search | None = No
         labels.filter(pc.invert(pc.is_in(labels, labels.filter(~totals))))
     )
     return table.take(np.flatnonzero(~totals & ~dropped))
+
+
+def note_total_categories(table: InputTable, passed_over: Sequence[str | None]) -> None:
+    """Log a column in which Total is a category, as beside Male and Female, in rows that stayed."""
+    skipped = {table.find(name) for name in passed_over if name is not None and name in table}
+    for each in table.fields[:_MOST_COLUMNS]:
+        rows = matches(each.data.cells, sure_totals.BARE_TOTAL)
+        if each.name not in skipped and 1 < rows.sum() < len(table):
+            _log.warning(
+                "%s: %s rows have %r in column %r. If they are totals of the other rows, they are "
+                "counted twice; remove them, or fit each level apart with --by",
+                table.source,
+                f"{rows.sum():,}",
+                each.data.cells[int(rows.argmax())].as_py(),
+                each.name,
+            )

@@ -9,7 +9,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from noisewise._types import Bools, Ints
-from noisewise.io.nesting import LIKELY, Grouping, Nesting
+from noisewise.io.grid import matches
+from noisewise.io.nesting import LIKELY, PREFIX, TOTAL_WORD, Grouping, Nesting
 from noisewise.io.sums import Amounts, Comparison
 
 # A level of totals takes in about all the rows, where a chance agreement takes in a few.
@@ -50,18 +51,47 @@ def find_totals(columns: Sequence[Amounts], areas: Nesting, allowed: Bools) -> B
     for amounts in columns:
         while len(heads := _finest_level(amounts, areas, left, allowed)):
             left[heads] = False
+    # "State total" is one though it has no value, or takes in more than the rows that are listed.
+    worded = matches(areas.labels, rf"(?i:[^,]*\w (?:{TOTAL_WORD}))") & allowed & left
+    values = columns[0].values
+    if worded.sum() < left.sum() / 2:
+        left &= ~(worded & ~(values < np.nansum(values[left & ~worded])))
     return ~left
+
+
+def _unsettled(amounts: Amounts, areas: Nesting, left: Bools, allowed: Bools) -> Bools:
+    suspects = np.zeros(len(left), bool)
+    for grouping, found in _suggested(amounts, areas, left, allowed):
+        rank = grouping.rank[found.heads]
+        could_be = ~found.falls_short & ((found.is_largest & (rank >= LIKELY)) | found.exceeds)
+        # Medians and rates do not add up, but codes that the others go on from still show a level.
+        could_be |= (rank == PREFIX) & ((rank == PREFIX).sum() > 1)
+        could_be &= found.parts > 1
+        if _take_in_most(found, could_be, left) and could_be.mean() >= 0.6:
+            suspects[found.heads[could_be]] = True
+    return suspects
+
+
+def _largest_that_stand_out(amounts: Amounts, stands_out: Bools, left: Bools) -> Ints:
+    """The largest rows, if it is beyond chance that their IDs all stand out.
+
+    Totals that overlap, as the EU and the euro area do, are not the sum of the other rows.
+    """
+    rows = np.flatnonzero(left & ~np.isnan(amounts.values))
+    rows = rows[np.argsort(-amounts.values[rows], kind="stable")]
+    taken = np.arange(np.append(stands_out[rows], False).argmin())
+    chance = np.prod((stands_out[rows].sum() - taken) / (len(rows) - taken))
+    return rows[taken] if chance < 0.01 else rows[:0]
 
 
 def suspects_by_id(amounts: Amounts, areas: Nesting, left: Bools, allowed: Bools) -> Bools:
     """The rows whose IDs suggest a total, where the values neither show it nor rule it out."""
-    suspects = np.zeros(len(left), bool)
-    for grouping, found in _suggested(amounts, areas, left, allowed):
-        is_likely = found.is_largest & (grouping.rank[found.heads] >= LIKELY)
-        could_be = (found.parts > 1) & ~found.falls_short & (is_likely | found.exceeds)
-        if _take_in_most(found, could_be, left) and could_be.mean() >= 0.6:
-            suspects[found.heads[could_be]] = True
-    return suspects
+    rest = left.copy()
+    # A state hides behind its nation.
+    while (found := _unsettled(amounts, areas, rest, allowed)).any():
+        rest &= ~found
+    rest[_largest_that_stand_out(amounts, (areas.rank > 0) & allowed, rest)] = False
+    return left & ~rest
 
 
 def suspects_by_value(

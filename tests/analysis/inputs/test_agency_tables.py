@@ -97,6 +97,45 @@ def test_the_marks_that_a_warning_advises_read_the_flags(caplog, name, flags, ot
     assert np.isnan(prepared(table, marks=marks).model.observed).sum() == 8
 
 
+@pytest.mark.parametrize("cell", ["0 c", "0 (D)", "5*"])
+def test_a_flag_that_goes_with_one_value_is_pointed_out(caplog, cell):
+    cells = [cell] * 4 + ["0 p", "31 p", "17", "40"]
+    prepared(pd.DataFrame({"z": cells}))
+    assert [f"give --marks '{cell}=:'" in each for each in caplog.messages] == [False, True]
+    assert (
+        np.isnan(prepared(pd.DataFrame({"z": cells}), marks=f"{cell}=:").model.observed).sum() == 4
+    )
+
+
+def test_another_counts_marks_are_not_flags():
+    table = pd.DataFrame({"z": [0, 0, 14, 30], "other": ["*", "12", "*", "15"]})
+    assert prepared(table, marks="*=1:4").model.observed.tolist() == [0, 0, 14, 30]
+
+
+def test_empty_cells_beside_a_mark_for_withheld_ones_are_pointed_out(caplog):
+    table = pd.DataFrame({"z": ["Suppressed", "NA", "14", "30"]})
+    prepared(table, suppressed_below=10)
+    assert "took the 1 cells that are empty or NA for withheld" in caplog.text
+    caplog.clear()
+    below = prepared(table, suppressed_below=10, missing="NA").model.withheld_below
+    assert (np.nansum(below), caplog.messages) == (10, [])
+
+
+def test_a_ranges_ends_may_have_thousands():
+    model = prepared(pd.DataFrame({"z": ["1,000-2,499", "14", "30"]})).model
+    assert (model.withheld_from[0], model.withheld_below[0]) == (1000, 2500)
+    with pytest.raises(InputError, match=r"'<1\.000' is not a number"):
+        prepared(pd.DataFrame({"z": ["<1.000", "14", "30"]}))
+
+
+def test_total_as_a_category_is_pointed_out_unless_it_is_fitted_apart(caplog):
+    table = pd.DataFrame({"area": list("aaabbb"), "sex": ["M", "F", "Total"] * 2})
+    prepared(table.assign(z=[4, 5, 9, 30, 20, 50]), by="sex")
+    assert not caplog.messages
+    prepared(table.assign(z=[4, 5, 9, 30, 20, 50]), aggregate="area")
+    assert "2 rows have 'Total' in column 'sex'" in caplog.text
+
+
 def test_named_totals_go_and_regions_are_named(agencies, caplog):
     path, keywords = agencies / "named_totals.csv", rounded(3) | {"id": "Area"}
     assert len(prepared(path, "Value", **keywords).ids) == 22

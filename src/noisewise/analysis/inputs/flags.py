@@ -1,10 +1,11 @@
-"""Columns of flags beside the values, where an agency writes 0 or nothing for a withheld one."""
+"""Flags beside the values, where an agency writes 0 or nothing for a withheld one."""
 
 import logging
 import re
 import shlex
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from noisewise._types import Bools
@@ -21,6 +22,7 @@ _MOST_FLAGS = 16
 _FLAG_NAME = re.compile(r"flag|status|symbol|suppress|disclos|confid|withh", re.IGNORECASE)
 # The chance, were zeros to fall at random, that all the rows with one flag would be zeros.
 _COINCIDENCE = 1e-3
+_FEWEST_ALIKE = 3
 
 
 def _flags(table: InputTable, column: str) -> Iterator[tuple[str, str, Bools]]:
@@ -37,8 +39,8 @@ def _flags(table: InputTable, column: str) -> Iterator[tuple[str, str, Bools]]:
 def with_flags_as_marks(table: InputTable, column: str, declared: Iterable[str]) -> InputTable:
     """`table` with each `declared` flag in place of the 0, or the empty cell, that it is beside.
 
-    A mark that `column` itself holds is not sought elsewhere, nor is a number, unless it is written
-    after its column's name, as "suppressed:1".
+    A mark that `column` itself holds is not sought elsewhere. Nor is any in a column of numbers,
+    unless it is written after that column's name, as "suppressed:1".
     """
     cells = table.field(column).data.cells
     sought = set(map(plain, declared))
@@ -48,7 +50,7 @@ def with_flags_as_marks(table: InputTable, column: str, declared: Iterable[str])
         return table
     vacant = matches(cells, ZERO) | numbers.is_missing(cells)
     for name, label, rows in _flags(table, column):
-        forms = {plain(f"{name}:{label}")} | ({plain(label)} if _is_word(label) else set())
+        forms = {plain(_as_mark(table, name, label)), plain(f"{name}:{label}")}
         if (found := forms & sought) and (rows & vacant).any():
             cells = pc.if_else(rows & vacant, min(found), cells)
             _log.warning(
@@ -64,6 +66,12 @@ def with_flags_as_marks(table: InputTable, column: str, declared: Iterable[str])
 
 def _is_word(label: str) -> bool:
     return not re.fullmatch(r"-?[\d.,]+", label)
+
+
+def _as_mark(table: InputTable, name: str, label: str) -> str:
+    """Another count's marks are its own, so a flag among numbers goes by its column."""
+    labels = filter(None, pc.unique(table.field(name).data.cells).to_pylist())
+    return label if all(map(_is_word, labels)) else f"{name}:{label}"
 
 
 def _coinciding(table: InputTable, column: str, vacant: Bools) -> dict[str, dict[str, int]]:
@@ -105,7 +113,7 @@ def note_flags(table: InputTable, column: str, *, empty_too: bool) -> None:
             # Rows to predict are often a group's.
             if value == "empty" and not any(_is_of_withholding(name, each) for each in counts):
                 continue
-            marks = [label if _is_word(label) else f"{name}:{label}" for label in counts]
+            marks = [_as_mark(table, name, label) for label in counts]
             _log.warning(
                 "%s: column %r is %s in all %s rows whose %r is %s. If that flags a withheld "
                 "value, %s; give --marks %s, with the range if it is known",
@@ -117,4 +125,29 @@ def note_flags(table: InputTable, column: str, *, empty_too: bool) -> None:
                 " or ".join(map(repr, counts)),
                 harm,
                 shlex.quote(",".join(f"{mark}=:" for mark in marks)),
+            )
+
+
+def note_flagged_values(table: InputTable, column: str, declared: Container[str]) -> None:
+    """Log a flag that is in the same cell as one value alone, as in "0 c": the two are a mark."""
+    cells = numbers.normalise(table.field(column).data.cells)
+    flagged = cells.filter(pc.not_equal(cells, numbers.without_flags(cells)[0]))
+    by_flag: dict[str, list[tuple[str, str, int]]] = {}
+    for each in pc.value_counts(flagged).to_pylist():
+        value, flags = numbers.without_flags(pa.array([each["values"]], cells.type))
+        by_flag.setdefault("".join(flags), []).append(
+            (each["values"], value[0].as_py(), each["counts"])
+        )
+    for (cell, value, count), *others in by_flag.values():
+        is_telling = re.fullmatch(ZERO, value) or count >= _FEWEST_ALIKE
+        if is_telling and not others and plain(cell) not in declared:
+            _log.warning(
+                "%s, column %r: read %r as %s (%s in all), though its flag goes with no other "
+                "value. If it marks a withheld one, give --marks %s, with the range if it is known",
+                table.source,
+                table.find(column),
+                cell,
+                value,
+                f"{count:,}",
+                shlex.quote(f"{cell}=:"),
             )

@@ -12,7 +12,8 @@ from noisewise.errors import InputError
 # The least and the greatest value that a mark allows. None is an open end.
 Range = tuple[float | None, float | None]
 
-_NUMBER = r"-?\d+(?:\.\d+)?"
+# 1.000 could be one or a thousand, so a mark with it must be declared.
+_NUMBER = r"-?(?![1-9]\d{0,2}\.\d{3}\b)\d+(?:\.\d+)?"
 _UNDER = re.compile(rf"(?:n ?)?(<=|≤|<|less than|fewer than|under) ?({_NUMBER})")
 _AT_MOST = re.compile(r"(\d+) or (?:fewer|less)")
 _OVER = re.compile(rf"(>=|≥|>|more than|over) ?({_NUMBER})|(\d+) ?(?:\+|or more)")
@@ -41,8 +42,10 @@ _USUAL = {
 
 
 def plain(cell: str) -> str:
-    """A mark without what typing and spreadsheets vary: case, spaces, dashes and a final .0."""
+    """A mark without what typing and spreadsheets vary: case, spaces, dashes, commas, a .0."""
     cell = re.sub("[−–—‒‐‑]", "-", " ".join(cell.casefold().split())).replace("…", "...")
+    if not re.fullmatch(r"-?[\d.,]+", cell):  # As in 1,000-2,499.
+        return re.sub(r"(?<=\d),(?=\d{3}\b)", "", cell)
     return re.sub(r"^(-?\d+)[.,]0*$", r"\1", cell)
 
 

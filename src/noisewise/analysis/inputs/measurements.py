@@ -15,7 +15,7 @@ from noisewise.errors import InputError
 from noisewise.io.tables import InputTable
 from noisewise.noise import Mechanism
 from noisewise.noise.exact import Exact
-from noisewise.noise.rounding import NearestRounding, Rounding
+from noisewise.noise.rounding import Rounding
 
 _log = logging.getLogger(__name__)
 
@@ -188,39 +188,32 @@ def _require_reachable(table: InputTable, column: str, found: Measurements, star
 def _with_ranges_before_rounding(
     table: InputTable, column: str, found: Measurements, start: Floats
 ) -> Measurements:
-    """A range such as 1 to 7, which no rounded value could start, is one of true counts."""
-    rows = (start % found.scale > 0) & ~np.isnan(found.withheld_below)
+    """A range such as 1 to 7, with an end that no count is rounded to, is one of true counts."""
+    last = found.withheld_below - 1
+    rows = start % found.scale + last % found.scale > 0
     if rows.any():
         at = int(rows.argmax())
         _log.warning(
-            "%s: took the range %g to %g for one of true counts, since no count is rounded to %g "
-            "(%s such in all)",
+            "%s: took the range %g to %g for one of true counts, since rounded ones could not "
+            "fill it (%s such in all)",
             table.place(at, column),
             start[at],
-            found.withheld_below[at] - 1,
-            start[at],
+            last[at],
             f"{rows.sum():,}",
         )
     return replace(found, scale=np.where(rows, 0, found.scale))
 
 
-def _without_withheld_zeros(found: Measurements, start: Floats) -> Measurements:
-    """Start at 1 each range that has no lower end.
+def _without_withheld_zeros(found: Measurements, start: Floats, any_size: Bools) -> Measurements:
+    """Start at 1 each range that has no lower end, and the rows withheld at `any_size`.
 
-    Some agencies withhold 1 and 2 though they would round to 0, so under rounding the range is
-    restated as one of true counts: from 1 to the greatest that may round to below the threshold.
+    A rounded table that shows 0 and withholds 1 must go by the true count, so the range is of that.
     """
-    scale, below = found.scale.copy(), found.withheld_below.copy()
-    rows = np.isnan(start) & (below > 1)
-    if isinstance(found.mechanism, NearestRounding):
-        base = scale[rows]
-        below[rows] = base * (np.ceil(below[rows] / base) - 1) + base // 2 + 1
-        scale[rows] = 0
-    elif not isinstance(found.mechanism, Exact):
-        rows &= below > scale
+    rows = any_size | (np.isnan(start) & (found.withheld_below > 1))
     if not rows.any():
         return found
-    return replace(found, scale=scale, withheld_below=below, withheld_from=np.where(rows, 1, start))
+    scale, start = np.where(rows, 0, found.scale), np.where(rows, 1, start)
+    return replace(found, scale=scale, withheld_from=start)
 
 
 def read_measurements(
@@ -239,8 +232,6 @@ def read_measurements(
     else:
         unscaled = 0.0 if isinstance(noise.mechanism, Exact) else 1.0
         scale = np.full(len(table), noise.scale or unscaled)
-    if shows_zeros and isinstance(noise.mechanism, Exact):
-        start[withholding.find_dominated(table, column, noise)] = 1
     floors = None if np.isnan(start).all() else start
     found = Measurements(noise.mechanism, observed, scale, below, floors)
     if isinstance(noise.mechanism, Rounding):
@@ -249,7 +240,9 @@ def read_measurements(
         _require_possible(table, column, found, noise.scale)
     if withheld.any():
         _require_reachable(table, column, found, start)
-    return _without_withheld_zeros(found, start) if shows_zeros else found
+    if not shows_zeros:
+        return found
+    return _without_withheld_zeros(found, start, withholding.find_dominated(table, column, noise))
 
 
 def note_oddities(table: InputTable, column: str, found: Measurements, noise: NoiseOptions) -> None:

@@ -22,7 +22,13 @@ from noisewise.io.ids import name_some
 from noisewise.io.layout import fold
 from noisewise.io.row_choices import RowChoices
 from noisewise.io.tables import InputTable
-from noisewise.io.total_rows import Evidence, Search, readable_numbers, without_totals
+from noisewise.io.total_rows import (
+    Evidence,
+    Search,
+    note_total_categories,
+    readable_numbers,
+    without_totals,
+)
 
 _log = logging.getLogger(__name__)
 
@@ -100,10 +106,12 @@ class UserTable:
                 table, self._id, Search(self._evidence(table), self._groups(), choices)
             )
         self._table = table
+        note_total_categories(table, [self._id, names.by])
         if "0" not in settings.noise.declared:
             flags.note_flags(
                 table, self._outcome, empty_too=settings.noise.suppressed_below is None
             )
+        flags.note_flagged_values(table, self._outcome, settings.noise.declared)
         withholding.note_marks(table, self._outcome, settings.noise)
         # Judged on all levels of --by together, since a small level may have no zero by chance.
         self._shows_zeros = zeros.are_published(table, self._outcome, settings.noise)

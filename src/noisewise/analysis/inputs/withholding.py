@@ -166,6 +166,18 @@ def note_marks(table: InputTable, column: str, noise: NoiseOptions) -> None:
             )
         elif kind is Usual.DASH and noise.suppressed_below is not None:
             _log.warning("%s: took %r for withheld; if it means 0, give --marks=-=0", place, cell)
+    empty = find_empty(table, column) & ~np.any([np.zeros(len(table), bool), *found.values()], 0)
+    has_own_mark = any(
+        marks.usual_meaning(mark) is Usual.SMALL or marks.upper_bound(mark)
+        for mark in found.keys() - noise.declared
+    )
+    if noise.suppressed_below is not None and has_own_mark and empty.any():
+        _log.warning(
+            "%s: took the %s cells that are empty or NA for withheld, though withheld ones have a "
+            "mark; if they may be of any size, write NA in them and give --missing NA",
+            place,
+            f"{empty.sum():,}",
+        )
     if unused := [repr(mark) for mark in noise.marks or () if marks.plain(mark) not in found]:
         _log.warning("%s: has no cell %s, which --marks names", place, name_some(unused))
 

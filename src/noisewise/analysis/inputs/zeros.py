@@ -30,9 +30,12 @@ def note_assumed(
     table: InputTable, column: str, noise: NoiseOptions, *, has_absent_rows: bool
 ) -> None:
     """Log where a range with no lower end is taken to start, if the table has such a range."""
-    shows_zeros = are_published(table, column, noise)
-    if not (shows_zeros or isinstance(noise.mechanism, Exact)):
+    if not isinstance(noise.mechanism, Exact | Rounding):
         return
+    shows_zeros, is_rounded = (
+        are_published(table, column, noise),
+        not isinstance(noise.mechanism, Exact),
+    )
     try:
         _, start, below = withholding.read_released(table, column, noise)
     except InputError:  # It is raised again for the level that it concerns.
@@ -41,7 +44,17 @@ def note_assumed(
         has_absent_rows and noise.suppressed_below is not None
     )
     if shows_zeros and (is_open or withholding.find_dominated(table, column, noise).any()):
-        _log.warning("%s: has zeros, so a withheld count is taken to be at least 1", table.source)
+        _log.warning(
+            "%s: has zeros, so a withheld count is taken to be at least 1%s",
+            table.source,
+            ", and below the threshold before rounding" * is_rounded,
+        )
+    elif is_open and is_rounded:
+        _log.warning(
+            "%s: a withheld count is taken to be below the threshold after rounding; if it was so "
+            "before, give the mark's range, as in --marks='MARK=0:4'",
+            table.source,
+        )
     elif is_open:
         _log.warning(
             "%s: has no zeros, so a withheld count may be 0; if the agency would have shown one, "
