@@ -8,8 +8,8 @@ from types import SimpleNamespace
 import numpy as np
 from scipy import special, stats
 
+from noisewise._convergence import Target
 from noisewise.analysis.gathering import Facts, gather_result
-from noisewise.areal.chains.posterior import Target
 from noisewise.areal.counts.predictive import CountPredictive
 from noisewise.areal.model.description import ArealModel
 from noisewise.diagnostics import diagnose
@@ -119,6 +119,7 @@ def posterior(model, draws=200, seed=0):
         split_parameters=(),
         target=Target(),
         warmup=0,
+        moves={},
         cpu_seconds=0.0,
     )
 

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from noisewise._engine.jit import vector_kernel
-from noisewise._sorting import argsort_rows
 from noisewise._types import Floats, Ints
 from noisewise.errors import InputError
 
@@ -58,7 +57,7 @@ def diagnose(draws: ArrayLike) -> Diagnostics:
 
 
 def _diagnose_block(values: Floats, half: int, results: Floats) -> None:
-    order = argsort_rows(values)
+    order = np.argsort(values, axis=1)
     scores = _normal_scores(values.shape[1])
     series = np.empty((5, values.shape[1] // half, half))
     _diagnose_rows(values, order, scores, series, np.empty((4, 0)), results)
@@ -189,7 +188,7 @@ def _diagnose_rows(
     size = values.shape[1]
     for row in range(len(values)):
         smallest, largest = values[row, order[row, 0]], values[row, order[row, size - 1]]
-        if not (smallest > -math.inf and largest < math.inf):  # NaN sorts to an end.
+        if not (smallest > -math.inf and largest < math.inf):  # NaN sorts to the end.
             continue
         _fill_series(values[row], order[row], scores, series.reshape(5, size))
         rhat, ess_tail = 0.0, math.inf

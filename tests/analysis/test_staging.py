@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 from noisewise.analysis.outputs import staging
+from noisewise.io.folders import staged
 
 
 def contents(folder):
@@ -11,7 +12,7 @@ def contents(folder):
 
 
 def write(folder, text, names=("predictions.csv", "totals.csv")):
-    with staging.staged(folder) as stage:
+    with staged(folder, staging.RESULT_FILES) as stage:
         for name in names:
             (stage / name).write_text(text)
         listed = ", ".join(f'"{name}"' for name in names)

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from noisewise._convergence import Target
 from noisewise.analysis import summaries
-from noisewise.areal.chains.posterior import Posterior, Target
+from noisewise.areal.chains.posterior import Posterior
 
 
 @pytest.mark.parametrize("level", [0.5, 0.95, 0.99])

@@ -2,19 +2,18 @@
 
 import numpy as np
 import pytest
-from areal_simulation import ADJACENCY, AREAS, MAINLAND, grid_adjacency, simulate
+from areal_simulation import ADJACENCY, MAINLAND, grid_adjacency, simulate
 from scipy import special, stats
 
 from noisewise._engine.jit import kernel
 from noisewise._streams import stream
-from noisewise.areal.chains.chain import Chain
-from noisewise.areal.chains.response import field_response
-from noisewise.areal.chains.store import Stores, predictive_store, value_store
+from noisewise.areal.chains.lognormal_pool import LognormalPool
+from noisewise.areal.chains.sampling import Target
+from noisewise.areal.lognormal.moves.parameters.hamiltonian import Hamiltonian
+from noisewise.areal.lognormal.transport.field_response import field_response
+from noisewise.areal.lognormal.variances import draw_log_variance
 from noisewise.areal.model.determinant import log_determinant
 from noisewise.areal.model.graph import smooth_patterns, spatial_graph
-from noisewise.areal.model.problem import prepare
-from noisewise.areal.moves.hamiltonian import density_path
-from noisewise.areal.moves.variances import draw_log_variance
 
 
 @kernel
@@ -54,19 +53,17 @@ def test_variance_draws_are_generalised_inverse_gaussian(power, rate, scale):
 )
 def test_transport_starts_where_the_chain_is_and_has_the_right_gradient(process, extras):
     model = simulate(stream(2, process), process, "lognormal", "gaussian", None, extras)[0]
-    prepared = prepare(model)
-    stores = Stores(value_store(AREAS, 1, False, False), predictive_store(2 * AREAS, 1))
-    chain = Chain(prepared, "auto", stream(3), None, stores, 0)
+    [chain] = LognormalPool(model, [stream(3)], None, Target(), "auto", False).chains
     chain.plan(200, 1)
     while chain.advance():
         pass
-    state, move = chain.state, chain.tuning.hamiltonians[-1]
-    path = density_path(state, prepared.problem, move, prepared.log_determinant)
+    [path] = (move.path for move in chain.moves if isinstance(move, Hamiltonian))
+    state = chain.state
 
     def density_at(theta):
-        chain.machine.run(path.here)
+        chain.machine.run(path.at_current)
         start, state.proposed_process.theta[:] = state.density.value[0], theta
-        chain.machine.run(path.there)
+        chain.machine.run(path.at_proposal)
         return state.density.value[0] - start
 
     assert density_at(state.process.theta) == pytest.approx(0, abs=1e-8)

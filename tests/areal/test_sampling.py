@@ -105,7 +105,7 @@ def test_any_release_gives_finite_non_negative_draws(observed, scale, mechanism,
         ({"scale": np.r_[1, 1, -1, np.ones(AREAS - 3)]}, "row 3: the noise scale"),
         (
             {"scale": np.arange(AREAS), "latent": "lognormal", "variance_prior": None},
-            "row 1: the n",
+            "row 1: a value that is exact",
         ),
         ({"design": np.full((AREAS, 2), np.nan)}, "row 1: intercept"),
         ({"design": np.ones((3, 2))}, "23 rows"),
@@ -138,3 +138,5 @@ def test_counts_that_noise_only_bounds_are_not_said_to_be_none():
     )  # fmt: skip
     lower, upper = sample_posterior(model, stream(13), chains=1, draws=400).interval()
     assert np.mean((lower <= true) & (true <= upper)) > 0.93
+    # The rows' average has an SD of 2.2, so intervals far beyond the true counts would ignore it.
+    assert np.quantile(upper, 0.95) < 2 * np.quantile(true, 0.975)

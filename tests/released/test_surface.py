@@ -1,11 +1,13 @@
 """A program written against the release keeps working."""
 
+from dataclasses import astuple
 from pathlib import Path
 
 import pandas as pd
 import pytest
 from released_surface import flags, layout, public_names
 
+from noisewise.areal.model.priors import DEFAULT_VARIANCE_PRIORS
 from noisewise.cli import main
 
 # The fixed SD shrank the slope of a covariate such as a calendar year to 0: a wrong result.
@@ -102,6 +104,6 @@ def test_a_command_writes_the_same_files_columns_and_keys(v1, recorded, run):
     if Path(run, "run.json").exists():
         then, now = (recorded(folder / run / "run.json")["settings"] for folder in (v1, Path.cwd()))
         if then.get("variance_prior") == "gamma:2.0,1.0":  # the default of an earlier count model
-            then["variance_prior"] = "lognormal:0.1,1.5"
+            then["variance_prior"] = "{}:{},{}".format(*astuple(DEFAULT_VARIANCE_PRIORS["count"]))
         kept = then.keys() - CORRECTED_SETTINGS
         assert {key: now[key] for key in kept} == {key: then[key] for key in kept}

@@ -13,8 +13,8 @@ import pandas as pd
 from noisewise.analysis.checks import verdicts
 from noisewise.analysis.interface import FitResult, StackedResult, load
 from noisewise.analysis.outputs.spelling import aligned, counted, listed, paragraph
-from noisewise.analysis.outputs.staging import RUN_FILE
 from noisewise.errors import InputError
+from noisewise.io.folders import RUN_FILE
 
 Fit = FitResult | StackedResult | str | os.PathLike[str]
 

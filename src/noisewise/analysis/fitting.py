@@ -8,6 +8,8 @@ from typing import Any, TypeAlias
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from noisewise._interruption import Interruption
+from noisewise.analysis.by_level import fit_levels
 from noisewise.analysis.inputs.arrays import Columns
 from noisewise.analysis.inputs.noise_options import NoiseOptions
 from noisewise.analysis.inputs.places import Places
@@ -22,10 +24,8 @@ from noisewise.analysis.inputs.settings import (
     TableOptions,
 )
 from noisewise.analysis.interface import FitResult, StackedResult
-from noisewise.analysis.interruption import watching_for_ctrl_c
 from noisewise.analysis.notes import collected_notes
 from noisewise.analysis.running import Job, fit_whole
-from noisewise.analysis.spreading import fit_levels
 from noisewise.errors import ConvergenceWarning, flags_explained
 from noisewise.io.row_choices import as_entries
 from noisewise.noise import Mechanism
@@ -37,7 +37,7 @@ Table: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike] | FilePath
 def _run(
     inputs: Inputs, settings: Settings, progress: bool | None, keep_draws: bool
 ) -> FitResult | StackedResult:
-    with collected_notes() as notebook, watching_for_ctrl_c() as interruption:
+    with collected_notes() as notebook, Interruption() as interruption:
         source = (PublishedRelease if settings.table.release else UserTable)(inputs, settings)
         places = Places(inputs, source, lambda: notebook.page("", notebook.notes))
         job = Job(inputs, source, places, notebook, interruption, progress)

@@ -115,6 +115,7 @@ def _record(
         "warmup": int(posterior.warmup),
         "draws": posterior.parameters.shape[1],
         "latent_draws": posterior.latent.shape[1],
+        "moves": {name: tries._asdict() for name, tries in posterior.moves.items()},
         "sampling_cpu_seconds": float(posterior.cpu_seconds),
         "wall_seconds": facts.wall_seconds,
         **checked,

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import cast
 
+from noisewise._interruption import Interruption
 from noisewise._streams import stream
 from noisewise.analysis.cautions import note_cautions
 from noisewise.analysis.gathering import Facts, gather_result
@@ -13,11 +14,10 @@ from noisewise.analysis.inputs.preparation import Prepared, prepare
 from noisewise.analysis.inputs.rows import Source
 from noisewise.analysis.inputs.settings import Inputs
 from noisewise.analysis.interface import FitResult
-from noisewise.analysis.interruption import Interruption
 from noisewise.analysis.notes import Notebook
 from noisewise.analysis.progress import progress_bar
 from noisewise.areal.chains.sampling import sample_posterior
-from noisewise.areal.model.description import Sampler
+from noisewise.areal.model.choices import Sampler
 
 
 @dataclass(frozen=True)

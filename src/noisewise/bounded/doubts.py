@@ -3,7 +3,7 @@
 import numpy as np
 
 from noisewise.bounded.model import MomentRelease, Prior
-from noisewise.bounded.posterior import MOST_DRAWS, TARGET_ESS, TARGET_RHAT, Posterior
+from noisewise.bounded.posterior import MOST_DRAWS, TARGET, Posterior
 from noisewise.bounded.regression import RegressionPosterior
 
 # Laplace noise exceeds this many scales about once in 20,000 releases.
@@ -64,5 +64,5 @@ def not_converged(posterior: Posterior, draws_were_given: bool) -> str:
     return (
         f"the chains have not converged (largest R-hat {found.rhat.max():.3f}, smallest ESS "
         f"{min(found.ess_bulk.min(), found.ess_tail.min()):.0f}; they should be at most "
-        f"{TARGET_RHAT} and at least {TARGET_ESS}), so do not rely on the results; {advice}"
+        f"{TARGET.rhat} and at least {TARGET.ess}), so do not rely on the results; {advice}"
     )

@@ -13,7 +13,7 @@ from noisewise.bounded.chain import run_chain
 from noisewise.bounded.distributions import truncated_normal
 from noisewise.bounded.exact import fill_exact
 from noisewise.bounded.model import MomentRelease, Prior, Problem, pose
-from noisewise.bounded.posterior import Posterior, run_to_target
+from noisewise.bounded.posterior import Posterior, sample_chains
 from noisewise.bounded.records import run_records, start_records
 from noisewise.errors import InputError
 
@@ -114,7 +114,7 @@ def sample_moments(
             run_chain(problem, gibbs_only, warmup, rng, out)
         return exact
 
-    return run_to_target(_runner(release, constrained, chains, fill), chains, warmup, draws, 10_000)
+    return sample_chains(_runner(release, constrained, chains, fill), chains, warmup, draws, 10_000)
 
 
 def _fill_from_records(
@@ -152,4 +152,4 @@ def sample_records(
         _fill_from_records(problem, gibbs_only, warmup, rng, out)
         return False
 
-    return run_to_target(_runner(release, constrained, chains, fill), chains, warmup, draws, 2_500)
+    return sample_chains(_runner(release, constrained, chains, fill), chains, warmup, draws, 2_500)

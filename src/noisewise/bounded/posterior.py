@@ -1,20 +1,19 @@
-"""What the samplers' results share, and running chains until they converge."""
+"""What the samplers' results share, and how long their chains are."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
 from typing import ClassVar, TypeVar
 
-import numpy as np
-
+from noisewise._convergence import Round, Target, run_to_target
 from noisewise._types import Floats
 from noisewise.bounded._checks import check_count
 from noisewise.bounded.summaries import Summary, summarise
 from noisewise.diagnostics import Diagnostics, diagnose
 from noisewise.errors import InputError
 
-TARGET_RHAT = 1.01
-TARGET_ESS = 400
+TARGET = Target()
+_DRAWS_FOR_EACH_WARMUP = 4
 _GROWTH = 4
 _EXTENSIONS = 3
 MOST_DRAWS = 20_000_000  # In all chains; they are held in memory.
@@ -39,9 +38,7 @@ class Posterior(ABC):
     @property
     def converged(self) -> bool:
         """Whether every R-hat is at most 1.01, and every bulk and tail ESS at least 400."""
-        found = self.diagnostics
-        enough = np.minimum(found.ess_bulk, found.ess_tail) >= TARGET_ESS
-        return bool((enough & (found.rhat <= TARGET_RHAT)).all())
+        return TARGET.shortfall(self.diagnostics) <= 1
 
     def summary(self, level: float = 0.95) -> dict[str, Summary]:
         """Each parameter's mean, SD, highest-density interval and mode."""
@@ -55,7 +52,7 @@ class Posterior(ABC):
 Result = TypeVar("Result", bound=Posterior)
 
 
-def run_to_target(
+def sample_chains(
     run: Callable[[int, int], Result],
     chains: int,
     warmup: int | None,
@@ -70,9 +67,16 @@ def run_to_target(
         check_count("draws", draws, 4, MOST_DRAWS)
         if chains * draws > MOST_DRAWS:
             raise InputError(f"chains times draws must be at most {MOST_DRAWS:,}")
-    lengths = [draws] if draws else [first_draws * _GROWTH**k for k in range(_EXTENSIONS + 1)]
-    for length in lengths:
-        result = run(int(length // 4 if warmup is None else warmup), int(length))
-        if draws or result.converged or chains * length * _GROWTH > MOST_DRAWS:
-            break
-    return result
+
+    def of_length(length: int) -> Round:
+        return Round(
+            int(length // _DRAWS_FOR_EACH_WARMUP if warmup is None else warmup), int(length)
+        )
+
+    def longer(result: Result) -> Round:
+        return of_length(_GROWTH * result.parameters.shape[1])
+
+    # The chains stop at this length, or at the last before one that memory would not hold.
+    most = min(first_draws * _GROWTH**_EXTENSIONS, MOST_DRAWS // (chains * _GROWTH) + 1)
+    first = of_length(draws or first_draws)
+    return run_to_target(lambda each: run(*each), first, longer, None if draws else most)[0]

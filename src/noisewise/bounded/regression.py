@@ -7,7 +7,7 @@ from dataclasses import astuple, dataclass, field
 import numpy as np
 
 from noisewise._types import Floats
-from noisewise.bounded.posterior import Posterior, run_to_target
+from noisewise.bounded.posterior import Posterior, sample_chains
 from noisewise.bounded.regression_chain import POSITION_SIZE, RegressionProblem, run_regression
 from noisewise.bounded.regression_model import (
     RegressionPrior,
@@ -165,4 +165,4 @@ def sample_regression(
             _fill_chain(problem, moving, warmup, rng, chain)
         return RegressionPosterior(release, constrained, warmup, states)
 
-    return run_to_target(run, chains, warmup, draws, 5_000)
+    return sample_chains(run, chains, warmup, draws, 5_000)

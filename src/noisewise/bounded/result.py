@@ -1,6 +1,5 @@
 """What `fit_moments` and `fit_regression` return."""
 
-import json
 import math
 import os
 import warnings
@@ -13,17 +12,12 @@ import numpy as np
 import pandas as pd
 
 from noisewise.bounded.posterior import Posterior
-from noisewise.errors import InputError
-from noisewise.io.atomic import write_text
 from noisewise.io.csv_output import write_csv
+from noisewise.io.folders import RUN_FILE, write_folder
 
 _OPTIONAL_FILES = ("draws.csv", "predictive.csv")
+FILES = ("parameters.csv", "predictive.csv", "draws.csv", RUN_FILE)
 _COLUMNS = ["parameter", "mean", "sd", "lower", "upper", "ess_bulk", "rhat", "mode"]
-
-
-def check_folder(folder: Path) -> None:
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"--out {folder}: is a file, but must be a folder")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,20 +72,20 @@ class BoundedFit:
     def write(self, folder: str | os.PathLike[str], *, draws: bool = False) -> list[Path]:
         """Write the command's files in `folder`, draws.csv only with `draws`. Return the paths."""
         folder = Path(folder)
-        check_folder(folder)
         tables = {
             "parameters.csv": self.parameters,
             "predictive.csv": self.predictive,
             "draws.csv": self.draws if draws else None,
         }
-        written = []
-        for name, table in tables.items():
-            if table is not None:
-                write_csv(table, folder / name)
-                written.append(folder / name)
+
+        def write_tables(stage: Path) -> None:
+            for name, table in tables.items():
+                if table is not None:
+                    write_csv(table, stage / name)
+
         record = self.run | {"settings": self.run["settings"] | {"save_draws": draws}}
-        write_text(folder / "run.json", json.dumps(record, indent=2) + "\n")
-        for name in _OPTIONAL_FILES:
+        written = write_folder(folder, FILES, record, write_tables)
+        for name in _OPTIONAL_FILES:  # One that no run.json listed may be the user's own.
             if tables[name] is None and (folder / name).exists():
                 warnings.warn(f"{name} is left from an earlier run", stacklevel=2)
-        return [*written, folder / "run.json"]
+        return written

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from noisewise.cli._calling import compiling_announced, keywords, warnings_last
+from noisewise.io.folders import check_writable
 
 if TYPE_CHECKING:
     from noisewise.bounded import BoundedFit
@@ -63,9 +64,9 @@ def add_common_flags(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup
 
 def run(fit: Callable[..., BoundedFit], arguments: argparse.Namespace) -> None:
     """Call `fit` with the flags, write the results and print a summary."""
-    from noisewise.bounded.result import check_folder
+    from noisewise.bounded.result import FILES
 
-    check_folder(arguments.out)
+    check_writable(arguments.out, FILES)
     with warnings_last(), compiling_announced():
         result = fit(**keywords(arguments, but="out save_draws"))
         written = result.write(arguments.out, draws=arguments.save_draws)

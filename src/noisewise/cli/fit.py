@@ -7,10 +7,10 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from noisewise.analysis.inputs import options
+from noisewise._interruption import prompt_interruption
 from noisewise.analysis.outputs import staging
+from noisewise.areal.model import choices
 from noisewise.cli._calling import keywords
-from noisewise.cli._interruption import prompt_interruption
 from noisewise.cli._reading import add_reading_flags, add_row_flags
 from noisewise.errors import ConvergenceWarning, InputError
 from noisewise.noise.names import ALL_MECHANISM_NAMES
@@ -93,7 +93,7 @@ def _add_model_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("model").add_argument
     add(
         "--process",
-        choices=options.PROCESSES,
+        choices=choices.PROCESSES,
         help="(default: car with --adjacency, else reg with --covariates, else iid)",
     )
     add("--adjacency", metavar="FILE", help="neighbours: a Census file, an edge list or GAL")
@@ -105,7 +105,7 @@ def _add_model_flags(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--latent",
-        choices=options.LATENTS,
+        choices=choices.LATENTS,
         default="count",
         help="true values are counts, zero included (the default), or positive amounts",
     )
@@ -128,7 +128,7 @@ def _add_sampler_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("sampling").add_argument
     add(
         "--sampler",
-        choices=options.SAMPLERS,
+        choices=choices.SAMPLERS,
         default="auto",
         help="for lognormal: direct uses the direct sampler, gibbs the papers' plain algorithm",
     )

@@ -32,16 +32,9 @@ def _read_column(rows: Rows, column: str) -> Floats:
     return values
 
 
-def _check_zeros(rows: Rows, empty: Bools, latent: str) -> None:
-    """An exposure of 0 says that the true value is 0, which the model and release must allow."""
+def _check_zeros(rows: Rows, empty: Bools) -> None:
+    """An exposure of 0 says that the true value is 0, which the release must allow."""
     table, found = rows.table, rows.measurements
-    if latent != "count":
-        raise InputError(
-            f"{table.place(int(empty.argmax()))}: an exposure of 0 means a true value of 0, which "
-            "--latent lognormal does not allow; remove the row, or use the count model"
-        )
-    if not (found.measured & ~empty).any():
-        raise InputError(f"{table.source}: every row that was measured has an exposure of 0")
     exact = empty & (found.scale == 0)
     least = (
         found.observed
@@ -89,5 +82,5 @@ def read_exposure(rows: Rows, model: ModelOptions, offset: Floats | None) -> Flo
             f"{1 / limits.MAX_MAGNITUDE:g} and {limits.MAX_MAGNITUDE:g}"
         )
     if empty.any():
-        _check_zeros(rows, empty, model.latent)
+        _check_zeros(rows, empty)
     return exposure

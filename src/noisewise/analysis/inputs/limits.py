@@ -1,5 +1,6 @@
 """Limits on the size of a fit, far above real use, checked before any sampling."""
 
+from noisewise.areal.model import choices
 from noisewise.errors import InputError
 
 MAX_ROWS = 1_000_000
@@ -11,8 +12,7 @@ MAX_THREADS = 1024
 MAX_SEED = 2**64 - 1
 MAX_ITERATIONS = 1_000_000
 MAX_PARAMETER_DRAWS = 100_000_000
-# Whole numbers are exact in double precision up to 9e15.
-MAX_MAGNITUDE = 1e15
+MAX_MAGNITUDE = choices.MAX_MAGNITUDE
 MIN_SCALE = 1e-9
 
 

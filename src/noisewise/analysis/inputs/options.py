@@ -11,12 +11,14 @@ from dataclasses import dataclass
 from typing import Any, Literal, TypeVar
 
 from noisewise.analysis.inputs import limits
+from noisewise.areal.model.choices import (
+    COVARIATE_MECHANISMS,
+    PROCESSES,
+    SPATIAL_PROCESSES,
+    VARIANCE_FAMILIES,
+)
 from noisewise.errors import InputError
 
-PROCESSES = ("iid", "reg", "car", "icar")
-SPATIAL_PROCESSES = ("car", "icar")
-LATENTS = ("count", "lognormal")
-SAMPLERS = ("auto", "direct", "gibbs")
 DEFAULT_CAR_RHO = 0.95
 ESTIMATE = "estimate"
 # Split R-hat needs a few draws in each half of a chain.
@@ -162,7 +164,7 @@ def parse_variance_prior(text: object) -> tuple[str, float, float]:
         shape, second = map(float, parameters.split(","))
     except ValueError:
         shape = second = math.nan
-    is_known = family in ("gamma", "invgamma", "lognormal")
+    is_known = family in VARIANCE_FAMILIES["count"]
     if not (is_known and 0 < shape < math.inf and 0 < second < math.inf):
         raise InputError(
             "--variance-prior must be gamma:SHAPE,RATE, invgamma:SHAPE,SCALE or "
@@ -184,7 +186,7 @@ def parse_covariate_noise(given: Any) -> tuple[CovariateNoise, ...]:
         texts = given if isinstance(given, tuple | list) else [given]
         entries = [[part.strip() for part in str(text).rsplit(":", 2)] for text in texts]
     for entry in entries:
-        if len(entry) != 3 or entry[1] not in ("laplace", "gaussian"):
+        if len(entry) != 3 or entry[1] not in COVARIATE_MECHANISMS:
             raise InputError(
                 "--noisy-covariate must be COL:laplace:SCALE or COL:gaussian:SCALE, "
                 f"not {':'.join(map(str, entry))!r}"

@@ -21,7 +21,9 @@ from noisewise.analysis.inputs.rows import Rows
 from noisewise.analysis.inputs.settings import Settings
 from noisewise.analysis.inputs.terms import parse_terms
 from noisewise.analysis.inputs.totals import Total, locate_totals
-from noisewise.areal.model.description import ArealModel, Grouping, Latent, Process, Totals
+from noisewise.areal.model.choices import Latent, Process
+from noisewise.areal.model.description import ArealModel, Grouping, Totals
+from noisewise.areal.model.validation import RowError, check_model
 from noisewise.errors import InputError
 from noisewise.io.boundaries import Outline
 
@@ -106,16 +108,14 @@ def _groupings(
     return choose_groupings(candidates, asked_for=asked is not None)
 
 
-def _require_the_count_model(rows: Rows, settings: Settings) -> None:
-    """The options show most such needs. These show only in the cells."""
-    found = rows.measurements
-    special = found.withheld | (found.scale == 0)
-    if special.any() and (settings.model.latent != "count" or settings.model.approximate):
-        raise InputError(
-            f"{rows.table.place(int(special.argmax()))}: a value that is exact, or known only by "
-            "its range, needs the count model; leave out "
-            + ("--approximate" if settings.model.approximate else "--latent lognormal")
-        )
+def _check(model: ArealModel, rows: Rows) -> None:
+    """Apply the model's own checks, and say where in the user's table a fault lies."""
+    try:
+        check_model(model)
+    except RowError as error:
+        raise InputError(f"{rows.table.place(error.row)}: {error.cause}") from None
+    except InputError as error:
+        raise InputError(f"{rows.table.source}: {error}") from None
 
 
 def _lower_ends(found: Measurements, exposure: Floats | None) -> Floats | None:
@@ -131,7 +131,6 @@ def prepare(rows: Rows, settings: Settings, places: Places) -> Prepared:
     summed = [column for column in (aggregate, *{each.by: 0 for each in rows.totals}) if column]
     grouped = [*summed, *(chosen.groups or ())]
     _require_complete(rows, [*grouped, chosen.exposure, settings.noise.suppressed_below])
-    _require_the_count_model(rows, settings)
     design, partition = _design(rows, settings), _partitions(rows)
     exposure = read_exposure(rows, chosen, design.offset)
     total_names, totals = _totals(rows, partition, exposure)
@@ -168,6 +167,7 @@ def prepare(rows: Rows, settings: Settings, places: Places) -> Prepared:
         variance_prior=chosen.variance_prior,
         approximate=chosen.approximate,
     )
+    _check(model, rows)
     used = replace(
         settings,
         model=replace(chosen, groups=tuple(each.name for each in groupings)),

@@ -13,6 +13,7 @@ from noisewise.analysis.inputs import limits, options
 from noisewise.analysis.inputs.noise_options import NoiseOptions
 from noisewise.analysis.inputs.options import flag, unless_none
 from noisewise.analysis.inputs.terms import split_terms
+from noisewise.areal.model import choices
 from noisewise.areal.model.description import VariancePrior
 from noisewise.areal.model.priors import DEFAULT_VARIANCE_PRIORS
 from noisewise.errors import InputError
@@ -116,7 +117,7 @@ class ModelOptions:
             groups=() if groups == ("none",) else groups,
             process=process,
             car_rho=options.spatial_dependence(self.car_rho, process),
-            latent=options.choice(self.latent, "latent", options.LATENTS),
+            latent=options.choice(self.latent, "latent", choices.LATENTS),
             beta_sd=unless_none(options.positive, self.beta_sd, "beta_sd"),
             variance_prior=prior and VariancePrior(*prior),
             approximate=bool(self.approximate),
@@ -142,7 +143,7 @@ class SamplingOptions:
             raise InputError("--draws fixes the length of the chains, so leave out --max-draws")
         seed = secrets.randbits(31) if self.seed is None else self.seed
         return SamplingOptions(
-            sampler=options.choice(self.sampler, "sampler", options.SAMPLERS),
+            sampler=options.choice(self.sampler, "sampler", choices.SAMPLERS),
             chains=options.whole(self.chains, "chains", 1, limits.MAX_CHAINS),
             warmup=options.iterations(self.warmup, "warmup"),
             draws=options.iterations(self.draws, "draws"),
@@ -208,12 +209,8 @@ class Settings:
 
     def _require_a_model_that_can(self, inputs: Inputs) -> None:
         mechanism = self.noise.mechanism
-        if inputs.totals is not None and mechanism.bounded:
-            raise InputError(
-                f"--totals is refused with {mechanism.describe(None)}: under noise of bounded "
-                "range, or none, cells and their totals can be combined to recover confidential "
-                "counts"
-            )
+        if inputs.totals is not None:
+            choices.check_totals_are_safe(mechanism.bounded, mechanism.describe(None))
         noise = {
             "--release": self.table.release is not None,
             "--suppressed-below": self.noise.suppressed_below is not None,
@@ -222,25 +219,13 @@ class Settings:
         if mechanism is not None:
             noise[mechanism.describe(None)] = mechanism.tail_power is None
         exact = [name for name, is_used in noise.items() if is_used]
-        if exact and self.model.approximate:
-            raise InputError(f"{exact[0]} needs the exact likelihood; leave out --approximate")
-        sampler, is_count = self.sampling.sampler, self.model.latent == "count"
-        obstacles = [f"--sampler {sampler}"] * (sampler != "auto")
-        obstacles += ["--latent lognormal"] * (not is_count)
-        if exact and obstacles:
-            raise InputError(
-                f"{exact[0]} needs the count model and its sampler; "
-                f"leave out {' and '.join(obstacles)}"
-            )
-        if sampler != "auto" and is_count:
-            raise InputError(
-                f"--sampler {sampler} is for the papers' lognormal model; "
-                "add --latent lognormal, or use --sampler auto"
-            )
-        if sampler == "gibbs":
-            additions = {
-                "--groups": bool(self.model.groups),
-                "--car-rho estimate": self.model.car_rho == options.ESTIMATE,
-            }
-            for name in filter(additions.get, additions):
-                raise InputError(f"{name} is no part of the papers' algorithm; use --sampler auto")
+        model, sampler = self.model, self.sampling.sampler
+        obstacle = choices.obstacle_to_exact_counts(model.latent, model.approximate, sampler)
+        if exact and obstacle:
+            raise InputError(f"{exact[0]} {obstacle}")
+        estimates_rho = model.car_rho == options.ESTIMATE
+        choices.check_sampler(
+            sampler, model.latent, has_groups=bool(model.groups), estimates_rho=estimates_rho
+        )
+        if model.variance_prior:
+            choices.check_variance_family(model.variance_prior.family, model.latent)

@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from noisewise._convergence import Target
 from noisewise._types import Floats
 from noisewise.areal.chains.count_chain import CountChain
 from noisewise.areal.chains.pool import ChainPool, first_length
-from noisewise.areal.chains.posterior import Posterior, Target
+from noisewise.areal.chains.posterior import Posterior
 from noisewise.areal.chains.store import Stores, predictive_store, value_store
 from noisewise.areal.counts.predictive import CountPredictive
 from noisewise.areal.counts.problem import prepare_counts

@@ -15,7 +15,7 @@ from noisewise.areal.lognormal.recording import FILLED, Thinned, Trace
 from noisewise.areal.lognormal.samplers import choose_moves, iteration, opening
 from noisewise.areal.lognormal.state import AFTER_WARMUP, State
 from noisewise.areal.lognormal.surrogate import first_surrogate, fit_surrogate, new_tally
-from noisewise.areal.model.description import Sampler
+from noisewise.areal.model.choices import Sampler
 
 # Compiled code cannot be interrupted, so it runs in pieces of about this many site updates.
 _PIECE, _MOST_ITERATIONS = 100_000, 1000
@@ -100,11 +100,12 @@ class LognormalChain(PacedChain):
         for part, store in zip(thinned, self._stores[:2], strict=True):
             stride = store.stride(self.made + length)
             part.schedule[:] = stride - self.made % stride, stride, 0
-        parameters, empty = prepared.reported(self._run(length, AFTER_WARMUP)), prepared.empty
-        for part, store, nothing in zip(thinned, self._stores[:2], (0.0, -np.inf), strict=True):
+        parameters = prepared.reported(self._run(length, AFTER_WARMUP))
+        for part, store in zip(thinned, self._stores[:2], strict=True):
             rows = part.rows[: part.schedule[FILLED]]
-            rows[:, : empty.size][:, empty] = nothing
-            if self._rows is not None:
-                rows = rows.reshape(-1, empty.size).take(self._rows, axis=1).reshape(rows.shape)
+            if self._rows is not None:  # back from the order of the sites to the user's
+                rows = (
+                    rows.reshape(-1, self._rows.size).take(self._rows, axis=1).reshape(rows.shape)
+                )
             store.extend(self._number, self.made, length, rows)
         return parameters

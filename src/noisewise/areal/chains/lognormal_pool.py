@@ -4,14 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from noisewise._convergence import Target
 from noisewise._types import Floats
 from noisewise.areal.chains.lognormal_chain import LognormalChain
 from noisewise.areal.chains.pool import ChainPool, first_length
-from noisewise.areal.chains.posterior import Posterior, Target
+from noisewise.areal.chains.posterior import Posterior
 from noisewise.areal.chains.store import Stores, predictive_store, value_store
 from noisewise.areal.lognormal.problem import prepare
 from noisewise.areal.lognormal.start import first_states
-from noisewise.areal.model.description import ArealModel, Sampler
+from noisewise.areal.model.choices import Sampler
+from noisewise.areal.model.description import ArealModel
 
 _GIBBS_WARMUP, _WARMUP, _WARMUP_FOR_EACH_PARAMETER = 1000, 150, 25
 _DRAWS_FOR_EACH_EFFECTIVE = 10

@@ -6,8 +6,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from noisewise._convergence import Target
 from noisewise._types import Floats
-from noisewise.areal.chains.posterior import Posterior, Target
+from noisewise.areal.chains.posterior import Posterior
 from noisewise.areal.chains.running import PacedChain
 from noisewise.areal.chains.store import Stores
 from noisewise.errors import InputError

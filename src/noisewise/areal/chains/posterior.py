@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from noisewise._convergence import Stop, Target
 from noisewise._types import Floats, Ints
 from noisewise.areal.counts.predictive import CountPredictive
 from noisewise.diagnostics import Diagnostics, diagnose
@@ -15,33 +16,12 @@ from noisewise.diagnostics import Diagnostics, diagnose
 _BLOCK_VALUES = 2_000_000  # summaries work through the areas in blocks, to bound their memory
 _SPLIT_RHAT = 1.1
 
-Stop = Literal["split", "time", "interrupt", "cap"]
-
 
 class Tries(NamedTuple):
     """How many proposals a move made after warm-up, in all chains, and how many were accepted."""
 
     proposed: int
     accepted: int
-
-
-@dataclass(frozen=True)
-class Target:
-    """The most R-hat and least bulk and tail ESS allowed; with `latent`, of true values too."""
-
-    rhat: float = 1.01
-    ess: float = 400
-    latent: bool = True
-
-    def shortfall(self, diagnostics: Diagnostics) -> float:
-        """Roughly how many times more draws are needed: at most 1 once the target is met."""
-        # R-hat - 1 falls in proportion to the number of draws.
-        needs = (
-            (diagnostics.rhat.max() - 1) / (self.rhat - 1),
-            self.ess / diagnostics.ess_bulk.min(),
-            self.ess / diagnostics.ess_tail.min(),
-        )
-        return float(np.nan_to_num(needs, nan=np.inf).max())
 
 
 @dataclass(frozen=True)

@@ -4,16 +4,17 @@ import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import get_args
 
 import numpy as np
 
+from noisewise._convergence import Round, Stop, Target, run_to_target
 from noisewise._types import Floats, Ints
 from noisewise.areal.chains.count_pool import CountPool
 from noisewise.areal.chains.pool import ChainPool
-from noisewise.areal.chains.posterior import Posterior, Stop, Target, Tries
+from noisewise.areal.chains.posterior import Posterior, Tries
 from noisewise.areal.chains.running import PacedChain, available_cores, carry_out
-from noisewise.areal.model.description import ArealModel, Sampler
+from noisewise.areal.model.choices import SAMPLERS, Sampler, check_sampler
+from noisewise.areal.model.description import ArealModel
 from noisewise.areal.model.validation import check_model
 from noisewise.errors import InputError
 
@@ -22,23 +23,23 @@ __all__ = ["Posterior", "Target", "sample_posterior"]
 Progress = Callable[[int, int], None]
 
 _DEFAULT_TARGET = Target()
-_MOST_DRAWS = 256_000
+_LEAST_CAP, _MOST_DRAWS = 1000, 256_000  # for each chain
 _MOST_SITE_UPDATES = 1_600_000_000  # a few minutes of CPU time
 _PATIENT_SITE_UPDATES = 50_000_000  # so few that chains which are apart may as well go on
-_UNSETTLED_ESS = 8  # for each chain
+_PATIENT_GROWTH = 4  # Chains that are apart may always grow to this many times their first length.
+_UNSETTLED_ESS, _RESTART_GROWTH = 8, 2  # Below this ESS for each chain, they start over longer.
+# Chains grow by `_MARGIN` times what they seem to need, within these shares of their length.
+_MARGIN, _LEAST_GROWTH, _MOST_GROWTH = 1.1, 0.3, 1.0
 _FEWEST_DRAWS = 40  # of a fit that is cut short
 
 
 def _check_settings(model: ArealModel, sampler: str, counts: dict[str, int | None]) -> None:
-    if sampler not in get_args(Sampler):
+    if sampler not in SAMPLERS:
         raise InputError(f"the sampler must be auto, direct or gibbs, not {sampler!r}")
-    if sampler != "auto" and model.latent != "lognormal":
-        raise InputError(
-            f"--sampler {sampler} draws from the papers' lognormal model:"
-            " add --latent lognormal, or use --sampler auto"
-        )
-    if sampler == "gibbs" and model.groupings:
-        raise InputError("the papers' Gibbs sampler has no groups: use --sampler direct or auto")
+    estimates_rho = model.process == "car" and model.car_rho is None
+    check_sampler(
+        sampler, model.latent, has_groups=bool(model.groupings), estimates_rho=estimates_rho
+    )
     for name, count in counts.items():
         least = 0 if name == "warmup" else 1
         if count is not None and count < least:
@@ -69,7 +70,8 @@ class _Fit:
 
     def round(self, warmup: int, length: int) -> Stop | None:
         """Warm up if asked and make `length` more draws, or say why there are fewer."""
-        chains, stop = self.chains, None
+        chains = self.chains
+        stop: Stop | None = None
         self._planned = sum(chain.iterations + warmup + length for chain in chains)
         for chain in chains:
             chain.plan(warmup, length)
@@ -90,7 +92,7 @@ class _Fit:
             for chain in chains:
                 chain.cut_short(goal)
             carry_out(chains, self._threads, None, None)
-        return stop  # type: ignore[return-value]
+        return stop
 
 
 def _sum_tries(chains: Sequence[PacedChain], move: str) -> Tries:
@@ -119,14 +121,36 @@ def _gather(pool: ChainPool, groups: Ints | None, target: Target) -> Posterior:
     return pool.complete(posterior)
 
 
-def _next_round(posterior: Posterior, max_draws: int) -> tuple[int, int]:
-    """The warm-up and the draws that should come after a look at `posterior`."""
-    (chains, made, _), diagnostics = posterior.parameters.shape, posterior.parameter_diagnostics
-    unsettled = diagnostics.ess_bulk.min() < _UNSETTLED_ESS * chains
-    if unsettled and 4 * made <= max_draws and posterior.warmup <= made:
-        return 2 * made, 2 * made  # The warm-up was too short: tune for longer and start over.
-    growth = float(np.clip(1.1 * posterior.shortfall - 1, 0.3, 1.0))
-    return 0, min(math.ceil(growth * made), max_draws - made)
+class _Planner:
+    """Decides what follows a look at draws that have not converged."""
+
+    def __init__(self, pool: ChainPool, fit: _Fit, warmup: int, cap: int, patience: float) -> None:
+        self._pool, self._fit, self._warmup = pool, fit, warmup
+        self._cap, self._patience, self._was_split = cap, patience, False
+
+    def reason_to_stop(self, posterior: Posterior) -> Stop | None:
+        """Chains that are apart at two looks running, after `patience` draws, are given up."""
+        if posterior.stopped:
+            return posterior.stopped
+        stays_split = self._was_split and posterior.split_parameters
+        if stays_split and posterior.parameters.shape[1] >= self._patience:
+            return "split"
+        return "time" if self._fit.is_late() else None
+
+    def next_round(self, posterior: Posterior) -> Round:
+        """A round with any warm-up drops the earlier draws."""
+        (chains, made, _), diagnostics = posterior.parameters.shape, posterior.parameter_diagnostics
+        if self._pool.change_moves(posterior):
+            self._was_split = False
+            return Round(max(self._warmup, 1), made)
+        self._was_split = bool(posterior.split_parameters)
+        is_unsettled = diagnostics.ess_bulk.min() < _UNSETTLED_ESS * chains
+        longer = _RESTART_GROWTH * made
+        # Then the warm-up was too short. There must be room for the new draws to grow again.
+        if is_unsettled and posterior.warmup <= made and _RESTART_GROWTH * longer <= self._cap:
+            return Round(longer, longer)
+        growth = float(np.clip(_MARGIN * posterior.shortfall - 1, _LEAST_GROWTH, _MOST_GROWTH))
+        return Round(0, min(math.ceil(growth * made), self._cap - made))
 
 
 def sample_posterior(
@@ -164,30 +188,25 @@ def sample_posterior(
         from noisewise.areal.chains.lognormal_pool import LognormalPool  # slow to import
 
         pool = LognormalPool(model, rng.spawn(chains), start, target, sampler, draws is None)
-    areas, leader = model.observed.size, pool.chains[0]
-    threads = min(threads or available_cores(), chains)
+    threads, updates = min(threads or available_cores(), chains), chains * model.observed.size
     fit = _Fit(pool.chains, threads, progress, time_limit, keep_on_interrupt)
 
-    cap = max_draws or int(np.clip(_MOST_SITE_UPDATES // (chains * areas), 1000, _MOST_DRAWS))
-    first = min(pool.stores.values.filling(pool.first_length), cap)
-    patience = math.inf if max_draws else max(4 * first, _PATIENT_SITE_UPDATES / (chains * areas))
-    warmup = pool.warmup if warmup is None else warmup
-    plan, was_split = (warmup, draws or first), False
-    while True:
-        stop = fit.round(*plan)
-        posterior = _gather(pool, groups, target)
-        try:
-            if not stop and (draws is not None or posterior.converged):
-                return posterior
-        except KeyboardInterrupt:
-            if not keep_on_interrupt:
-                raise
-            stop = "interrupt"
-        is_split = bool(posterior.split_parameters)
-        if not stop and was_split and is_split and leader.made >= patience:
-            stop = "split"
-        if stop or leader.made >= cap or fit.is_late():
-            return replace(posterior, stopped=stop or ("cap" if leader.made >= cap else "time"))
-        plan, was_split = _next_round(posterior, cap), is_split
-        if pool.change_moves(posterior):
-            plan, was_split = (max(warmup, 1), leader.made), False
+    cap = max_draws or int(np.clip(_MOST_SITE_UPDATES // updates, _LEAST_CAP, _MOST_DRAWS))
+    length = min(pool.stores.values.filling(pool.first_length), cap)
+    patience = max(_PATIENT_GROWTH * length, _PATIENT_SITE_UPDATES / updates)
+    first = Round(pool.warmup if warmup is None else warmup, draws or length)
+    planner = _Planner(pool, fit, first.warmup, cap, math.inf if max_draws else patience)
+
+    def run(planned: Round) -> Posterior:
+        stop = fit.round(*planned)
+        return replace(_gather(pool, groups, target), stopped=stop)
+
+    posterior, stop = run_to_target(
+        run,
+        first,
+        planner.next_round,
+        None if draws else cap,
+        reason_to_stop=planner.reason_to_stop,
+        keep_on_interrupt=keep_on_interrupt,
+    )
+    return replace(posterior, stopped=stop) if stop else posterior

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from noisewise._types import Bools, Floats, Ints
+from noisewise._types import Floats, Ints
 from noisewise.areal.lognormal.parameters import lay_out_parameters, level_sd
 from noisewise.areal.lognormal.structures import ABSENT, Data, Groups, Problem
 from noisewise.areal.model.description import ArealModel
@@ -22,7 +22,6 @@ _CELL_VARIANCE = 1 / 12  # of a position that is spread evenly over a lattice po
 class Prepared:
     """A model in the samplers' form. Site i is the user's row `order[i]`.
 
-    A site that is `empty` has no exposure. It is sampled as though missing, and reported as 0.
     `noise_sd` is infinite where there is no released value.
     """
 
@@ -31,7 +30,6 @@ class Prepared:
     mechanism: Mechanism
     noise_sd: Floats
     regression: Regression
-    empty: Bools
     parameter_names: tuple[str, ...]
     intercept: int | None
     log_determinant: LogDeterminant | None
@@ -89,9 +87,8 @@ def _groups(model: ArealModel, order: Ints) -> Groups:
 def prepare(model: ArealModel) -> Prepared:
     """Lay out a checked model for sampling."""
     graph, order = _graph(model)
-    empty = np.zeros(order.size, bool) if model.exposure is None else model.exposure[order] == 0
     mechanism, observed = get_mechanism(model.mechanism), model.observed[order]
-    measured = ~np.isnan(observed) & ~empty
+    measured = ~np.isnan(observed)
     scale = np.where(measured, np.broadcast_to(model.scale, order.shape)[order], np.inf)
     if model.approximate:
         scale[measured] = np.sqrt(mechanism.approximation_variance(scale[measured]))
@@ -110,7 +107,6 @@ def prepare(model: ArealModel) -> Prepared:
         mechanism=mechanism,
         noise_sd=np.sqrt(sd**2 + _CELL_VARIANCE * on_lattice),
         regression=regression,
-        empty=empty,
         parameter_names=names,
         intercept=intercept_column(model),
         log_determinant=None if parameters.dependence == ABSENT else log_determinant(graph),

@@ -9,13 +9,10 @@ import numpy as np
 from scipy import sparse
 
 from noisewise._types import Bools, Floats, Ints
+from noisewise.areal.model.choices import Latent, Process
 
 if TYPE_CHECKING:
     from noisewise.noise import Mechanism
-
-Process = Literal["iid", "reg", "car", "icar"]
-Latent = Literal["count", "lognormal"]
-Sampler = Literal["auto", "direct", "gibbs"]
 
 
 @dataclass(frozen=True)

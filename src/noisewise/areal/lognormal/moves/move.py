@@ -16,7 +16,7 @@ from noisewise.areal.lognormal.problem import Prepared
 from noisewise.areal.lognormal.state import IN_WINDOW, State, is_warming_up
 from noisewise.areal.lognormal.structures import Problem
 from noisewise.areal.lognormal.surrogate import Surrogate, Tally
-from noisewise.areal.model.description import Sampler
+from noisewise.areal.model.choices import Sampler
 
 _TUNING_DELAY = 3.0  # iterations, which damps the first changes of a step size in each window
 

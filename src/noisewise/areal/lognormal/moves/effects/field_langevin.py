@@ -23,7 +23,7 @@ from noisewise.areal.lognormal.transport.sites import (
     resistance,
     site_transport,
 )
-from noisewise.areal.model.description import Sampler
+from noisewise.areal.model.choices import Sampler
 from noisewise.areal.model.graph import count_smooth_patterns
 from noisewise.areal.model.linear import add_multiple, copy, dot
 

@@ -22,7 +22,7 @@ from noisewise.areal.lognormal.state import State
 from noisewise.areal.lognormal.structures import ABSENT, Problem
 from noisewise.areal.lognormal.transport.effects import membership
 from noisewise.areal.lognormal.variances import draw_variance
-from noisewise.areal.model.description import Sampler
+from noisewise.areal.model.choices import Sampler
 from noisewise.areal.model.graph import intrinsic_level, links, neighbour_sum
 from noisewise.areal.model.linear import dot, span, unsigned
 

@@ -35,7 +35,7 @@ from noisewise.areal.lognormal.transport.sites import (
     resistance,
     site_transport,
 )
-from noisewise.areal.model.description import Sampler
+from noisewise.areal.model.choices import Sampler
 from noisewise.areal.model.linear import copy, span, unsigned
 
 _TARGET_ACCEPTANCE = 0.65

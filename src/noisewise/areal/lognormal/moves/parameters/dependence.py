@@ -14,7 +14,7 @@ from noisewise.areal.lognormal.moves.move import Move, count_tries
 from noisewise.areal.lognormal.state import State
 from noisewise.areal.lognormal.structures import ABSENT, Parameters, Problem
 from noisewise.areal.lognormal.transport.field import agreement
-from noisewise.areal.model.description import Sampler
+from noisewise.areal.model.choices import Sampler
 from noisewise.areal.model.determinant import LogDeterminant, sum_series
 
 # Proposal k, from 1, is uniform over a range of `_WIDTH` times `_NARROWING` to the power k.

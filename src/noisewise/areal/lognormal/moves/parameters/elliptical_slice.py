@@ -19,7 +19,7 @@ from noisewise.areal.lognormal.moves.move import Move, count_tries
 from noisewise.areal.lognormal.process import log_prior, moments
 from noisewise.areal.lognormal.state import State, adopt_proposal, draw_normals, is_warming_up
 from noisewise.areal.lognormal.structures import Parameters, Problem
-from noisewise.areal.model.description import Sampler
+from noisewise.areal.model.choices import Sampler
 from noisewise.areal.model.linear import copy, dot, solve_lower, span, total
 
 _SLICES = 2  # in each iteration

@@ -10,7 +10,7 @@ from noisewise.areal.lognormal.process import rho_at
 from noisewise.areal.lognormal.state import State
 from noisewise.areal.lognormal.structures import ABSENT, Problem
 from noisewise.areal.lognormal.variances import draw_variance
-from noisewise.areal.model.description import Sampler
+from noisewise.areal.model.choices import Sampler
 from noisewise.areal.model.graph import apply_precision
 from noisewise.areal.model.linear import dot
 

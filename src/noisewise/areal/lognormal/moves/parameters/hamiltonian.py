@@ -20,7 +20,7 @@ from noisewise.areal.lognormal.transport.sites import (
     resistance,
     site_transport,
 )
-from noisewise.areal.model.description import Sampler
+from noisewise.areal.model.choices import Sampler
 from noisewise.areal.model.linear import add_multiple, copy, dot
 
 # A quarter turn, π/2, would forget the start. Going further lands on the far side of the

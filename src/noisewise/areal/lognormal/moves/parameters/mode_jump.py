@@ -34,7 +34,7 @@ from noisewise.areal.lognormal.transport.quantiles import (
     place_proposal,
     transport_sites,
 )
-from noisewise.areal.model.description import Sampler
+from noisewise.areal.model.choices import Sampler
 from noisewise.areal.model.linear import copy, dot, solve_lower, total
 
 _FREQUENCY = 0.5  # A jump costs about as much as the rest of an iteration.

@@ -29,7 +29,7 @@ from noisewise.areal.lognormal.process import moments
 from noisewise.areal.lognormal.state import State, draw_normals, is_warming_up
 from noisewise.areal.lognormal.structures import Parameters, Problem
 from noisewise.areal.lognormal.sweep import sweep
-from noisewise.areal.model.description import Sampler
+from noisewise.areal.model.choices import Sampler
 from noisewise.areal.model.linear import add_multiple, copy, factorise, span, total
 
 _LEAST_SUCCESS = 0.15  # the share of slices about the prior that must succeed

@@ -8,7 +8,7 @@ from noisewise.areal.lognormal.moves.move import Iteration, Move, count_tries
 from noisewise.areal.lognormal.state import State
 from noisewise.areal.lognormal.structures import Data, Problem
 from noisewise.areal.lognormal.sweep import sweep
-from noisewise.areal.model.description import Sampler
+from noisewise.areal.model.choices import Sampler
 from noisewise.areal.model.linear import span
 from noisewise.direct.sweep import draw_sweep, new_sweep_workspace
 

@@ -9,7 +9,7 @@ from noisewise.areal.lognormal.covariates import implied_term, set_term
 from noisewise.areal.lognormal.moves.move import Move, count_tries
 from noisewise.areal.lognormal.state import State
 from noisewise.areal.lognormal.structures import Problem
-from noisewise.areal.model.description import Sampler
+from noisewise.areal.model.choices import Sampler
 from noisewise.areal.model.linear import span
 from noisewise.direct.latent import draw_log_normal_weight, draw_normal_latent, new_workspace
 from noisewise.noise.codes import GAUSSIAN, LAPLACE

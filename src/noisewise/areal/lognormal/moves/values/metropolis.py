@@ -23,7 +23,7 @@ from noisewise.areal.lognormal.state import State, adopt_sites
 from noisewise.areal.lognormal.structures import Problem
 from noisewise.areal.lognormal.surrogate import Surrogate, released_surrogate, surrogate_conditional
 from noisewise.areal.lognormal.sweep import sweep
-from noisewise.areal.model.description import Sampler
+from noisewise.areal.model.choices import Sampler
 from noisewise.areal.model.linear import span
 
 _SQUARED_SCALE = 0.75  # of the t proposal, in variances of the Gaussian that it stands for

@@ -16,7 +16,7 @@ from noisewise.areal.lognormal.likelihood import capped_exp, log_noise
 from noisewise.areal.lognormal.moves.move import Move, count_tries
 from noisewise.areal.lognormal.state import State
 from noisewise.areal.lognormal.structures import Problem
-from noisewise.areal.model.description import Sampler
+from noisewise.areal.model.choices import Sampler
 from noisewise.areal.model.linear import span
 from noisewise.areal.model.regression import Covariates
 

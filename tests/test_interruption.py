@@ -4,7 +4,7 @@ import sys
 # As the compiler's callbacks do, this swallows the interrupt and carries on.
 DEAF = """
 import signal, time
-from noisewise.cli._interruption import prompt_interruption
+from noisewise._interruption import prompt_interruption
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 with prompt_interruption():

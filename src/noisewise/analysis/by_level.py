@@ -31,7 +31,7 @@ def _cause(error: Exception) -> str:
     return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
 
 
-class _Spread:
+class _LevelFits:
     """The fits of `levels`, as they are begun, watched and collected."""
 
     def __init__(self, job: Job, levels: list[str], keep_draws: bool) -> None:
@@ -137,7 +137,7 @@ def fit_levels(job: Job, *, keep_draws: bool) -> StackedResult:
     levels = choose_levels(list(labels), settings.table.only, by)
     extra: dict[str, Any] = {"stopped": None}
     with progress_bar(job.show_progress, levels=len(levels)) as show:
-        outcomes = _Spread(job, levels, keep_draws).outcomes(show)
+        outcomes = _LevelFits(job, levels, keep_draws).outcomes(show)
         try:
             return stack_results(
                 by,

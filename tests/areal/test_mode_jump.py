@@ -1,4 +1,4 @@
-"""The hop between modes, against a sum over the lattice and on a posterior with two modes."""
+"""The jump between modes, against a sum over the lattice and on a posterior with two modes."""
 
 from dataclasses import replace
 
@@ -8,12 +8,13 @@ from scipy import sparse, special, stats
 
 from noisewise._streams import stream
 from noisewise.areal.chains import lognormal_pool
-from noisewise.areal.chains.chain import Chain
-from noisewise.areal.chains.modes import can_have_modes, find_modes, whole_number_regressions
+from noisewise.areal.chains.lognormal_chain import LognormalChain
 from noisewise.areal.chains.sampling import Target, sample_posterior
+from noisewise.areal.lognormal.moves.parameters import mode_jump
+from noisewise.areal.lognormal.moves.parameters.mode_jump import Mode, find_modes
+from noisewise.areal.lognormal.problem import prepare
+from noisewise.areal.lognormal.start import whole_number_regressions
 from noisewise.areal.model.description import ArealModel, VariancePrior
-from noisewise.areal.model.problem import prepare
-from noisewise.areal.moves.hop import Mode
 from noisewise.diagnostics import diagnose
 from noisewise.noise import get_mechanism
 
@@ -66,16 +67,15 @@ def _summed_means(model):
     return special.softmax(log_masses) @ np.array(means)
 
 
-class _HoppingChain(Chain):
-    """Hops so often that the hop, and not the other moves, decides where the chain settles."""
+class _JumpingChain(LognormalChain):
+    """Jumps so often that the jump, and not the other moves, decides where the chain settles."""
 
     def __init__(self, *arguments):
         super().__init__(*arguments)
-        usual = len(self._iteration)
-        self.hop_between(MODES)
-        assert len(self._iteration) == usual + 1
-        *moves, hop, record, end = self._iteration
-        self._iteration = [*moves, *[hop] * 20, record, end]
+        jump = self.moves[-1]
+        jump.jump_between(MODES)
+        jump.program = jump.program * 20
+        self.assemble()
 
 
 @pytest.mark.parametrize("process", ["car", "iid"])
@@ -86,12 +86,13 @@ class _HoppingChain(Chain):
         ("auto", "double-geometric", [0.3, 7.0, np.nan, 2.75]),
     ],
 )
-def test_hops_match_a_sum_over_the_lattice(process, sampler, mechanism, observed, monkeypatch):
-    monkeypatch.setattr(lognormal_pool, "Chain", _HoppingChain)
+def test_jumps_match_a_sum_over_the_lattice(process, sampler, mechanism, observed, monkeypatch):
+    monkeypatch.setattr(lognormal_pool, "LognormalChain", _JumpingChain)
     model = _small_model(mechanism, observed)
     if process == "iid":
         model = replace(model, process="iid", adjacency=None)
-    posterior = sample_posterior(model, stream(0, "hop"), sampler=sampler, draws=10_000)
+    posterior = sample_posterior(model, stream(0, "jump"), sampler=sampler, draws=10_000)
+    assert posterior.moves["mode_jump"].accepted > 10_000
     mcse, means = [], []
     for draws in (posterior.parameters, posterior.latent[..., MEASURED].astype(float)):
         means += list(draws.mean(axis=(0, 1)))
@@ -125,11 +126,11 @@ def _fit(model, seed, **options):
     return sample_posterior(model, rng, chains=2, target=TARGET, max_draws=4000, **options)
 
 
-def test_chains_that_start_in_different_modes_meet_by_hopping(two_modes, monkeypatch):
+def test_chains_that_start_in_different_modes_meet_by_jumping(two_modes, monkeypatch):
     one, other = (_fit(two_modes, 0, threads=threads) for threads in (1, 2))
     assert one.converged
     np.testing.assert_array_equal(one.parameters, other.parameters)
-    monkeypatch.setattr(lognormal_pool, "find_modes", lambda *_: None)
+    monkeypatch.setattr(mode_jump, "find_modes", lambda *_: None)
     assert _fit(two_modes, 0).parameter_diagnostics.rhat.max() > 1.5
 
 
@@ -138,10 +139,10 @@ def test_only_logs_of_whole_numbers_give_a_second_start(two_modes):
 
 
 def test_only_models_on_whole_numbers_look_for_modes(two_modes):
-    assert can_have_modes(prepare(two_modes))
+    assert prepare(two_modes).has_one_lattice
     scattered = two_modes.observed + np.linspace(0, 1, two_modes.observed.size)
     for change in ({"mechanism": "gaussian"}, {"observed": scattered}):
-        assert not can_have_modes(prepare(replace(two_modes, **change)))
+        assert not prepare(replace(two_modes, **change)).has_one_lattice
 
 
 def test_modes_are_found_only_where_draws_are_apart(two_modes):

@@ -7,7 +7,6 @@ import pytest
 
 from noisewise.areal.chains.sampling import sample_posterior
 from noisewise.areal.model.description import ArealModel, VariancePrior
-from noisewise.areal.moves import roam
 from noisewise.diagnostics import diagnose
 
 TOLERANCE = 4.5  # Monte Carlo standard errors, of both methods together
@@ -37,9 +36,7 @@ def _weighted_prior_draws(mechanism):
 
 @pytest.mark.parametrize("sampler", ["auto", "direct"])
 @pytest.mark.parametrize("mechanism", PRIORS)
-def test_roaming_chains_have_the_right_moments(mechanism, sampler, monkeypatch):
-    choices, step = [], roam._run_moves
-    monkeypatch.setattr(roam, "_run_moves", lambda choice: choices.append(choice) or step(choice))
+def test_noncentred_chains_have_the_right_moments(mechanism, sampler):
     model = ArealModel(
         observed=OBSERVED,
         scale=np.full(X.size, SCALE),
@@ -54,8 +51,8 @@ def test_roaming_chains_have_the_right_moments(mechanism, sampler, monkeypatch):
     )
     rng = np.random.default_rng(2)
     draws = sample_posterior(model, rng, sampler=sampler, chains=2, warmup=500, draws=15_000)
-    assert choices
-    assert all(choice.status[roam._EASE] > roam._LEAST_EASE for choice in choices)
+    # Where the data count as drowned, the other moves run in one iteration of twenty.
+    assert draws.moves["hamiltonian"].proposed == pytest.approx(30_000 / 20, rel=0.15)
 
     theta = np.dstack([draws.parameters[..., :2], np.log(draws.parameters[..., 2])])
     reference, weight = _weighted_prior_draws(mechanism)
