@@ -163,8 +163,9 @@ def simulate(rng, process, latent, mechanism, covariate=None, extras=()):
 
     mean = mean + shift + field
     if latent == "count":
-        truth |= (shape := count_law.draw_shape_parameters(rng))
-        size = np.exp(log_size)
+        shape, size = count_law.draw_shape_parameters(rng), np.exp(log_size)
+        truth |= shape if sized else {"tail": shape["tail"]}
+        shape |= {} if sized else {"tau2": 0, "tail_slope": 0}
         shapes = count_law.shapes(np.exp(mean), size, nugget, **shape, log_spread=log_spread)
         values = count_law.draw(rng, *shapes, size)
     else:

@@ -6,8 +6,8 @@ from scipy import special, stats
 OUTLIER_SHARE = 0.005
 # Each parameter's prior, as a distribution of the parameter as it is reported.
 SHAPE_PRIORS = {
-    "tau2": stats.gamma(0.7, scale=5),
-    "kappa": stats.invgamma(3, scale=2),
+    "tau2": stats.lognorm(1.5, scale=1.0),
+    "kappa": stats.invgamma(6, scale=4),
     "tail": stats.lognorm(2.0, scale=0.15),
     "tail_slope": stats.norm(0.4, 0.8),
 }

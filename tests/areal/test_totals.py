@@ -1,6 +1,6 @@
 """Withheld values and totals, against exact convolution on a small tree.
 
-The six parameters are integrated out over a Sobol' sequence through their prior.
+The three parameters are integrated out over a Sobol' sequence through their prior.
 """
 
 from dataclasses import replace
@@ -56,11 +56,11 @@ def _below():
 @cache
 def _prior_points():
     """Points of equal prior mass, and each one's probabilities of the counts."""
-    priors = [stats.norm(0, BETA_SD), stats.invgamma(6, scale=4), *count_law.SHAPE_PRIORS.values()]
-    uniform = stats.qmc.Sobol(len(priors), seed=0).random(2**13)
-    beta, *others = (prior.ppf(u)[:, None] for prior, u in zip(priors, uniform.T, strict=True))
-    shapes = count_law.shapes(np.exp(beta), SIZE, *others)
-    points = np.hstack([beta, np.log(np.hstack(others[:-1])), others[-1]])
+    priors = [stats.norm(0, BETA_SD), stats.invgamma(6, scale=4), count_law.SHAPE_PRIORS["tail"]]
+    uniform = stats.qmc.Sobol(len(priors), seed=0).random(2**12)
+    beta, phi2, tail = (prior.ppf(u)[:, None] for prior, u in zip(priors, uniform.T, strict=True))
+    shapes = count_law.shapes(np.exp(beta), SIZE, phi2, tau2=0, kappa=1, tail=tail, tail_slope=0)
+    points = np.hstack([beta, np.log(phi2), np.log(tail)])
     return points, count_law.probability(COUNTS, *shapes, SIZE)
 
 
@@ -97,7 +97,7 @@ def test_the_posterior_is_that_of_exact_convolution(state_total, state_scale):
     model = _tree_model(state_total, state_scale)
     posterior = sample_posterior(model, stream(1, state_total), draws=4000, threads=1)
     parameters = posterior.parameters.copy()
-    parameters[..., 1:-1] = np.log(parameters[..., 1:-1])
+    parameters[..., 1:] = np.log(parameters[..., 1:])
     parts = (parameters, posterior.latent, posterior.latent**2)
     means = np.concatenate([part.mean(axis=(0, 1)) for part in parts])
     errors = np.concatenate([diagnose(part).mcse_mean for part in parts])

@@ -35,10 +35,12 @@ _STAGES = (
     _Stage(0.07, 1, 0.4, Adaptation(0.4, 0.6)),
     _Stage(0.08, 1, 0.8, Adaptation(0.5, 0.6)),
     _Stage(0.12, 2, 1.5, Adaptation(0.6, 0.4)),
-    _Stage(0.2, 3, 2.3, Adaptation(0.7, 0.3)),
-    _Stage(0.28, 6, 2.3, Adaptation(0.75, 0.2)),
-    _Stage(0.25, 0, 2.3, Adaptation(0.75, 0.1)),
+    _Stage(0.2, 3, np.inf, Adaptation(0.7, 0.3)),
+    _Stage(0.28, 6, np.inf, Adaptation(0.75, 0.2)),
+    _Stage(0.25, 0, np.inf, Adaptation(0.75, 0.12)),
 )
+# Under totals each trajectory costs two convolutions, so it pays to go further.
+_DURATION, _DURATION_UNDER_TOTALS = 2.3, 3.5
 _FIXED = Adaptation(0.0, 0.0)
 
 
@@ -83,11 +85,12 @@ class CountChain(PacedChain):
 
     def warm_up(self, length: int) -> Iterator[bool]:
         self.statistics[:] = 0
+        longest = _DURATION_UNDER_TOTALS if self._prepared.problem.tree.parent.size else _DURATION
         ends = np.rint(length * np.cumsum([stage.share for stage in _STAGES]))
         for size, (_, looks, duration, adaptation) in zip(
             np.diff([0, *ends]), _STAGES, strict=True
         ):
-            self.tuner.tuning = self.tuner.tuning._replace(duration=duration)
+            self.tuner.tuning = self.tuner.tuning._replace(duration=min(duration, longest))
             origin = self.state.counts[: self._prepared.empty.size].copy()
             sums, squares = np.zeros((2, origin.size))
             for stretch in np.diff(np.rint(np.linspace(0, size, max(looks, 1) + 1))).astype(int):

@@ -11,6 +11,7 @@ import numpy as np
 
 from noisewise._jit import array_kernel, inlined
 from noisewise._types import Bools, Floats, Ints
+from noisewise._vectormath import exp
 from noisewise.areal.counts.density import Workspace
 from noisewise.areal.counts.distribution import (
     constant_terms,
@@ -21,6 +22,7 @@ from noisewise.areal.counts.distribution import (
 from noisewise.areal.counts.likelihoods import log_likelihood
 from noisewise.areal.counts.pools import cell, window_offset
 from noisewise.areal.counts.problem import PreparedCounts, Problem
+from noisewise.areal.counts.summing import draw_from_pools
 from noisewise.areal.counts.tree import NONE, lineage
 
 # The mean number of visits in an iteration: to a row that no pool redraws, to one that seldom
@@ -232,6 +234,28 @@ def _move(
         if units[j] < rows:
             scratch.probabilities[units[j]] = partners if j else own
     return True
+
+
+@array_kernel
+def redraw_rows(
+    rng: np.random.Generator, problem: Problem, work: Workspace, drawn: Floats, counts: Floats
+) -> None:
+    """Offer each row a count from its pool, which only the totals over it can refuse."""
+    tree, likelihoods, rows = problem.tree, problem.likelihoods, problem.peaks.size
+    for row in range(rows):
+        drawn[row] = counts[row]
+    draw_from_pools(rng, problem.windows, work.pools, work.sums, drawn)
+    for row in range(rows):
+        change, log_ratio, total = drawn[row] - counts[row], 0.0, tree.leaf[row]
+        while total != NONE and change != 0:
+            log_ratio += log_likelihood(likelihoods, rows + total, counts[rows + total] + change)
+            log_ratio -= log_likelihood(likelihoods, rows + total, counts[rows + total])
+            total = tree.parent[total]
+        if log_ratio >= 0 or rng.random() < exp(max(log_ratio, -700.0)):
+            counts[row], total = drawn[row], tree.leaf[row]
+            while total != NONE:
+                counts[rows + total] += change
+                total = tree.parent[total]
 
 
 @array_kernel

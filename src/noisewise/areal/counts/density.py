@@ -22,7 +22,6 @@ from noisewise.areal.counts.problem import Problem
 from noisewise.areal.counts.summing import (
     Sums,
     allocate_sums,
-    draw_from_pools,
     evaluate_entries,
     find_shape_forces,
     sum_pools,
@@ -33,7 +32,6 @@ from noisewise.areal.counts.totals import (
     Totals,
     allocate_totals,
     find_free_totals,
-    sum_and_draw_totals,
 )
 
 
@@ -106,14 +104,3 @@ def evaluate(
     pull_back_shapes(design, position, rows, force)
     pull_back_predictors(design, rows, force)
     return log_likelihood + add_priors(design, centring, rho, position, rows, force)
-
-
-@array_kernel
-def draw_pooled_counts(
-    rng: np.random.Generator, problem: Problem, work: Workspace, counts: Floats
-) -> float:
-    """Redraw `counts` at the position last evaluated. Returns the log likelihood of the totals."""
-    tree, windows = problem.tree, problem.windows
-    log_likelihood = sum_and_draw_totals(rng, tree, windows, work.sums, work.totals, counts)
-    draw_from_pools(rng, windows, work.pools, work.sums, tree.leaf, counts)
-    return log_likelihood

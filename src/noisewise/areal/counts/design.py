@@ -26,15 +26,17 @@ from noisewise.areal.model.scaling import orthogonalise
 # bounds small counts from above, and a prior with much of its mass far below one person would then
 # answer "none", with confidence.
 LEVEL_PRIOR = (4.0, 3.0)
-# These have the spread that real groups show: see benchmarks/shape_priors.py. Where sizes hardly
-# vary, or κ is near 0, τ² does what φ² does. Light tails on those two sides leave that work to φ²,
-# where the posterior would otherwise have two modes.
+# These have the spread that real groups show: see benchmarks/shape_priors.py. At a κ near 0, τ²
+# would do what φ² does and give the posterior a second mode, so that prior falls steeply there.
 SHAPE_PRIORS = {
-    "tau2": VariancePrior("gamma", 0.7, 0.2),
-    "kappa": VariancePrior("invgamma", 3.0, 2.0),
+    "tau2": VariancePrior("lognormal", 1.0, 1.5),
+    "kappa": VariancePrior("invgamma", 6.0, 4.0),
     "tail": VariancePrior("lognormal", 0.15, 2.0),
 }
 TAIL_SLOPE_PRIOR = (0.4, 0.8)  # the mean and SD of a normal
+# Where all rows have one size, these have nothing to do. They keep their places, but τ² is
+# negligible, the size is the tail's pivot, and none is reported.
+_OF_SIZE, _NO_CLUMPING = ("tau2", "kappa", "tail_slope"), VariancePrior("lognormal", 1e-15, 1.0)
 PHI2, TAU2, KAPPA, TAIL, TAIL_SLOPE = range(5)
 TAIL_PIVOT = math.log(10)  # the log(1 + size) at which `tail` applies as it stands
 GROUP_PRIORS = {
@@ -132,8 +134,9 @@ class Layout:
         return values[:, self.reported]
 
     def from_reported(self, parameters: Floats) -> Floats:
-        """The inverse of `to_reported`, for one row or several."""
-        values, count = parameters[..., np.argsort(self.reported)], len(self.to_typed)
+        """The inverse of `to_reported`, for one row or several. What is not reported is 1."""
+        values = np.ones((*parameters.shape[:-1], len(self.names)))
+        values[..., self.reported], count = parameters, len(self.to_typed)
         if self.names[-1] == "rho":
             values[..., -1] /= 1 - values[..., -1]
         values[..., self._is_log()] = np.log(values[..., self._is_log()])
@@ -229,6 +232,8 @@ def lay_out(model: ArealModel, evidence: Evidence, measured: Bools, withheld: Bo
     priors["phi2" if spatial else "sigma2"] = on_variance
     priors |= {name: _on_log_scale(prior) for name, prior in SHAPE_PRIORS.items()}
     priors["tail_slope"], first_variance = _normal(*TAIL_SLOPE_PRIOR), len(priors) + 1
+    if tilt is None:
+        priors["tau2"] = _on_log_scale(_NO_CLUMPING)
     terms, ranks, field, intrinsic = [], [], sparse.csr_array((0, 0)), np.zeros(0)
     if spatial:
         rho = 1.0 if model.process == "icar" else 0.0
@@ -249,7 +254,7 @@ def lay_out(model: ArealModel, evidence: Evidence, measured: Bools, withheld: Bo
     design = Design(
         columns=np.ascontiguousarray(np.concatenate(columns)),
         offsets=np.array([regression.offset, np.zeros(rows)]),
-        size=np.logaddexp(0, log_size),
+        size=np.full(rows, TAIL_PIVOT) if tilt is None else np.logaddexp(0, log_size),
         outlier_scale=_OUTLIER_SCALE * np.exp(log_size),
         priors=Priors(*np.array(list(priors.values()), np.float64).T.copy()),
         terms=_bundle(terms, parameters, ranks, rows, field),
@@ -265,7 +270,9 @@ def lay_out(model: ArealModel, evidence: Evidence, measured: Bools, withheld: Bo
         regression=regression,
         log_size=log_size,
         names=tuple(names),
-        reported=np.argsort(places),
+        reported=np.array(
+            [j for j in np.argsort(places) if tilt is not None or names[j] not in _OF_SIZE]
+        ),
         to_typed=linalg.block_diag(*to_typed),
         intercept=intercept,
         sums_to_zero=np.pad(intrinsic, (0, design.terms.starts[-1] - intrinsic.size)),

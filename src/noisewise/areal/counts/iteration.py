@@ -7,11 +7,12 @@ import numpy as np
 
 from noisewise._jit import array_kernel
 from noisewise._types import Floats, Singles
-from noisewise.areal.counts.count_moves import Proposals, Scratch, move_counts
-from noisewise.areal.counts.density import Workspace, choose_pools, draw_pooled_counts, evaluate
+from noisewise.areal.counts.count_moves import Proposals, Scratch, move_counts, redraw_rows
+from noisewise.areal.counts.density import Workspace, choose_pools, evaluate
 from noisewise.areal.counts.hierarchy import Centring
 from noisewise.areal.counts.metric import Metric, to_standard, to_velocity
 from noisewise.areal.counts.problem import Problem
+from noisewise.areal.counts.totals import sum_and_draw_totals
 from noisewise.areal.counts.variance_moves import move_variances
 
 _MOST_FORCE = 8.0  # in standard units, which keeps a chain that starts far out from overshooting
@@ -109,12 +110,15 @@ def hamiltonian_move(
     work: Workspace,
     path: Trajectory,
 ) -> float:
-    """Move the position and the pooled counts, and return the probability of acceptance.
+    """Move the position, and return the probability of acceptance.
+
+    The pooled counts under totals are redrawn with it. Those of other rows are left stale, so
+    `redraw_rows` must come next.
 
     Leapfrog steps are reversible and keep volume under any force that depends on the position
     alone. So approximate forces leave the move exact, as the energies at its two ends are.
     """
-    rho, metric = state.rho[0], tuning.metric
+    rho, metric, tree, windows = state.rho[0], tuning.metric, problem.tree, problem.windows
     choose_pools(rng, problem, state.counts, work)
     _copy(state.position, path.position)
     for j in range(path.momentum.size):
@@ -131,7 +135,7 @@ def hamiltonian_move(
             _kick(metric, step if taken < steps else 0.5 * step, path)
         if taken in (0, steps):
             _copy(state.counts, path.counts)
-            density += draw_pooled_counts(rng, problem, work, path.counts)
+            density += sum_and_draw_totals(rng, tree, windows, work.sums, work.totals, path.counts)
             energy = _kinetic_energy(path.momentum) - density
         if not taken:
             if not abs(energy) < math.inf:
@@ -175,6 +179,7 @@ def iterate(
         if not is_cautious:
             growth = math.exp(adaptation.gain * (acceptance - adaptation.acceptance))
             tuning.step[0] = min(tuning.step[0] * growth, _LARGEST_STEP)
+        redraw_rows(rng, problem, work, path.counts, state.counts)
         changed = move_counts(rng, problem, tuning.proposals, work, scratch, state.counts)
         rho = move_variances(rng, problem, tuning.centring, state.rho[0], state.position, work.rows)
         state.rho[0] = rho

@@ -10,7 +10,6 @@ exact (Neal, 2011, "MCMC using ensembles of states"). A pool is made of *entries
 - or else the present count alone, which is then *held*.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -32,8 +31,7 @@ TEETH = 6
 _WIDEST_WINDOW, _WINDOW_BESIDE_WIDE_NOISE = 64, 24
 _LARGEST_WINDOW_START = 1e9  # Windows are worked in single precision.
 _LEAST_WINDOW_LIKELIHOOD = 1e-8  # A count less likely than this is no part of a window.
-# Most areas are empty, so zero can matter where its likelihood is only this share of the best.
-_ZERO_MATTERS = math.exp(-12)
+_ZERO_IS_NEAR = 1e-5  # as a share of the best likelihood
 _LEAST_COMB_NOISE = 0.15  # as a share of the count; a count known better than this is held
 
 
@@ -96,7 +94,7 @@ def _in_cells(table: Floats) -> Singles:
 
 
 def _window_starts(
-    likelihoods: Likelihoods, evidence: Evidence, rows: Ints
+    likelihoods: Likelihoods, evidence: Evidence, rows: Ints, sizes: Floats
 ) -> tuple[Floats, Floats, int]:
     """Where each row's window would start or NaN, its best log likelihood, and the width."""
     lowest, highest = evidence.lowest[rows], evidence.highest[rows]
@@ -104,7 +102,8 @@ def _window_starts(
     probes = np.column_stack([0 * centre, np.floor(centre), np.ceil(centre), lowest])
     probed = log_likelihoods_at(likelihoods, rows, probes)
     best = np.where(likelihoods.inverse_scale[rows] > 0, probed.max(axis=1), 0)
-    near_zero, span = probed[:, 0] - best > math.log(_ZERO_MATTERS), highest - lowest + 1
+    at_zero, span = np.exp(probed[:, 0] - best), highest - lowest + 1
+    near_zero = at_zero > _ZERO_IS_NEAR
     narrow = (span <= _WIDEST_WINDOW) & (highest < _LARGEST_WINDOW_START)
     width = span[narrow].max(initial=1)
     if (near_zero & ~narrow).any():
@@ -112,14 +111,16 @@ def _window_starts(
     starts = np.full(rows.size, np.nan)
     starts[narrow] = np.maximum(np.round(lowest - (width - span) / 2)[narrow], 0)
     starts[near_zero & ~(narrow & (centre > 0.75 * width))] = 0
+    # Where the covariates suggest nobody, zero is a second mode even if the noise makes it unlikely.
+    starts[(sizes < lowest / 3) & (at_zero > _LEAST_WINDOW_LIKELIHOOD) & (centre < width - 1)] = 0
     return starts, best, int(width)
 
 
 def lay_out_windows(
-    likelihoods: Likelihoods, evidence: Evidence, rows: Ints, outlier_scale: Floats
+    likelihoods: Likelihoods, evidence: Evidence, rows: Ints, sizes: Floats, outlier_scale: Floats
 ) -> tuple[Windows, Floats]:
     """Windows for those of `rows` that suit one, and every row's best log likelihood."""
-    starts, best, width = _window_starts(likelihoods, evidence, rows)
+    starts, best, width = _window_starts(likelihoods, evidence, rows, sizes[rows])
     peaks = np.zeros(outlier_scale.size)
     peaks[rows] = best
     order = np.argsort(starts > 0, kind="stable")

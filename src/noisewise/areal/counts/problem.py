@@ -65,9 +65,10 @@ def prepare_counts(model: ArealModel) -> PreparedCounts:
     measured = np.isfinite(own.sd) | (tree.leaf != NONE)
     layout = lay_out(model, own, measured, model.withheld & (own.lowest == 0))
     unknown = np.flatnonzero(measured & ~own.exact)
-    windows, peaks = lay_out_windows(likelihoods, own, unknown, layout.design.outlier_scale)
+    sizes, outlier_scale = np.exp(layout.log_size), layout.design.outlier_scale
+    windows, peaks = lay_out_windows(likelihoods, own, unknown, sizes, outlier_scale)
     alone = unknown[tree.leaf[unknown] == NONE]
-    combs = lay_out_combs(own, alone, windows, np.exp(layout.log_size))
+    combs = lay_out_combs(own, alone, windows, sizes)
     series = np.zeros(0)
     if layout.names[-1] == "rho":
         series = log_determinant(spatial_graph(model.adjacency, 0.0, 1.0)[0]).value

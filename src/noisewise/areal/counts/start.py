@@ -87,8 +87,8 @@ def first_state(prepared: PreparedCounts, rng: np.random.Generator, start: Float
     rho = {"car": model.car_rho, "icar": 1.0}.get(model.process, 0.0)
     log_odds = ODDS_CENTRE + _START_SCATTER * rng.standard_normal()
     if start is not None:
-        given = layout.from_reported(start)
-        values, log_odds = given[: modes.size], given[-1]
+        given, known = layout.from_reported(start), layout.reported[layout.reported < modes.size]
+        values[known], log_odds = given[known], given[-1]
     mean, variance = first_guesses(prepared)
     tree, totals = prepared.problem.tree, prepared.evidence.take(slice(mean.size, None))
     counts = consistent_counts(tree, totals, mean, variance)

@@ -10,7 +10,7 @@ import numpy as np
 
 from noisewise._jit import array_kernel, inlined
 from noisewise._simd import LANES, Vector, aligned_zeros, filled, load, store, total_of, where_above
-from noisewise._types import Floats, Ints, Singles
+from noisewise._types import Floats, Singles
 from noisewise._vectormath import log
 from noisewise.areal.counts.distribution import (
     constant_terms,
@@ -257,12 +257,12 @@ def _invert_windows(windows: Windows, sums: Sums) -> None:
 
 @array_kernel
 def draw_from_pools(
-    rng: np.random.Generator, windows: Windows, pools: Pools, sums: Sums, leaf: Ints, counts: Floats
+    rng: np.random.Generator, windows: Windows, pools: Pools, sums: Sums, counts: Floats
 ) -> None:
-    """Draw the count of each row that is in no total from its pool. This uses up `sums.mass`."""
+    """Draw each row's count from its pool, heedless of the totals. This uses up `sums.mass`."""
     left = sums.mass
     for i in range(left.size):
-        left[i] = left[i] * rng.random() if leaf[i] < 0 and not pools.is_held[i] else 0.0
+        left[i] = 0.0 if pools.is_held[i] else left[i] * rng.random()
     for w in range(windows.row.size):
         sums.thresholds[w] = left[np.uint64(windows.row[w])]
     _invert_windows(windows, sums)

@@ -17,6 +17,7 @@ from noisewise.areal.counts.problem import PreparedCounts
 from noisewise.areal.counts.start import first_guesses, prior_modes
 
 _FIRST_STEP = 0.3
+_USUAL_STEP = 1.2  # in one dimension; it falls with their fourth root
 _PREDICTOR_NUDGE, _STANDARD_NUDGE = 0.02, 0.2  # for differences of the forces
 _PROBES = 3
 
@@ -100,6 +101,9 @@ class Tuner:
     def learn(self, mean: Floats, variance: Floats) -> None:
         """From the states noted since last time, and the counts' moments over that time."""
         self._learn_metric()
+        # A step that shrank under the old metric is no guide to the new one.
+        usual = _USUAL_STEP / self._state.position.size**0.25
+        self.tuning.step[0] = max(self.tuning.step[0], min(usual, 2 * _FIRST_STEP))
         self._variance = 0.8 * variance + 0.2 * self._variance
         proposals = make_proposals(self._prepared, mean, self._variance)
         self.tuning = self.tuning._replace(proposals=proposals)
