@@ -40,7 +40,7 @@ _STAGES = (
     _Stage(0.25, 0, np.inf, Adaptation(0.75, 0.12)),
 )
 # Under totals each trajectory costs two convolutions, so it pays to go further.
-_DURATION, _DURATION_UNDER_TOTALS = 2.3, 3.5
+_DURATION, _DURATION_UNDER_TOTALS = 2.3, 3.0
 _FIXED = Adaptation(0.0, 0.0)
 
 

@@ -22,13 +22,15 @@ from noisewise.areal.counts.distribution import (
 from noisewise.areal.counts.likelihoods import log_likelihood
 from noisewise.areal.counts.pools import cell, window_offset
 from noisewise.areal.counts.problem import PreparedCounts, Problem
-from noisewise.areal.counts.summing import draw_from_pools
+from noisewise.areal.counts.summing import draw_from_pools, draw_from_windows
 from noisewise.areal.counts.tree import NONE, lineage
 
 # The mean number of visits in an iteration: to a row that no pool redraws, to one that seldom
 # leaves its window, and to all the rows directly inside one total.
 _VISITS_IF_HELD, _FEWEST_VISITS, _VISITS_TO_A_TOTAL = 2, 0.1, 6
 _VISITS_IF_HELD_IN_A_TOTAL = 6
+# A large row can move only as far as its total allows, until the small rows beside it have moved.
+_SWEEPS_UNDER_TOTALS = 3
 _PARTNER_SLOTS = 4  # for each row, on average
 # The shares of a wide row's proposals that are a random walk, and that are even on the log scale.
 _WALK_SHARE, _LOG_SCALE_SHARE = 0.15, 0.15
@@ -237,22 +239,27 @@ def _move(
 
 
 @array_kernel
-def redraw_rows(
-    rng: np.random.Generator, problem: Problem, work: Workspace, drawn: Floats, counts: Floats
+def _redraw_rows(
+    rng: np.random.Generator, problem: Problem, work: Workspace, scratch: Scratch, counts: Floats
 ) -> None:
-    """Offer each row a count from its pool, which only the totals over it can refuse."""
-    tree, likelihoods, rows = problem.tree, problem.likelihoods, problem.peaks.size
-    for row in range(rows):
-        drawn[row] = counts[row]
-    draw_from_pools(rng, problem.windows, work.pools, work.sums, drawn)
-    for row in range(rows):
-        change, log_ratio, total = drawn[row] - counts[row], 0.0, tree.leaf[row]
-        while total != NONE and change != 0:
+    """Offer each row under a total a count from its window, which only the totals can refuse."""
+    tree, likelihoods, windows = problem.tree, problem.likelihoods, problem.windows
+    rows = tree.leaf.size
+    draw_from_windows(rng, windows, work.sums)
+    for window in range(windows.row.size):
+        row, offered = windows.row[window], windows.start[window] + work.sums.drawn[window]
+        change, log_ratio, total = offered - counts[row], 0.0, tree.leaf[row]
+        if change == 0 or total == NONE:
+            continue
+        if NONE in (window_offset(windows, row, counts[row]), window_offset(windows, row, offered)):
+            continue
+        scratch.probabilities[row] = math.nan
+        while total != NONE:
             log_ratio += log_likelihood(likelihoods, rows + total, counts[rows + total] + change)
             log_ratio -= log_likelihood(likelihoods, rows + total, counts[rows + total])
             total = tree.parent[total]
         if log_ratio >= 0 or rng.random() < exp(max(log_ratio, -700.0)):
-            counts[row], total = drawn[row], tree.leaf[row]
+            counts[row], total = offered, tree.leaf[row]
             while total != NONE:
                 counts[rows + total] += change
                 total = tree.parent[total]
@@ -267,16 +274,20 @@ def move_counts(
     scratch: Scratch,
     counts: Floats,
 ) -> float:
-    """Visit the rows, and return the share of visits that changed a count.
+    """Redraw the pooled rows, and visit rows. Returns the share of visits that changed a count.
 
     `work` must have been evaluated at the present position.
     """
     scratch.constants[:], scratch.probabilities[:] = math.nan, math.nan
+    draw_from_pools(rng, problem.windows, work.pools, work.sums, problem.tree.leaf, counts)
     visits = changes = 0
-    due = rng.random()
-    for row in range(proposals.visits.size):
-        due += proposals.visits[row]
-        while visits + 1 <= due:
-            visits += 1
-            changes += _move(rng, problem, proposals, work, scratch, row, counts)
+    due, sweeps = rng.random(), _SWEEPS_UNDER_TOTALS if problem.tree.parent.size else 1
+    for _ in range(sweeps):
+        if problem.tree.parent.size:
+            _redraw_rows(rng, problem, work, scratch, counts)
+        for row in range(proposals.visits.size):
+            due += proposals.visits[row] / sweeps
+            while visits + 1 <= due:
+                visits += 1
+                changes += _move(rng, problem, proposals, work, scratch, row, counts)
     return changes / max(visits, 1)

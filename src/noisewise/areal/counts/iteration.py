@@ -7,7 +7,7 @@ import numpy as np
 
 from noisewise._jit import array_kernel
 from noisewise._types import Floats, Singles
-from noisewise.areal.counts.count_moves import Proposals, Scratch, move_counts, redraw_rows
+from noisewise.areal.counts.count_moves import Proposals, Scratch, move_counts
 from noisewise.areal.counts.density import Workspace, choose_pools, evaluate
 from noisewise.areal.counts.hierarchy import Centring
 from noisewise.areal.counts.metric import Metric, to_standard, to_velocity
@@ -113,7 +113,7 @@ def hamiltonian_move(
     """Move the position, and return the probability of acceptance.
 
     The pooled counts under totals are redrawn with it. Those of other rows are left stale, so
-    `redraw_rows` must come next.
+    `move_counts` must come next.
 
     Leapfrog steps are reversible and keep volume under any force that depends on the position
     alone. So approximate forces leave the move exact, as the energies at its two ends are.
@@ -179,7 +179,6 @@ def iterate(
         if not is_cautious:
             growth = math.exp(adaptation.gain * (acceptance - adaptation.acceptance))
             tuning.step[0] = min(tuning.step[0] * growth, _LARGEST_STEP)
-        redraw_rows(rng, problem, work, path.counts, state.counts)
         changed = move_counts(rng, problem, tuning.proposals, work, scratch, state.counts)
         rho = move_variances(rng, problem, tuning.centring, state.rho[0], state.position, work.rows)
         state.rho[0] = rho

@@ -111,7 +111,7 @@ def _window_starts(
     starts = np.full(rows.size, np.nan)
     starts[narrow] = np.maximum(np.round(lowest - (width - span) / 2)[narrow], 0)
     starts[near_zero & ~(narrow & (centre > 0.75 * width))] = 0
-    # Where the covariates suggest nobody, zero is a second mode even if the noise makes it unlikely.
+    # Where covariates suggest nobody, zero is a second mode though the noise speaks against it.
     starts[(sizes < lowest / 3) & (at_zero > _LEAST_WINDOW_LIKELIHOOD) & (centre < width - 1)] = 0
     return starts, best, int(width)
 

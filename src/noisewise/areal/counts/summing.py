@@ -19,6 +19,7 @@ from noisewise.areal.counts.distribution import (
     usual_probability,
 )
 from noisewise.areal.counts.pools import TEETH, Pools, Windows
+from noisewise.areal.counts.tree import NONE
 
 _NEGLIGIBLE = 1e-29  # Smaller numbers would soon be denormal, and slow.
 _LARGEST_SHAPE = 1e12  # so that the product of three stays finite
@@ -256,13 +257,22 @@ def _invert_windows(windows: Windows, sums: Sums) -> None:
 
 
 @array_kernel
+def draw_from_windows(rng: np.random.Generator, windows: Windows, sums: Sums) -> None:
+    """Fill `sums.drawn` with an offset into each window, heedless of the totals."""
+    for w in range(windows.row.size):
+        mass = sums.power_sums[0, w] + windows.outlying_moments[0, w]
+        sums.thresholds[w], sums.drawn[w] = mass * rng.random(), NONE
+    _invert_windows(windows, sums)
+
+
+@array_kernel
 def draw_from_pools(
-    rng: np.random.Generator, windows: Windows, pools: Pools, sums: Sums, counts: Floats
+    rng: np.random.Generator, windows: Windows, pools: Pools, sums: Sums, leaf: Ints, counts: Floats
 ) -> None:
-    """Draw each row's count from its pool, heedless of the totals. This uses up `sums.mass`."""
+    """Draw the count of each row that is in no total from its pool. This uses up `sums.mass`."""
     left = sums.mass
     for i in range(left.size):
-        left[i] = 0.0 if pools.is_held[i] else left[i] * rng.random()
+        left[i] = left[i] * rng.random() if leaf[i] < 0 and not pools.is_held[i] else 0.0
     for w in range(windows.row.size):
         sums.thresholds[w] = left[np.uint64(windows.row[w])]
     _invert_windows(windows, sums)
