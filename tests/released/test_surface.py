@@ -102,6 +102,6 @@ def test_a_command_writes_the_same_files_columns_and_keys(v1, recorded, run):
     if Path(run, "run.json").exists():
         then, now = (recorded(folder / run / "run.json")["settings"] for folder in (v1, Path.cwd()))
         if then.get("variance_prior") == "gamma:2.0,1.0":  # the default of an earlier count model
-            then["variance_prior"] = "lognormal:0.1,1.5"
+            then["variance_prior"] = "lognormal:0.15,1.6"
         kept = then.keys() - CORRECTED_SETTINGS
         assert {key: now[key] for key in kept} == {key: then[key] for key in kept}

@@ -27,10 +27,8 @@ from noisewise.areal.counts.tree import NONE, lineage
 
 # The mean number of visits in an iteration: to a row that no pool redraws, to one that seldom
 # leaves its window, and to all the rows directly inside one total.
-_VISITS_IF_HELD, _FEWEST_VISITS, _VISITS_TO_A_TOTAL = 2, 0.1, 6
-_VISITS_IF_HELD_IN_A_TOTAL = 6
-# A large row can move only as far as its total allows, until the small rows beside it have moved.
-_SWEEPS_UNDER_TOTALS = 3
+_VISITS_IF_HELD, _FEWEST_VISITS, _VISITS_TO_A_TOTAL = 2, 0.1, 4
+_VISITS_IF_HELD_IN_A_TOTAL = 5
 _PARTNER_SLOTS = 4  # for each row, on average
 # The shares of a wide row's proposals that are a random walk, and that are even on the log scale.
 _WALK_SHARE, _LOG_SCALE_SHARE = 0.15, 0.15
@@ -41,6 +39,7 @@ class Proposals(NamedTuple):
 
     The rows of total t fill `partners` from `partner_starts[t]` to `partner_ends[t]`, each as often
     as it has room to move. `ceiling` bounds a wide row's proposals on the log scale, or is 0.
+    `sweep_partners` has a row for each sweep of `_redraw_rows`, and a column for each total.
     """
 
     visits: Floats
@@ -51,6 +50,7 @@ class Proposals(NamedTuple):
     partners: Ints
     partner_starts: Ints
     partner_ends: Ints
+    sweep_partners: Ints
 
 
 class Scratch(NamedTuple):
@@ -67,6 +67,23 @@ def allocate_scratch(problem: Problem) -> Scratch:
     return Scratch(
         np.zeros(longest, np.int64), np.zeros(longest), *np.zeros((2, problem.peaks.size))
     )
+
+
+def _sweep_partners(prepared: PreparedCounts, sd: Floats) -> Ints:
+    """None for a first sweep. For a second, each total's roomiest row, if it has no window.
+
+    Otherwise a large row could move only as far at a time as its total's noise allows.
+    """
+    tree, partners = (
+        prepared.problem.tree,
+        np.full((2, prepared.problem.tree.parent.size + 1), NONE),
+    )
+    rows = np.flatnonzero(
+        (prepared.problem.windows.of_row == NONE) & ~prepared.evidence.exact[: sd.size]
+    )
+    rows = rows[np.argsort(sd[rows], kind="stable")]
+    partners[1, tree.leaf[rows]] = rows  # The last of each total stays. `NONE` is the spare column.
+    return partners[: 1 + (partners[1, :-1] != NONE).any()]
 
 
 def make_proposals(prepared: PreparedCounts, mean: Floats, variance: Floats) -> Proposals:
@@ -109,7 +126,13 @@ def make_proposals(prepared: PreparedCounts, mean: Floats, variance: Floats) -> 
         partners=np.repeat(order, slots),
         partner_starts=starts,
         partner_ends=ends,
+        sweep_partners=_sweep_partners(prepared, sd),
     )
+
+
+@inlined
+def _ratio(log_ratio: float) -> float:
+    return 0.0 if log_ratio < -700 else exp(min(log_ratio, 700.0))
 
 
 @array_kernel
@@ -229,7 +252,7 @@ def _move(
             )
             own = partners if j == 0 else own
             ratio *= partners / scratch.probabilities[unit]
-    if not rng.random() < ratio * math.exp(min(log_ratio, 700.0)):
+    if not rng.random() < ratio * _ratio(log_ratio):
         return False
     for j in range(size):
         counts[units[j]] += signs[j] * change
@@ -238,31 +261,80 @@ def _move(
     return True
 
 
+@inlined
+def _partner_accepts(
+    rng: np.random.Generator,
+    problem: Problem,
+    work: Workspace,
+    scratch: Scratch,
+    row: int,
+    change: float,
+    counts: Floats,
+) -> bool:
+    """Offer `row` a `change`, and make it if it is accepted."""
+    old, new = counts[row], counts[row] + change
+    if new < 0:
+        return False
+    if math.isnan(scratch.probabilities[row]):
+        scratch.probabilities[row] = _row_probability(problem, work, scratch, row, old)
+    probability = _row_probability(problem, work, scratch, row, new)
+    log_ratio = log_likelihood(problem.likelihoods, row, new)
+    log_ratio -= log_likelihood(problem.likelihoods, row, old)
+    if not rng.random() * scratch.probabilities[row] < probability * _ratio(log_ratio):
+        return False
+    counts[row], scratch.probabilities[row] = new, probability
+    return True
+
+
+@inlined
+def _totals_accept(
+    rng: np.random.Generator, problem: Problem, leaf: int, change: float, counts: Floats
+) -> bool:
+    """Offer `change` to total `leaf` and those above it, and make it if it is accepted."""
+    rows, log_ratio, total = problem.peaks.size, 0.0, leaf
+    while total != NONE:
+        unit, total = rows + total, problem.tree.parent[total]
+        log_ratio += log_likelihood(problem.likelihoods, unit, counts[unit] + change)
+        log_ratio -= log_likelihood(problem.likelihoods, unit, counts[unit])
+    if log_ratio < 0 and not rng.random() < _ratio(log_ratio):
+        return False
+    while leaf != NONE:
+        counts[rows + leaf] += change
+        leaf = problem.tree.parent[leaf]
+    return True
+
+
 @array_kernel
 def _redraw_rows(
-    rng: np.random.Generator, problem: Problem, work: Workspace, scratch: Scratch, counts: Floats
+    rng: np.random.Generator,
+    problem: Problem,
+    partners: Ints,
+    work: Workspace,
+    scratch: Scratch,
+    counts: Floats,
 ) -> None:
-    """Offer each row under a total a count from its window, which only the totals can refuse."""
-    tree, likelihoods, windows = problem.tree, problem.likelihoods, problem.windows
-    rows = tree.leaf.size
+    """Offer each row under a total a count from its window.
+
+    The row's own prior and likelihood then cancel. Its total's partner takes the opposite change,
+    or if that is `NONE` the totals change with it.
+    """
+    windows = problem.windows
     draw_from_windows(rng, windows, work.sums)
     for window in range(windows.row.size):
         row, offered = windows.row[window], windows.start[window] + work.sums.drawn[window]
-        change, log_ratio, total = offered - counts[row], 0.0, tree.leaf[row]
+        change, total = offered - counts[row], problem.tree.leaf[row]
         if change == 0 or total == NONE:
             continue
-        if NONE in (window_offset(windows, row, counts[row]), window_offset(windows, row, offered)):
+        if min(window_offset(windows, row, counts[row]), window_offset(windows, row, offered)) < 0:
             continue
-        scratch.probabilities[row] = math.nan
-        while total != NONE:
-            log_ratio += log_likelihood(likelihoods, rows + total, counts[rows + total] + change)
-            log_ratio -= log_likelihood(likelihoods, rows + total, counts[rows + total])
-            total = tree.parent[total]
-        if log_ratio >= 0 or rng.random() < exp(max(log_ratio, -700.0)):
-            counts[row], total = offered, tree.leaf[row]
-            while total != NONE:
-                counts[rows + total] += change
-                total = tree.parent[total]
+        if partners[total] == NONE:
+            accepted = _totals_accept(rng, problem, total, change, counts)
+        else:
+            accepted = _partner_accepts(
+                rng, problem, work, scratch, partners[total], -change, counts
+            )
+        if accepted:
+            counts[row], scratch.probabilities[row] = offered, math.nan
 
 
 @array_kernel
@@ -280,14 +352,14 @@ def move_counts(
     """
     scratch.constants[:], scratch.probabilities[:] = math.nan, math.nan
     draw_from_pools(rng, problem.windows, work.pools, work.sums, problem.tree.leaf, counts)
+    if problem.tree.parent.size:
+        for sweep in range(len(proposals.sweep_partners)):
+            _redraw_rows(rng, problem, proposals.sweep_partners[sweep], work, scratch, counts)
     visits = changes = 0
-    due, sweeps = rng.random(), _SWEEPS_UNDER_TOTALS if problem.tree.parent.size else 1
-    for _ in range(sweeps):
-        if problem.tree.parent.size:
-            _redraw_rows(rng, problem, work, scratch, counts)
-        for row in range(proposals.visits.size):
-            due += proposals.visits[row] / sweeps
-            while visits + 1 <= due:
-                visits += 1
-                changes += _move(rng, problem, proposals, work, scratch, row, counts)
+    due = rng.random()
+    for row in range(proposals.visits.size):
+        due += proposals.visits[row]
+        while visits + 1 <= due:
+            visits += 1
+            changes += _move(rng, problem, proposals, work, scratch, row, counts)
     return changes / max(visits, 1)

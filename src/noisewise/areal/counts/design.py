@@ -22,9 +22,9 @@ from noisewise.areal.model.priors import DEFAULT_VARIANCE_PRIORS, intercept_colu
 from noisewise.areal.model.regression import Regression, arrange_regression
 from noisewise.areal.model.scaling import orthogonalise
 
-# Without `beta_sd`, the mean and SD of the log of the mean count at the covariates' centre. Heavy noise only
-# bounds small counts from above, and a prior with much of its mass far below one person would then
-# answer "none", with confidence.
+# Without `beta_sd`, the mean and SD of the log mean count at the covariates' centre. Heavy noise
+# only bounds small counts from above, and a prior with much of its mass far below one person would
+# then answer "none", with confidence.
 LEVEL_PRIOR = (5.0, 3.0)
 # These have the spread that real groups show: see benchmarks/shape_priors.py. At a κ near 0, τ²
 # would do what φ² does and give the posterior a second mode, so that prior falls steeply there.
