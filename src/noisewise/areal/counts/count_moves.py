@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from noisewise._engine.jit import array_kernel, inlined
+from noisewise._engine.vectormath import exp
 from noisewise._types import Bools, Floats, Ints
 from noisewise.areal.counts.density import Workspace
 from noisewise.areal.counts.distribution import (
@@ -21,12 +22,13 @@ from noisewise.areal.counts.distribution import (
 from noisewise.areal.counts.likelihoods import log_likelihood
 from noisewise.areal.counts.pools import cell, window_offset
 from noisewise.areal.counts.problem import PreparedCounts, Problem
+from noisewise.areal.counts.summing import draw_from_pools, draw_from_windows
 from noisewise.areal.counts.tree import NONE, lineage
 
 # The mean number of visits in an iteration: to a row that no pool redraws, to one that seldom
 # leaves its window, and to all the rows directly inside one total.
-_VISITS_IF_HELD, _FEWEST_VISITS, _VISITS_TO_A_TOTAL = 2, 0.1, 6
-_VISITS_IF_HELD_IN_A_TOTAL = 6
+_VISITS_IF_HELD, _FEWEST_VISITS, _VISITS_TO_A_TOTAL = 2, 0.1, 4
+_VISITS_IF_HELD_IN_A_TOTAL = 5
 _PARTNER_SLOTS = 4  # for each row, on average
 # The shares of a wide row's proposals that are a random walk, and that are even on the log scale.
 _WALK_SHARE, _LOG_SCALE_SHARE = 0.15, 0.15
@@ -37,6 +39,7 @@ class Proposals(NamedTuple):
 
     The rows of total t fill `partners` from `partner_starts[t]` to `partner_ends[t]`, each as often
     as it has room to move. `ceiling` bounds a wide row's proposals on the log scale, or is 0.
+    `sweep_partners` has a row for each sweep of `_redraw_rows`, and a column for each total.
     """
 
     visits: Floats
@@ -47,6 +50,7 @@ class Proposals(NamedTuple):
     partners: Ints
     partner_starts: Ints
     partner_ends: Ints
+    sweep_partners: Ints
 
 
 class Scratch(NamedTuple):
@@ -63,6 +67,23 @@ def allocate_scratch(problem: Problem) -> Scratch:
     return Scratch(
         np.zeros(longest, np.int64), np.zeros(longest), *np.zeros((2, problem.peaks.size))
     )
+
+
+def _sweep_partners(prepared: PreparedCounts, sd: Floats) -> Ints:
+    """None for a first sweep. For a second, each total's roomiest row, if it has no window.
+
+    Otherwise a large row could move only as far at a time as its total's noise allows.
+    """
+    tree, partners = (
+        prepared.problem.tree,
+        np.full((2, prepared.problem.tree.parent.size + 1), NONE),
+    )
+    rows = np.flatnonzero(
+        (prepared.problem.windows.of_row == NONE) & ~prepared.evidence.exact[: sd.size]
+    )
+    rows = rows[np.argsort(sd[rows], kind="stable")]
+    partners[1, tree.leaf[rows]] = rows  # The last of each total stays. `NONE` is the spare column.
+    return partners[: 1 + (partners[1, :-1] != NONE).any()]
 
 
 def make_proposals(prepared: PreparedCounts, mean: Floats, variance: Floats) -> Proposals:
@@ -105,7 +126,13 @@ def make_proposals(prepared: PreparedCounts, mean: Floats, variance: Floats) -> 
         partners=np.repeat(order, slots),
         partner_starts=starts,
         partner_ends=ends,
+        sweep_partners=_sweep_partners(prepared, sd),
     )
+
+
+@inlined
+def _ratio(log_ratio: float) -> float:
+    return 0.0 if log_ratio < -700 else exp(min(log_ratio, 700.0))
 
 
 @array_kernel
@@ -225,13 +252,89 @@ def _move(
             )
             own = partners if j == 0 else own
             ratio *= partners / scratch.probabilities[unit]
-    if not rng.random() < ratio * math.exp(min(log_ratio, 700.0)):
+    if not rng.random() < ratio * _ratio(log_ratio):
         return False
     for j in range(size):
         counts[units[j]] += signs[j] * change
         if units[j] < rows:
             scratch.probabilities[units[j]] = partners if j else own
     return True
+
+
+@inlined
+def _partner_accepts(
+    rng: np.random.Generator,
+    problem: Problem,
+    work: Workspace,
+    scratch: Scratch,
+    row: int,
+    change: float,
+    counts: Floats,
+) -> bool:
+    """Offer `row` a `change`, and make it if it is accepted."""
+    old, new = counts[row], counts[row] + change
+    if new < 0:
+        return False
+    if math.isnan(scratch.probabilities[row]):
+        scratch.probabilities[row] = _row_probability(problem, work, scratch, row, old)
+    probability = _row_probability(problem, work, scratch, row, new)
+    log_ratio = log_likelihood(problem.likelihoods, row, new)
+    log_ratio -= log_likelihood(problem.likelihoods, row, old)
+    if not rng.random() * scratch.probabilities[row] < probability * _ratio(log_ratio):
+        return False
+    counts[row], scratch.probabilities[row] = new, probability
+    return True
+
+
+@inlined
+def _totals_accept(
+    rng: np.random.Generator, problem: Problem, leaf: int, change: float, counts: Floats
+) -> bool:
+    """Offer `change` to total `leaf` and those above it, and make it if it is accepted."""
+    rows, log_ratio, total = problem.peaks.size, 0.0, leaf
+    while total != NONE:
+        unit, total = rows + total, problem.tree.parent[total]
+        log_ratio += log_likelihood(problem.likelihoods, unit, counts[unit] + change)
+        log_ratio -= log_likelihood(problem.likelihoods, unit, counts[unit])
+    if log_ratio < 0 and not rng.random() < _ratio(log_ratio):
+        return False
+    while leaf != NONE:
+        counts[rows + leaf] += change
+        leaf = problem.tree.parent[leaf]
+    return True
+
+
+@array_kernel
+def _redraw_rows(
+    rng: np.random.Generator,
+    problem: Problem,
+    partners: Ints,
+    work: Workspace,
+    scratch: Scratch,
+    counts: Floats,
+) -> None:
+    """Offer each row under a total a count from its window.
+
+    The row's own prior and likelihood then cancel. Its total's partner takes the opposite change,
+    or if that is `NONE` the totals change with it.
+    """
+    windows = problem.windows
+    draw_from_windows(rng, windows, work.sums)
+    for window in range(windows.row.size):
+        row, offered = windows.row[window], windows.start[window] + work.sums.drawn[window]
+        change, total = offered - counts[row], problem.tree.leaf[row]
+        if change == 0 or total == NONE:
+            continue
+        if min(window_offset(windows, row, counts[row]), window_offset(windows, row, offered)) < 0:
+            continue
+        if partners[total] == NONE:
+            accepted = _totals_accept(rng, problem, total, change, counts)
+        else:
+            accepted = _partner_accepts(
+                rng, problem, work, scratch, partners[total], -change, counts
+            )
+        if accepted:
+            counts[row], scratch.probabilities[row] = offered, math.nan
 
 
 @array_kernel
@@ -243,11 +346,15 @@ def move_counts(
     scratch: Scratch,
     counts: Floats,
 ) -> float:
-    """Visit the rows, and return the share of visits that changed a count.
+    """Redraw the pooled rows, and visit rows. Returns the share of visits that changed a count.
 
     `work` must have been evaluated at the present position.
     """
     scratch.constants[:], scratch.probabilities[:] = math.nan, math.nan
+    draw_from_pools(rng, problem.windows, work.pools, work.sums, problem.tree.leaf, counts)
+    if problem.tree.parent.size:
+        for sweep in range(len(proposals.sweep_partners)):
+            _redraw_rows(rng, problem, proposals.sweep_partners[sweep], work, scratch, counts)
     visits = changes = 0
     due = rng.random()
     for row in range(proposals.visits.size):

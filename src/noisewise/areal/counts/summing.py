@@ -28,6 +28,7 @@ from noisewise.areal.counts.distribution import (
     usual_probability,
 )
 from noisewise.areal.counts.pools import TEETH, Pools, Windows
+from noisewise.areal.counts.tree import NONE
 
 _NEGLIGIBLE = 1e-29  # Smaller numbers would soon be denormal, and slow.
 _LARGEST_SHAPE = 1e12  # so that the product of three stays finite
@@ -262,6 +263,15 @@ def _invert_windows(windows: Windows, sums: Sums) -> None:
             offset = offset + where_above(left, 0.0, 1.0)
         store(sums.thresholds, first, left)
         store(sums.drawn, first, offset)
+
+
+@array_kernel
+def draw_from_windows(rng: np.random.Generator, windows: Windows, sums: Sums) -> None:
+    """Fill `sums.drawn` with an offset into each window, heedless of the totals."""
+    for w in range(windows.row.size):
+        mass = sums.power_sums[0, w] + windows.outlying_moments[0, w]
+        sums.thresholds[w], sums.drawn[w] = mass * rng.random(), NONE
+    _invert_windows(windows, sums)
 
 
 @array_kernel
