@@ -6,7 +6,7 @@ from scipy import stats
 from noisewise.analysis.checks import importance
 from noisewise.analysis.checks.integration import lattice_total, log_marginal_likelihood
 from noisewise.analysis.checks.releases import Releases
-from noisewise.areal.counts.likelihoods import Measurements
+from noisewise.areal.counts.likelihoods import ReleasedValues
 from noisewise.areal.counts.predictive import CountPredictive
 from noisewise.noise import IntegerNoise, get_mechanism
 
@@ -32,7 +32,7 @@ def exact(row, mean, sd):
 def summed_out(row, shapes, outlier_scale):
     """The log probability of a count's release under each of `shapes`, as (draws, 3)."""
     predictive = CountPredictive(shapes[:, :, None], np.array([outlier_scale]), np.array([False]))
-    measured = Measurements(np.arange(1), row.value, row.scale, row.withheld, row.lowest)
+    measured = ReleasedValues(np.arange(1), row.value, row.scale, row.withheld, row.lowest)
     return predictive.log_marginal_likelihood(row.mechanism, measured)[0]
 
 

@@ -35,9 +35,9 @@ class _Predictions(NamedTuple):
 def _of_counts(
     predictive: CountPredictive, rows: Ints, releases: Releases, rng: np.random.Generator
 ) -> _Predictions:
-    from noisewise.areal.counts.likelihoods import Measurements  # needs numba
+    from noisewise.areal.counts.likelihoods import ReleasedValues  # needs numba
 
-    measured = Measurements(
+    measured = ReleasedValues(
         rows, releases.value, releases.scale, releases.withheld, releases.lowest
     )
     return _Predictions(

@@ -11,7 +11,7 @@ from noisewise.areal.chains.store import Stores
 from noisewise.areal.counts.count_moves import allocate_scratch
 from noisewise.areal.counts.density import allocate_workspace
 from noisewise.areal.counts.distribution import draw_counts, draw_poisson_means
-from noisewise.areal.counts.iteration import Adaptation, Trace, Trajectory, iterate
+from noisewise.areal.counts.iteration import MOVES, Adaptation, Trace, Trajectory, iterate
 from noisewise.areal.counts.problem import PreparedCounts
 from noisewise.areal.counts.start import first_state
 from noisewise.areal.counts.warmup import Tuner
@@ -72,6 +72,7 @@ class CountChain(PacedChain):
             counts=np.empty((self.piece, rows)),
             shapes=np.empty((self.piece, 3, rows), np.float32),
             statistics=np.empty((self.piece, 3)),
+            tries=np.zeros((len(MOVES), 2)),
         )
         self.tuner = Tuner(prepared, self._rng, self.state, self._work)
         self.statistics = np.zeros(3)
@@ -79,13 +80,13 @@ class CountChain(PacedChain):
 
     @property
     def tries(self) -> dict[str, Floats]:
-        return {}
+        return dict(zip(MOVES, self._trace.tries, strict=True))
 
     def _run(self, length: int, adaptation: Adaptation = _FIXED) -> Trace:
         room = self.state, self._work, self._path, self._scratch, self._trace
         iterate(self._rng, self._prepared.problem, self.tuner.tuning, adaptation, length, *room)
         self.iterations += length
-        return Trace._make(part[:length] for part in self._trace)
+        return Trace._make([*(part[:length] for part in self._trace[:-1]), self._trace.tries])
 
     def warm_up(self, length: int) -> Iterator[bool]:
         self.statistics[:] = 0

@@ -312,6 +312,7 @@ def _redraw_rows(
     work: Workspace,
     scratch: Scratch,
     counts: Floats,
+    tries: Floats,
 ) -> None:
     """Offer each row under a total a count from its window.
 
@@ -333,7 +334,9 @@ def _redraw_rows(
             accepted = _partner_accepts(
                 rng, problem, work, scratch, partners[total], -change, counts
             )
+        tries[0] += 1
         if accepted:
+            tries[1] += 1
             counts[row], scratch.probabilities[row] = offered, math.nan
 
 
@@ -345,6 +348,7 @@ def move_counts(
     work: Workspace,
     scratch: Scratch,
     counts: Floats,
+    tries: Floats,
 ) -> float:
     """Redraw the pooled rows, and visit rows. Returns the share of visits that changed a count.
 
@@ -354,7 +358,9 @@ def move_counts(
     draw_from_pools(rng, problem.windows, work.pools, work.sums, problem.tree.leaf, counts)
     if problem.tree.parent.size:
         for sweep in range(len(proposals.sweep_partners)):
-            _redraw_rows(rng, problem, proposals.sweep_partners[sweep], work, scratch, counts)
+            _redraw_rows(
+                rng, problem, proposals.sweep_partners[sweep], work, scratch, counts, tries
+            )
     visits = changes = 0
     due = rng.random()
     for row in range(proposals.visits.size):
@@ -362,4 +368,6 @@ def move_counts(
         while visits + 1 <= due:
             visits += 1
             changes += _move(rng, problem, proposals, work, scratch, row, counts)
+    tries[0] += visits
+    tries[1] += changes
     return changes / max(visits, 1)

@@ -21,6 +21,9 @@ _LARGEST_STEP = 0.8
 # A few trajectories take far smaller steps, which free a chain from a steep part of the posterior.
 _CAUTIOUS_SHARE, _MOST_CAUTION = 0.15, 0.25
 
+# The rows of `Trace.tries`, as run.json names them.
+MOVES = ("marginal_hamiltonian", "counts_metropolis", "variances_random_walk")
+_HAMILTONIAN, _COUNTS, _VARIANCES = range(3)
 # The columns of `Trace.statistics`.
 ACCEPTANCE, STEPS, COUNTS_CHANGED = range(3)
 
@@ -62,12 +65,16 @@ class Trajectory(NamedTuple):
 
 
 class Trace(NamedTuple):
-    """One row for each iteration. `parameters` are the global ones, and then the log odds of ρ."""
+    """One row for each iteration. `parameters` are the global ones, and then the log odds of ρ.
+
+    `tries` is different: for each of `MOVES`, it sums the proposals made and those accepted.
+    """
 
     parameters: Floats
     counts: Floats
     shapes: Singles
     statistics: Floats
+    tries: Floats
 
 
 @array_kernel
@@ -109,6 +116,7 @@ def hamiltonian_move(
     state: State,
     work: Workspace,
     path: Trajectory,
+    tries: Floats,
 ) -> float:
     """Move the position, and return the probability of acceptance.
 
@@ -144,7 +152,9 @@ def hamiltonian_move(
             _copy(path.counts, state.counts)
             _kick(metric, 0.5 * step, path)
     acceptance = math.exp(min(start - energy, 0.0)) if abs(start - energy) < math.inf else 0.0
+    tries[0] += 1
     if rng.random() < acceptance:
+        tries[1] += 1
         _copy(path.position, state.position)
         _copy(path.counts, state.counts)
     else:
@@ -166,7 +176,7 @@ def iterate(
     trace: Trace,
 ) -> None:
     """Make `length` iterations."""
-    globals_ = len(tuning.metric.root)
+    globals_, tries = len(tuning.metric.root), trace.tries
     for row in range(length):
         is_cautious = rng.random() < _CAUTIOUS_SHARE
         step = tuning.step[0] * (0.7 + 0.5 * rng.random())
@@ -175,12 +185,24 @@ def iterate(
         steps = min(max(int(duration / step + rng.random()), 1), MOST_STEPS)
         if is_cautious:
             step *= 0.5 * _MOST_CAUTION ** rng.random()
-        acceptance = hamiltonian_move(rng, problem, tuning, steps, step, state, work, path)
+        acceptance = hamiltonian_move(
+            rng, problem, tuning, steps, step, state, work, path, tries[_HAMILTONIAN]
+        )
         if not is_cautious:
             growth = math.exp(adaptation.gain * (acceptance - adaptation.acceptance))
             tuning.step[0] = min(tuning.step[0] * growth, _LARGEST_STEP)
-        changed = move_counts(rng, problem, tuning.proposals, work, scratch, state.counts)
-        rho = move_variances(rng, problem, tuning.centring, state.rho[0], state.position, work.rows)
+        changed = move_counts(
+            rng, problem, tuning.proposals, work, scratch, state.counts, tries[_COUNTS]
+        )
+        rho = move_variances(
+            rng,
+            problem,
+            tuning.centring,
+            state.rho[0],
+            state.position,
+            work.rows,
+            tries[_VARIANCES],
+        )
         state.rho[0] = rho
 
         _copy(state.position, trace.parameters[row, :globals_])

@@ -16,7 +16,7 @@ _WALL, _EXACT_WALL = 1e6, 1e100
 _PLAUSIBLE_DROP = 6.0
 
 
-class Measurements(NamedTuple):
+class ReleasedValues(NamedTuple):
     """Released values, each of the true count `subject`. A `scale` of 0 is exact.
 
     If `withheld`, all that is known is that the released value lay from `lowest` up to but not
@@ -29,11 +29,11 @@ class Measurements(NamedTuple):
     withheld: Bools
     lowest: Floats
 
-    def take(self, chosen: Ints | Bools) -> "Measurements":
-        return Measurements._make(column[chosen] for column in self)
+    def take(self, chosen: Ints | Bools) -> "ReleasedValues":
+        return ReleasedValues._make(column[chosen] for column in self)
 
-    def join(self, other: "Measurements") -> "Measurements":
-        return Measurements._make(map(np.concatenate, zip(self, other, strict=True)))
+    def join(self, other: "ReleasedValues") -> "ReleasedValues":
+        return ReleasedValues._make(map(np.concatenate, zip(self, other, strict=True)))
 
 
 class Likelihoods(NamedTuple):
@@ -99,11 +99,11 @@ def log_likelihoods_at(likelihoods: Likelihoods, subjects: Ints, counts: Floats)
 
 def gather(
     observed: Floats, scale: Floats, below: Floats | None, lowest: Floats | None = None
-) -> Measurements:
+) -> ReleasedValues:
     """The measurements among values of which some are withheld or missing."""
     withheld, unknown = np.isnan(observed), np.full(observed.shape, np.nan)
     below, lowest = (unknown if end is None else end for end in (below, lowest))
-    measured = Measurements(
+    measured = ReleasedValues(
         subject=np.arange(observed.size),
         value=np.where(withheld, np.where(np.isnan(below), np.inf, below), observed),
         scale=np.broadcast_to(scale, observed.shape).astype(np.float64),
@@ -113,7 +113,7 @@ def gather(
     return measured.take(np.isfinite(measured.value) | np.isfinite(measured.lowest))
 
 
-def possible_counts(mechanism: Mechanism, measured: Measurements) -> tuple[Floats, Floats]:
+def possible_counts(mechanism: Mechanism, measured: ReleasedValues) -> tuple[Floats, Floats]:
     """The counts outside which each likelihood is negligible, or above an open range constant."""
     top = np.where(np.isfinite(measured.value), measured.value, measured.lowest)
     bottom = np.where(measured.withheld, measured.lowest, measured.value)
@@ -123,7 +123,9 @@ def possible_counts(mechanism: Mechanism, measured: Measurements) -> tuple[Float
     return np.maximum(np.floor(bottom - reach), 0), np.ceil(np.maximum(top, 0) + reach)
 
 
-def measurement_log_likelihoods(mechanism: Mechanism, each: Measurements, counts: Floats) -> Floats:
+def measurement_log_likelihoods(
+    mechanism: Mechanism, each: ReleasedValues, counts: Floats
+) -> Floats:
     """The log probability of each measurement, were its true count the one in `counts`."""
     in_range = (counts >= each.lowest) & (counts < each.value)
     result = np.where(np.where(each.withheld, in_range, counts == each.value), 0, -np.inf)
@@ -164,7 +166,7 @@ def _table_evidence(table: Floats, starts: Ints, lengths: Ints, first: Floats) -
 
 
 def _tabulate(
-    mechanism: Mechanism, measured: Measurements, subjects: int
+    mechanism: Mechanism, measured: ReleasedValues, subjects: int
 ) -> tuple[Floats, Ints, Floats, Floats, Evidence]:
     """A table for each subject, end to end; each one's start, first and last count; its moments."""
     lowest, highest = possible_counts(mechanism, measured)
@@ -199,7 +201,7 @@ def _tabulate(
     return table, starts, first, last, evidence
 
 
-def _share_tables(measured: Measurements, alone: Bools) -> tuple[Measurements, Ints]:
+def _share_tables(measured: ReleasedValues, alone: Bools) -> tuple[ReleasedValues, Ints]:
     """Number the distinct likelihoods. Returns their measurements, and the number of each given."""
     keys = np.column_stack([np.where(alone, -1, measured.subject), *measured[1:]])
     keys[~alone, 1:] = 0
@@ -222,7 +224,7 @@ def _closed_evidence(value: Floats, scale: Floats, power: int) -> Evidence:
 
 
 def build_likelihoods(
-    mechanism: Mechanism, measured: Measurements, subjects: int
+    mechanism: Mechanism, measured: ReleasedValues, subjects: int
 ) -> tuple[Likelihoods, Evidence]:
     """The likelihoods of `subjects` true counts, each with any number of measurements."""
     power = mechanism.tail_power

@@ -15,7 +15,7 @@ from noisewise.areal.counts.distribution import (
 )
 from noisewise.areal.counts.likelihoods import (
     Evidence,
-    Measurements,
+    ReleasedValues,
     build_likelihoods,
     log_likelihoods_at,
     measurement_log_likelihoods,
@@ -86,7 +86,7 @@ class CountPredictive:
     def _shapes_of(self, rows: Ints) -> Floats:
         return np.array(self.shapes[:, :, rows].transpose(2, 1, 0), np.float64, order="C")
 
-    def log_marginal_likelihood(self, mechanism: Mechanism, measured: Measurements) -> Floats:
+    def log_marginal_likelihood(self, mechanism: Mechanism, measured: ReleasedValues) -> Floats:
         """The log probability of each measurement, with the true count summed out."""
         rows, scale = measured.subject, self.outlier_scale[measured.subject]
         measured = measured._replace(subject=np.arange(rows.size))

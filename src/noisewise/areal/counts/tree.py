@@ -9,7 +9,7 @@ from noisewise._types import Bools, Floats, Ints
 from noisewise.areal.counts.likelihoods import (
     MOST_ENTRIES,
     Evidence,
-    Measurements,
+    ReleasedValues,
     gather,
     possible_counts,
 )
@@ -51,7 +51,7 @@ def _nest(members: sparse.csr_array) -> Tree:
 
 def arrange_totals(
     totals: Totals | None, mechanism: Mechanism, may_be_positive: Bools
-) -> tuple[Tree, Measurements]:
+) -> tuple[Tree, ReleasedValues]:
     """The tree, and the measurements of its units. A total of one row is taken as that row's."""
     rows = may_be_positive.size
     if totals is None:

@@ -51,6 +51,7 @@ def move_variances(
     rho: float,
     position: Floats,
     rows: Rows,
+    tries: Floats,
 ) -> float:
     """Returns the new ρ. `rows.effects` must be those of `position`, and stay as they are."""
     design, terms, effects = problem.design, problem.design.terms, rows.effects
@@ -73,7 +74,9 @@ def move_variances(
             else:
                 new_variance += step * rng.standard_normal()
             proposed = _log_density(design, term, series, new_variance, new_rho, squares, products)
+            tries[0] += 1
             if rng.random() < math.exp(proposed - density):
+                tries[1] += 1
                 log_variance, rho, density = new_variance, new_rho, proposed
         position[terms.parameter[term]] = log_variance
     # The position holds each effect over a scale, which has changed with the variance.
