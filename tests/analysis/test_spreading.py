@@ -124,4 +124,8 @@ def test_ctrl_c_keeps_the_levels_that_were_done(monkeypatch):
         signal.signal(signal.SIGINT, usual)
     stacked = caught.value.result
     assert len(means(stacked, "2000")) == 64
-    assert "interrupted" in stacked.levels["message"][2]
+    assert stacked.levels["status"][2] == "not reached"
+    assert stacked.run["failed_levels"] == []
+    assert "2020" in stacked.run["unreached_levels"]
+    assert "did not reach" in stacked.convergence
+    assert "could not be fitted" not in stacked.convergence

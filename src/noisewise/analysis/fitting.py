@@ -3,11 +3,13 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from noisewise.analysis.checkpoint import Checkpoint
 from noisewise.analysis.inputs.arrays import Columns
 from noisewise.analysis.inputs.noise_options import NoiseOptions
 from noisewise.analysis.inputs.places import Places
@@ -26,7 +28,7 @@ from noisewise.analysis.interruption import watching_for_ctrl_c
 from noisewise.analysis.notes import collected_notes
 from noisewise.analysis.running import Job, fit_whole
 from noisewise.analysis.spreading import fit_levels
-from noisewise.errors import ConvergenceWarning, flags_explained
+from noisewise.errors import ConvergenceWarning, InputError, flags_explained
 from noisewise.io.row_choices import as_entries
 from noisewise.noise import Mechanism
 
@@ -35,14 +37,30 @@ Table: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike] | FilePath
 
 
 def _run(
-    inputs: Inputs, settings: Settings, progress: bool | None, keep_draws: bool
+    inputs: Inputs,
+    settings: Settings,
+    progress: bool | None,
+    keep_draws: bool,
+    checkpoint: FilePath | Checkpoint | None,
 ) -> FitResult | StackedResult:
+    has_seed, settings = settings.sampling.seed is not None, settings.checked(inputs)
+    if checkpoint is not None:
+        if settings.table.by is None and settings.table.release is None:
+            raise InputError("checkpoint keeps the finished levels of by or release; give one")
+        checkpoint = checkpoint if isinstance(checkpoint, Checkpoint) else Checkpoint(checkpoint)
+        if not has_seed:
+            seed = checkpoint.seed(settings.sampling.seed)
+            settings = replace(settings, sampling=replace(settings.sampling, seed=seed))
     with collected_notes() as notebook, watching_for_ctrl_c() as interruption:
         source = (PublishedRelease if settings.table.release else UserTable)(inputs, settings)
         places = Places(inputs, source, lambda: notebook.page("", notebook.notes))
         job = Job(inputs, source, places, notebook, interruption, progress)
         is_long = source.settings.table.by is not None
-        result = fit_levels(job, keep_draws=keep_draws) if is_long else fit_whole(job)
+        result = (
+            fit_levels(job, keep_draws=keep_draws, checkpoint=checkpoint)
+            if is_long
+            else fit_whole(job)
+        )
     if interruption.requested.is_set():
         stop = KeyboardInterrupt()
         vars(stop)["result"] = result
@@ -98,6 +116,7 @@ def fit(
     threads: int | None = None,
     seed: int | None = None,
     keep_draws: bool = False,
+    checkpoint: FilePath | Checkpoint | None = None,
     progress: bool | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -161,6 +180,7 @@ def fit(
         threads: How many chains or levels run at once. The result does not depend on it.
         seed: By default a new one, which the result records.
         keep_draws: With `by`, keep every level's draws as well as its tables.
+        checkpoint: With `by`, a folder that keeps each finished level, for the same call to resume.
         progress: Whether to show a progress bar; by default, on a terminal only.
         encoding: A file's text encoding, where it is ambiguous.
         decimal: "point" or "comma", where it is ambiguous.
@@ -230,7 +250,7 @@ def fit(
             level=level,
         )
         inputs = Inputs(columns.data, all_areas, totals, adjacency, boundaries)
-        result = _run(inputs, settings.checked(inputs), progress, keep_draws)
+        result = _run(inputs, settings, progress, keep_draws, checkpoint)
     if not result.converged:
         warnings.warn(result.convergence, ConvergenceWarning, stacklevel=2)
     return result

@@ -23,6 +23,7 @@ TABLES = ("predictions", "parameters", "latent_diagnostics", "totals", "checks")
 DRAWS = ("parameter_draws", "latent_draws", "total_draws", "_underlying_rate_draws")
 
 CONVERGED, NOT_CONVERGED, FAILED = "converged", "not converged", "failed"
+NOT_REACHED = "not reached"
 
 
 def advice_on_draws(run: Mapping[str, Any] | None = None) -> str:

@@ -10,21 +10,18 @@ from collections.abc import Generator, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any
 
+from noisewise.analysis.checkpoint import Checkpoint, level_key
 from noisewise.analysis.inputs.levels import choose_levels
 from noisewise.analysis.inputs.preparation import Prepared
-from noisewise.analysis.interface import FitResult, StackedResult
+from noisewise.analysis.interface import StackedResult
 from noisewise.analysis.progress import Show, progress_bar
 from noisewise.analysis.running import Job
-from noisewise.analysis.stacking import stack_results
+from noisewise.analysis.stacking import Outcome, stack_results
 from noisewise.areal.chains.running import available_cores
 from noisewise.errors import InputError
 
-# A level's result, or why it has none.
-Outcome = FitResult | str
-
 _WAITING_FOR_EACH_WORKER = 8
 _POLL_SECONDS = 0.1
-_NOT_REACHED = "interrupted before it had any draws"
 
 
 def _cause(error: Exception) -> str:
@@ -34,8 +31,11 @@ def _cause(error: Exception) -> str:
 class _Spread:
     """The fits of `levels`, as they are begun, watched and collected."""
 
-    def __init__(self, job: Job, levels: list[str], keep_draws: bool) -> None:
+    def __init__(
+        self, job: Job, levels: list[str], keep_draws: bool, checkpoint: Checkpoint | None
+    ) -> None:
         self._job, self._levels, self._keep_draws = job, levels, keep_draws
+        self._checkpoint = checkpoint
         self._by = job.source.settings.table.by
         cores = job.source.settings.sampling.threads or available_cores()
         self._workers = min(cores, len(levels))
@@ -47,7 +47,7 @@ class _Spread:
     def outcomes(self, show: Show) -> Generator[tuple[str, Outcome], None, None]:
         """Each level with its outcome, in order."""
         pool = ThreadPoolExecutor(self._workers)
-        in_hand: deque[tuple[str, Future[Outcome] | str]] = deque()
+        in_hand: deque[tuple[str, Future[Outcome] | Outcome]] = deque()
         try:
             for level in self._levels:
                 in_hand.append((level, self._begin(level, pool)))
@@ -60,19 +60,24 @@ class _Spread:
             self._abandoned.set()
             pool.shutdown(wait=False, cancel_futures=True)
 
-    def _begin(self, level: str, pool: ThreadPoolExecutor) -> Future[Outcome] | str:
+    def _begin(self, level: str, pool: ThreadPoolExecutor) -> Future[Outcome] | Outcome:
         if self._job.interruption.requested.is_set():
-            return _NOT_REACHED
+            return None
         notes: list[str] = []
         try:
             with self._job.notebook.page(f"{self._by} {level}", notes):
                 prepared = self._job.prepare(level)
         except Exception as error:
             return _cause(error)
+        key = ""
+        if self._checkpoint:
+            key = level_key(level, prepared, notes, keep_draws=self._keep_draws)
+            if kept := self._checkpoint.find(key, prepared, self._job.inputs.record()):
+                return kept
         self._shares[level] = 0.0
-        return pool.submit(self._fit, level, prepared, notes)
+        return pool.submit(self._fit, level, prepared, notes, key)
 
-    def _fit(self, level: str, prepared: Prepared, notes: list[str]) -> Outcome:
+    def _fit(self, level: str, prepared: Prepared, notes: list[str], key: str) -> Outcome:
         def check() -> None:
             self._job.interruption.check()
             if self._abandoned.is_set():
@@ -88,9 +93,13 @@ class _Spread:
             check()
             with self._job.notebook.page(f"{self._by} {level}", notes):
                 result = self._job.sample(prepared, level, self._threads_each, notes, progress)
-            return result if self._keep_draws else result.without_draws()
+            result = result if self._keep_draws else result.without_draws()
+            # It is kept at once, since a slow level ahead of it may hold up its collection.
+            if self._checkpoint and result.run["stopped"] != "interrupt":
+                self._checkpoint.keep(key, result)
+            return result
         except KeyboardInterrupt:
-            return _NOT_REACHED
+            return None
         except Exception as error:
             return _cause(error)
         finally:
@@ -101,12 +110,14 @@ class _Spread:
             self._job.interruption.defer()
             show(self._collected + sum(list(self._shares.values())), len(self._levels))
 
-    def _collect(self, level: str, begun: Future[Outcome] | str, show: Show) -> tuple[str, Outcome]:
+    def _collect(
+        self, level: str, begun: Future[Outcome] | Outcome, show: Show
+    ) -> tuple[str, Outcome]:
         while isinstance(begun, Future) and not wait([begun], _POLL_SECONDS).done:
             self._watch(show)
         self._shares.pop(level, None)
         self._collected += 1
-        return level, begun if isinstance(begun, str) else begun.result()
+        return level, begun.result() if isinstance(begun, Future) else begun
 
 
 def _unless_all_fail(
@@ -118,7 +129,7 @@ def _unless_all_fail(
         count += 1
         if isinstance(outcome, str):
             first_failure = first_failure or f"{job.source.settings.table.by} {level}: {outcome}"
-        else:
+        elif outcome is not None:
             any_fitted = True
         yield level, outcome
     if job.interruption.requested.is_set():
@@ -130,14 +141,14 @@ def _unless_all_fail(
         )
 
 
-def fit_levels(job: Job, *, keep_draws: bool) -> StackedResult:
+def fit_levels(job: Job, *, keep_draws: bool, checkpoint: Checkpoint | None) -> StackedResult:
     """A fit for each level that was chosen. One that fails is listed, and stops no other."""
     settings, labels = job.source.settings, job.source.labels
     by = str(settings.table.by)
     levels = choose_levels(list(labels), settings.table.only, by)
     extra: dict[str, Any] = {"stopped": None}
     with progress_bar(job.show_progress, levels=len(levels)) as show:
-        outcomes = _Spread(job, levels, keep_draws).outcomes(show)
+        outcomes = _Spread(job, levels, keep_draws, checkpoint).outcomes(show)
         try:
             return stack_results(
                 by,

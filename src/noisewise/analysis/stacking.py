@@ -7,7 +7,14 @@ from typing import Any
 from noisewise.analysis.interface import FitResult, StackedResult
 from noisewise.analysis.outputs import verdict
 from noisewise.analysis.outputs.storage import Spool, spool_of
-from noisewise.analysis.result import CONVERGED, FAILED, FORMAT_VERSION, NOT_CONVERGED, TABLES
+from noisewise.analysis.result import (
+    CONVERGED,
+    FAILED,
+    FORMAT_VERSION,
+    NOT_CONVERGED,
+    NOT_REACHED,
+    TABLES,
+)
 from noisewise.analysis.versions import versions
 from noisewise.errors import InputError
 from noisewise.io.boundaries import Outline
@@ -15,9 +22,13 @@ from noisewise.io.boundaries import Outline
 # The stack records these once. Each level's own result has them too.
 _SHARED = ("format_version", "inputs", "settings", "versions", "target")
 _Columns = dict[str, dict[str, str]]
+# A level's result, or why it failed, or None if the run stopped before it.
+Outcome = FitResult | str | None
 
 
-def _level_record(outcome: FitResult | str) -> dict[str, Any]:
+def _level_record(outcome: Outcome) -> dict[str, Any]:
+    if outcome is None:
+        return {"status": NOT_REACHED, "message": "interrupted before it had any draws"}
     if isinstance(outcome, str):
         return {"status": FAILED, "message": outcome}
     worst = verdict.worst_diagnostics(outcome)
@@ -53,6 +64,7 @@ def _stack(
         "converged": len(named(CONVERGED)) == len(records) > 0 and not shared.get("stopped"),
         "failed_levels": named(FAILED),
         "unconverged_levels": named(NOT_CONVERGED),
+        "unreached_levels": named(NOT_REACHED),
         "sampling_cpu_seconds": total("sampling_cpu_seconds"),
         "levels": records,
     }
@@ -61,7 +73,7 @@ def _stack(
 
 def stack_results(
     by: str,
-    outcomes: Iterable[tuple[str, FitResult | str]],
+    outcomes: Iterable[tuple[str, Outcome]],
     *,
     settings: dict[str, Any],
     inputs: Mapping[str, str | None] | None = None,
@@ -78,7 +90,7 @@ def stack_results(
     for level, outcome in outcomes:
         label = (labels or {}).get(level, "")
         records.append({"level": level, "label": label} | _level_record(outcome))
-        if not isinstance(outcome, str):
+        if isinstance(outcome, FitResult):
             spool.add(level, outcome if keep_draws else outcome.without_draws())
             tables = {n: table for n in TABLES if (table := getattr(outcome, n)) is not None}
             kinds = {n: {c: d.kind for c, d in t.dtypes.items()} for n, t in tables.items()}

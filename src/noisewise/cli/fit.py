@@ -25,7 +25,7 @@ examples:
   noisewise fit download.csv --release ddhca --all-areas counties.csv \\
       --covariates "log1p(population)" --out results
 """
-_INTERRUPTED_FOLDER = "interrupted"
+_INTERRUPTED_FOLDER, _CHECKPOINT_FOLDER = "interrupted", "unfinished"
 
 
 def _add_table_flags(parser: argparse.ArgumentParser) -> None:
@@ -173,11 +173,28 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_row_flags(parser)
 
 
-def _fit(arguments: argparse.Namespace) -> Any:
+def _open_checkpoint(folder: Path, arguments: argparse.Namespace) -> Any:
+    """Where the levels of a long run wait until all its results are written."""
+    if arguments.by is None and arguments.release is None:
+        return None
+    from noisewise.analysis.checkpoint import Checkpoint
+
+    checkpoint = Checkpoint(folder / _CHECKPOINT_FOLDER)
+    if (count := checkpoint.count()) and not arguments.quiet:
+        print(
+            f"Resuming from {checkpoint.folder}: of its finished levels ({count:,}), those with "
+            "the same data and options are not fitted again.",
+            flush=True,
+        )
+    return checkpoint
+
+
+def _fit(arguments: argparse.Namespace, checkpoint: Any) -> Any:
     from noisewise.analysis.fitting import fit
 
     given = keywords(arguments, but="file out report save_draws excel quiet")
     given["covariates"] = ",".join(arguments.covariates or ())
+    given["checkpoint"] = checkpoint
     progress = False if arguments.quiet else None
     with prompt_interruption(), warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # It is printed later, last of all.
@@ -211,8 +228,9 @@ def run(arguments: argparse.Namespace) -> None:
     inputs = ("file", "all_areas", "totals", "adjacency", "boundaries")
     paths = [path for name in inputs if (path := getattr(arguments, name))]
     staging.check_folder(folder, paths)
+    checkpoint = _open_checkpoint(folder, arguments)
     try:
-        result = _fit(arguments)
+        result = _fit(arguments, checkpoint)
     except KeyboardInterrupt as stop:
         # Kept apart, so that an unfinished fit never replaces a finished one or passes for one.
         if (unfinished := getattr(stop, "result", None)) is not None:
@@ -220,5 +238,13 @@ def run(arguments: argparse.Namespace) -> None:
             staging.check_folder(aside, paths)
             _deliver(unfinished, aside, arguments)
             print(f"noisewise: the draws so far are in {aside}", file=sys.stderr)
+        if checkpoint and checkpoint.count():
+            print("noisewise: the same command resumes from the finished levels", file=sys.stderr)
         raise
     _deliver(result, folder, arguments)
+    if checkpoint:
+        checkpoint.clear()
+        if checkpoint.count() and not arguments.quiet:
+            print(
+                f"{checkpoint.folder} still holds another run's levels; delete it or resume that."
+            )

@@ -30,6 +30,7 @@ from noisewise.analysis.result import (
     FAILED,
     FORMAT_VERSION,
     NOT_CONVERGED,
+    NOT_REACHED,
     DerivedData,
     FitData,
     StackData,
@@ -193,7 +194,8 @@ def _answer_levels(
                 table, record = _answer(question, question.source.fit(level), level)
             _keep(kept, level, table)
         except InputError as error:
-            record = {"status": FAILED, "message": str(error)}
+            status = NOT_REACHED if own["status"] == NOT_REACHED else FAILED
+            record = {"status": status, "message": str(error)}
         records.append({"level": level, "label": own["label"], **record, "notes": notes})
     if not kept._fits:
         # A level that has a fit shows what is wrong with the question.

@@ -21,7 +21,7 @@ from noisewise.analysis.outputs.spelling import (
     span,
 )
 from noisewise.analysis.outputs.storage import spool_of
-from noisewise.analysis.result import FAILED, NOT_CONVERGED, DerivedData
+from noisewise.analysis.result import FAILED, NOT_CONVERGED, NOT_REACHED, DerivedData
 
 Record = Mapping[str, Any]
 
@@ -91,7 +91,8 @@ def describe_troubles(run: Record) -> str:
     if "by" not in run:
         return f"These estimates may be wrong: {run['message']}."
     sentences = []
-    for status, fault in ((FAILED, "No estimates"), (NOT_CONVERGED, "Estimates may be wrong")):
+    faults = dict.fromkeys((FAILED, NOT_REACHED), "No estimates")
+    for status, fault in (faults | {NOT_CONVERGED: "Estimates may be wrong"}).items():
         if records := [record for record in run["levels"] if record["status"] == status]:
             names = listed([record["level"] for record in records])
             sentences.append(f"{fault} for {run['by']} {names}: {records[0]['message']}.")

@@ -120,7 +120,9 @@ def describe_levels(stack: StackData) -> str:
     sentences = []
     if run.get("stopped"):
         cause = "was interrupted" if run["stopped"] == "interrupt" else "stopped early"
-        sentences.append(f"The run {cause}, so some levels may be absent.")
+        sentences.append(f"The run {cause}.")
+    if left := run.get("unreached_levels"):
+        sentences.append(f"It did not reach {len(left):,} of {levels}: {listed(left)}.")
     if failed := run["failed_levels"]:
         sentences.append(f"{len(failed):,} of {levels} could not be fitted: {listed(failed)}.")
     if short := run["unconverged_levels"]:
