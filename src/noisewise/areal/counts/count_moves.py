@@ -28,7 +28,8 @@ from noisewise.areal.counts.tree import NONE, lineage
 # The mean number of visits in an iteration: to a row that no pool redraws, to one that seldom
 # leaves its window, and to all the rows directly inside one total.
 _VISITS_IF_HELD, _FEWEST_VISITS, _VISITS_TO_A_TOTAL = 2, 0.1, 4
-_VISITS_IF_HELD_IN_A_TOTAL = 5
+_VISITS_IF_HELD_IN_A_TOTAL, _VISITS_IF_WIDE_IN_A_TOTAL = 5, 2
+_LEAST_SPREAD = 0.3  # of a wide row, as a share of its noise or its count, whichever is less
 _PARTNER_SLOTS = 4  # for each row, on average
 # The shares of a wide row's proposals that are a random walk, and that are even on the log scale.
 _WALK_SHARE, _LOG_SCALE_SHARE = 0.15, 0.15
@@ -92,6 +93,9 @@ def make_proposals(prepared: PreparedCounts, mean: Floats, variance: Floats) -> 
     tree, windows, own = problem.tree, problem.windows, evidence.take(slice(rows))
     movable, width = problem.measured & ~own.exact, windows.width
     is_wide = movable & ((own.highest - own.lowest >= width) | (windows.of_row == NONE))
+    # A short warm-up can miss most of a wide row's range, and proposals would then go on missing it.
+    least_sd = _LEAST_SPREAD * np.minimum(own.sd, mean + 1)
+    variance = np.where(is_wide, np.maximum(variance, least_sd**2), variance)
     sd = np.sqrt(variance)
     is_held = is_wide & ((windows.of_row == NONE) | (mean + 2 * sd > width))
     is_held[problem.combs.row] = False
@@ -101,12 +105,14 @@ def make_proposals(prepared: PreparedCounts, mean: Floats, variance: Floats) -> 
     may_leave = is_wide | (mean + 3 * sd > start + width) | ((start > 0) & (mean - 3 * sd < start))
     siblings = np.append(np.diff(tree.child_starts), np.inf)[tree.leaf]
     visits = np.clip(_VISITS_TO_A_TOTAL / siblings, np.where(may_leave, 1, _FEWEST_VISITS), 2)
+    visits[is_wide & (tree.leaf != NONE)] = _VISITS_IF_WIDE_IN_A_TOTAL
 
     totals = lineage(tree)
     order = np.lexsort(totals[::-1])
-    # The few rows with the most room are the partners that can take a large change.
-    room = sd[order] ** 3 * (tree.leaf[order] != NONE)
-    slots = np.ceil(room * _PARTNER_SLOTS / (room.mean() + 1e-9)).astype(np.int64) * movable[order]
+    # Half the slots favour the few rows with the most room, which can take a large change.
+    room = sd[order] * (tree.leaf[order] != NONE)
+    shares = sum(room**power / (np.mean(room**power) + 1e-9) for power in (1, 3))
+    slots = np.ceil(0.5 * _PARTNER_SLOTS * shares).astype(np.int64) * movable[order]
     starts, ends = (
         np.full(tree.parent.size + 1, slots.sum()),
         np.zeros(tree.parent.size + 1, np.int64),
@@ -175,7 +181,10 @@ def _choose_units(
             shared = tree.parent[shared]
         if shared != NONE:
             first, end = proposals.partner_starts[shared], proposals.partner_ends[shared]
-            partner = proposals.partners[first + int(rng.random() * (end - first))]
+            partner = row
+            for _ in range(_PARTNER_SLOTS):
+                if partner == row:
+                    partner = proposals.partners[first + int(rng.random() * (end - first))]
             if partner == row:
                 return 0
             units[1], signs[1], size, other = partner, -1.0, 2, tree.leaf[partner]
