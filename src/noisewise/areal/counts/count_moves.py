@@ -31,8 +31,9 @@ _VISITS_IF_HELD, _FEWEST_VISITS, _VISITS_TO_A_TOTAL = 2, 0.1, 4
 _VISITS_IF_HELD_IN_A_TOTAL, _VISITS_IF_WIDE_IN_A_TOTAL = 5, 2
 _LEAST_SPREAD = 0.3  # of a wide row, as a share of its noise or its count, whichever is less
 _PARTNER_SLOTS = 4  # for each row, on average
-# The shares of a wide row's proposals that are a random walk, and that are even on the log scale.
-_WALK_SHARE, _LOG_SCALE_SHARE = 0.15, 0.15
+# The shares of a wide row's proposals that are a random walk, that are even on the log scale, and
+# that share out its count and its partner's afresh.
+_WALK_SHARE, _LOG_SCALE_SHARE, _SHARE_OUT_SHARE = 0.15, 0.15, 0.15
 
 
 class Proposals(NamedTuple):
@@ -211,6 +212,10 @@ def _propose(
         return 0.0, 1.0
     kind = rng.random() if proposals.is_wide[row] else 1.0
     uniform, jitter = rng.random(), rng.random()
+    if 1.0 - _SHARE_OUT_SHARE < kind < 1.0 and size > 1 and scratch.units[1] < proposals.visits.size:
+        # A total may tell of a cluster, but not which row has it. So swap, or split at random.
+        own, other = counts[row], counts[scratch.units[1]]
+        return other - own if jitter < 0.5 else np.floor(uniform * (own + other + 1.0)) - own, 1.0
     if kind < _LOG_SCALE_SHARE and proposals.ceiling[row] > 0:
         old, new = counts[row] + 1.0 + jitter, proposals.ceiling[row] ** uniform
         return np.floor(new) - 1.0 - counts[row], new / old if old < proposals.ceiling[row] else 0.0
