@@ -272,7 +272,7 @@ def test_help_imports_nothing_heavy():
     command = [sys.executable, "-X", "importtime", "-m", "noisewise", "fit", "--help"]
     finished = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "--noisy-covariate" in finished.stdout
-    assert "noisewise.analysis.inputs.options" in finished.stderr
+    assert "noisewise.areal.model.choices" in finished.stderr
     assert "numpy" not in finished.stderr
 
 

@@ -212,7 +212,11 @@ def _propose(
         return 0.0, 1.0
     kind = rng.random() if proposals.is_wide[row] else 1.0
     uniform, jitter = rng.random(), rng.random()
-    if 1.0 - _SHARE_OUT_SHARE < kind < 1.0 and size > 1 and scratch.units[1] < proposals.visits.size:
+    if (
+        1.0 - _SHARE_OUT_SHARE < kind < 1.0
+        and size > 1
+        and scratch.units[1] < proposals.visits.size
+    ):
         # A total may tell of a cluster, but not which row has it. So swap, or split at random.
         own, other = counts[row], counts[scratch.units[1]]
         return other - own if jitter < 0.5 else np.floor(uniform * (own + other + 1.0)) - own, 1.0

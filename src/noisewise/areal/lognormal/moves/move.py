@@ -43,10 +43,12 @@ class Iteration(NamedTuple):
 class Move(ABC):
     """One update that leaves the posterior unchanged, as a `program` of compiled steps.
 
-    The program may assume that the sites' likelihoods and moments are up to date, and must leave
-    them so. It adds to `tries` the number of its proposals, and the number accepted; an exact
-    draw counts as both. Whatever it tunes must stay fixed after warm-up. Compiled code holds the
-    addresses of the move's arrays, so they are changed in place and never replaced.
+    The program finds the sites' moments up to date, and must leave them so. The same holds for
+    their likelihoods, except under `gibbs`, and under `direct` on a lattice, which keep none.
+
+    It adds to `tries` the number of its proposals, and the number accepted; an exact draw counts
+    as both. Whatever it tunes must stay fixed after warm-up. Compiled code holds the addresses of
+    the move's arrays, so they are changed in place and never replaced.
     """
 
     name: ClassVar[str]  # as run.json gives it

@@ -50,7 +50,7 @@ class DirectSweep(Move):
         def update(start: int, stop: int) -> Program:
             return [_draw_sites(state, problem.data, workspace, self.tries, code, start, stop)]
 
-        # Only moves that slide the sites read their likelihoods, and neither of these has any.
+        # The sites' likelihoods are read only by moves that these two cases do not make.
         is_unread = self.context.sampler == "gibbs" or problem.on_lattice
         return sweep(state, problem, update) + (
             [] if is_unread else evaluation(problem, state.sites)
