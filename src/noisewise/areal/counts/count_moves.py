@@ -94,7 +94,7 @@ def make_proposals(prepared: PreparedCounts, mean: Floats, variance: Floats) -> 
     tree, windows, own = problem.tree, problem.windows, evidence.take(slice(rows))
     movable, width = problem.measured & ~own.exact, windows.width
     is_wide = movable & ((own.highest - own.lowest >= width) | (windows.of_row == NONE))
-    # A short warm-up can miss most of a wide row's range, and proposals would then go on missing it.
+    # A short warm-up can miss most of a wide row's range, and proposals would go on missing it.
     least_sd = _LEAST_SPREAD * np.minimum(own.sd, mean + 1)
     variance = np.where(is_wide, np.maximum(variance, least_sd**2), variance)
     sd = np.sqrt(variance)
@@ -212,7 +212,11 @@ def _propose(
         return 0.0, 1.0
     kind = rng.random() if proposals.is_wide[row] else 1.0
     uniform, jitter = rng.random(), rng.random()
-    if 1.0 - _SHARE_OUT_SHARE < kind < 1.0 and size > 1 and scratch.units[1] < proposals.visits.size:
+    if (
+        1.0 - _SHARE_OUT_SHARE < kind < 1.0
+        and size > 1
+        and scratch.units[1] < proposals.visits.size
+    ):
         # A total may tell of a cluster, but not which row has it. So swap, or split at random.
         own, other = counts[row], counts[scratch.units[1]]
         return other - own if jitter < 0.5 else np.floor(uniform * (own + other + 1.0)) - own, 1.0
