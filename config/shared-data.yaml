@@ -56,8 +56,8 @@ evaluations:
     models:
       count: {covariates: "log1p(asian)"}
 
-  # The count model against the paper's, in the states that had no part in developing it. The
-  # paper's prior on the variance depends on the noise, so each noise has an evaluation.
+  # The count model against the paper's, in states whose AIAN counts had no part in developing it.
+  # The paper's prior on the variance depends on the noise, so each noise has an evaluation.
   kept_aside_laplace: &kept_aside
     table: ../shared/data/counties_us_aian.csv
     credit: US Census Bureau counts for 2010 and 2000, from a third-party copy
