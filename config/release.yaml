@@ -1,6 +1,7 @@
 # The defaults of `snakemake release`, which estimates every county's true count from the 2020
 # Detailed DHC-A. See docs/pipeline.md. Downloads use the address and patience of `data.api`.
 release:
+  name: ddhca # the product, as for `noisewise fit --release`
   groups: [1706, 1723, 2120] # Cherokee, Choctaw and Sioux alone; or all
   # auto: your own file if named; else the bulk file for all groups, and the API for a list.
   source: auto # or api, or bulk

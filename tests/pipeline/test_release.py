@@ -230,7 +230,8 @@ def test_a_fit_that_ran_out_of_memory_is_not_stored_as_done(first, monkeypatch, 
     ("changes", "message"),
     [
         ({"groups": "al"}, "release.groups: 'all' was expected"),
-        ({"groups": ["Cherokee"]}, r"release.groups\[0\]: 'Cherokee' does not match"),
+        ({"groups": ["Cherokee"]}, "release.groups: 'Cherokee' is not the code"),
+        ({"name": "dhc"}, "release.name: must be one of ddhca"),
         ({"groups": "all", "source": "api"}, "release.source: all groups come only from the bulk"),
         ({"file": "absent.csv"}, "release.file: there is no file absent.csv"),
         ({"areas": "a.yaml", "states": None}, "release.covariates: say which columns"),
@@ -239,4 +240,4 @@ def test_a_fit_that_ran_out_of_memory_is_not_stored_as_done(first, monkeypatch, 
 )
 def test_a_mistake_is_named(plan, changes, message):
     with pytest.raises(InputError, match=message):
-        plan(**changes)
+        fetching.fetch_counts(**plan(**changes).counts.arguments)

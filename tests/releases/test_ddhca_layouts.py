@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from noisewise.errors import InputError
-from noisewise.releases import ddhca, get_release
+from noisewise.releases import ddhca
 
 DOWNLOAD = """\ufeff"GEO_ID","NAME","T01001_001N","POPGROUP","POPGROUP_LABEL",
 "Geography","Geographic Area Name"," !!Total","Race/Ethnic Group","Population Groups",
@@ -104,7 +104,7 @@ def test_a_simulated_file_reads_back_and_says_that_it_is_simulated(tmp_path, lay
     pd.testing.assert_frame_equal(
         found.drop(columns="POPGROUP_LABEL"), rows.drop(columns="POPGROUP_LABEL")
     )
-    download = get_release("ddhca").read(found)
+    download = ddhca.read(found)
     assert "simulated" in download.measure("2120", tracts).rules[0]
     assert set(download.finest_areas()) < set(tracts)
 
@@ -130,6 +130,26 @@ def test_mistakes_are_named(tmp_path, text, message):
         read(tmp_path, text)
 
 
-def test_the_table_view_is_refused_with_the_way_out(shared):
-    with pytest.raises(InputError, match="gives no codes; download table T01001"):
-        ddhca.read(shared / "data/ddhca/vietnamese_boston_export.csv")
+def test_the_simulated_bulk_file_has_the_real_ones_codes(tmp_path):
+    rows = ddhca.simulate(pd.Series({"06037": 500}), "1706", np.random.default_rng(1))
+    ddhca.write(rows, tmp_path / "file", "bulk")
+    lines = (tmp_path / "file").read_text().splitlines()
+    assert lines[1].startswith("STATE,06,0400000US06,06,1706,")
+    assert lines[2].startswith("COUNTY,06037,0500000US06037,06,1706,")
+
+
+def test_a_real_download_of_the_sister_product_is_laid_out_as_expected(shared, tmp_path):
+    path = shared / "data/formats/DECENNIALDDHCB2020.T03004-Data.csv"
+    with pytest.raises(InputError, match="Detailed DHC-B, whose noise is not"):
+        ddhca.read_rows(path)
+    (tmp_path / "file.csv").write_bytes(path.read_bytes().replace(b"T03004_001N", b"T01001_001N"))
+    rows, cells = ddhca.read_rows(tmp_path / "file.csv"), pd.read_csv(path, dtype=str)[1:]
+    assert set(rows["level"]) == {"nation"}
+    assert rows["POPGROUP"].tolist() == cells["POPGROUP"].tolist()
+    assert rows["POPGROUP_LABEL"].tolist() == cells["POPGROUP_LABEL"].tolist()
+    assert rows["T01001_001N"].tolist() == cells["T03004_001N"].astype(int).tolist()
+
+
+def test_a_real_table_of_national_counts_is_refused_with_the_way_out(shared):
+    with pytest.raises(InputError, match=r"nothing to fit.*marked X.*download table T01001"):
+        ddhca.read_rows(shared / "data/ddhca/tribes_national.csv")

@@ -3,6 +3,7 @@ description: The target `release`. Its defaults are in config/release.yaml.
 type: object
 additionalProperties: false
 properties:
+  name: {type: string}
   groups:
     if: {type: string}
     then: {const: all}
@@ -10,7 +11,7 @@ properties:
       type: array
       minItems: 1
       uniqueItems: true
-      items: {type: [integer, string], minimum: 1000, maximum: 9999, pattern: '^\d{4}$'}
+      items: {type: [integer, string]}
   source: {enum: [auto, api, bulk]}
   file:
     type: [string, array, "null"]

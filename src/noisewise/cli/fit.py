@@ -14,7 +14,7 @@ from noisewise.cli._interruption import prompt_interruption
 from noisewise.cli._reading import add_reading_flags, add_row_flags
 from noisewise.errors import ConvergenceWarning, InputError
 from noisewise.noise.names import ALL_MECHANISM_NAMES
-from noisewise.releases import RELEASE_NAMES
+from noisewise.releases import RELEASES
 
 _EXAMPLE = """\
 examples:
@@ -84,7 +84,7 @@ def _add_release_flags(parser: argparse.ArgumentParser) -> None:
     add("--totals", metavar="FILE", help="measured sums: by,group,value,scale (0 is exact)")
     add(
         "--release",
-        choices=RELEASE_NAMES,
+        choices=tuple(RELEASES),
         help="a known product, which sets the outcome, noise, threshold, totals and --by",
     )
 

@@ -1,19 +1,30 @@
-"""Published products, one package each, holding their rules and layouts."""
+"""Published products. Each is one module, which gives the `Release` that `interface` declares."""
 
-from types import ModuleType
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 from noisewise.errors import InputError
 
-__all__ = ["RELEASE_NAMES", "get_release"]
+if TYPE_CHECKING:
+    from noisewise.releases.interface import Release
 
-RELEASE_NAMES = ("ddhca",)
+__all__ = ["RELEASES", "get_release"]
 
 
-def get_release(name: str) -> ModuleType:
-    """The module of the release called `name`. Its `read` turns a download into measurements."""
-    if name == "ddhca":
-        # Imported here because the command reads the names above to print its help.
-        from noisewise.releases import ddhca
+def _ddhca() -> Release:
+    from noisewise.releases.ddhca.product import RELEASE
 
-        return ddhca
-    raise InputError(f"unknown release {name!r}; choose from {', '.join(RELEASE_NAMES)}")
+    return RELEASE
+
+
+# Each is imported on first use, because the command reads these names to print its help.
+RELEASES: dict[str, Callable[[], Release]] = {"ddhca": _ddhca}
+
+
+def get_release(name: str) -> Release:
+    """The release called `name`."""
+    if name not in RELEASES:
+        raise InputError(f"unknown release {name!r}; choose from {', '.join(RELEASES)}")
+    return RELEASES[name]()

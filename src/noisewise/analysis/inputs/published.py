@@ -1,8 +1,8 @@
 """--release: the rows of each fit, as a published product's own rules give them."""
 
-import logging
 import os
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -15,18 +15,15 @@ from noisewise.analysis.inputs.rows import DEFAULT_NAME, Rows, read_names
 from noisewise.analysis.inputs.settings import Inputs, Settings
 from noisewise.analysis.inputs.totals import Total
 from noisewise.errors import InputError
-from noisewise.io.ids import name_some
 from noisewise.io.tables import InputTable, from_frame
 from noisewise.noise import get_mechanism
 from noisewise.releases import get_release
-
-_log = logging.getLogger(__name__)
-
-_STATE_DIGITS = 2
+from noisewise.releases.interface import Download
 
 
-def _areas_of_the_map(inputs: Inputs, field: str | None, published: list[str]) -> AreaList:
-    """The areas of --adjacency or --boundaries, in the states that the download was made for."""
+def _areas_of_the_map(inputs: Inputs, field: str | None, download: Download) -> AreaList:
+    """The areas of --adjacency or --boundaries that the download was made for."""
+    published = download.finest_areas()
     listed = geography.listed_areas(inputs.adjacency, inputs.boundaries, field, published)
     if not listed:
         raise InputError(
@@ -36,16 +33,7 @@ def _areas_of_the_map(inputs: Inputs, field: str | None, published: list[str]) -
             "an --adjacency or --boundaries file that has their IDs"
         )
     role = "--boundaries" if inputs.adjacency is None else "--adjacency"
-    # A national map beside one state's download must not make the other states look withheld.
-    states = {area[:_STATE_DIGITS] for area in published}
-    areas = [area for area in listed if area[:_STATE_DIGITS] in states] or listed
-    if others := sorted({area[:_STATE_DIGITS] for area in set(listed) - set(areas)}):
-        _log.warning(
-            "%s: left out the areas of states %s, where the download has no count; if it was made "
-            "for those too, list the areas with --all-areas",
-            role,
-            name_some(others),
-        )
+    areas = download.within_reach(listed, role)
     return AreaList(from_frame(pd.DataFrame({"geoid": areas}), role), "geoid", None)
 
 
@@ -54,21 +42,25 @@ class PublishedRelease:
 
     def __init__(self, inputs: Inputs, settings: Settings) -> None:
         names, reading = settings.table, settings.reading
-        release = get_release(str(names.release))
+        self._release = release = get_release(str(names.release))
         is_path = isinstance(inputs.data, str | os.PathLike)
         data: Any = inputs.data if is_path else as_frame(inputs.data, "data")
         self._source = os.fspath(data) if is_path else "data"
-        self._download = release.read(data, encoding=reading.encoding, sheet=reading.sheet)
-        self.labels: dict[str, str] = self._download.labels
+        read = partial(release.read, data, encoding=reading.encoding, sheet=reading.sheet)
         if inputs.all_areas is None:
-            published = self._download.finest_areas()
-            self._areas = _areas_of_the_map(inputs, reading.boundaries_id, published)
+            self._download = read(listed=None)
+            self._areas = _areas_of_the_map(inputs, reading.boundaries_id, self._download)
         else:
-            self._areas = AreaList.read(inputs.all_areas, names.id, self._download.by, reading)
-        known = replace(
-            names, outcome=self._download.outcome, by=self._download.by, id=self._areas.id_column
-        )
+            self._areas = AreaList.read(inputs.all_areas, names.id, release.by, reading)
+            self._download = read(listed=partial(self._listed_names, names.name))
+        self.labels: dict[str, str] = self._download.labels
+        known = replace(names, outcome=release.outcome, by=release.by, id=self._areas.id_column)
         self.settings = replace(settings, table=known)
+
+    def _listed_names(self, column: str | None) -> dict[str, str]:
+        table, id = self._areas.areas(None)[0], self._areas.id_column
+        names = read_names(table, column, id) or [""] * len(table)
+        return dict(zip(table.ids(id, unique=False), names, strict=True))
 
     def order(self) -> list[str]:
         """The areas of all groups, as they first appear."""
@@ -81,8 +73,8 @@ class PublishedRelease:
     def rows(self, level: str | None) -> Rows:
         """The rows of one group."""
         table, areas = self._areas.areas(level)
-        outcome = self._download.outcome
-        measured = self._download.measure(level, areas)
+        outcome = self._release.outcome
+        measured = self._download.measure(str(level), areas)
         found = Measurements(
             get_mechanism(measured.mechanism),
             measured.observed,
@@ -93,7 +85,7 @@ class PublishedRelease:
         # The release's own codes say which total a row is in, whatever the list calls its states.
         table = table.with_columns(measured.parents | {outcome: measured.observed})
         totals = [Total(*total) for total in measured.totals.itertuples(index=False)]
-        extra = {"release": {"name": self._download.title, "rules": measured.rules}}
+        extra = {"release": {"name": self._release.title, "rules": measured.rules}}
         id, names = self._areas.id_column, self._names(table, measured.ids)
         return Rows(table, measured.ids, id, outcome, found, totals, extra=extra, names=names)
 

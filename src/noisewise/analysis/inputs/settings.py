@@ -17,7 +17,7 @@ from noisewise.areal.model.description import VariancePrior
 from noisewise.areal.model.priors import DEFAULT_VARIANCE_PRIORS
 from noisewise.errors import InputError
 from noisewise.noise import IntegerNoise, Mechanism
-from noisewise.releases import RELEASE_NAMES
+from noisewise.releases import RELEASES
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ class TableOptions:
             aggregate=unless_none(str, self.aggregate),
             by=unless_none(str, self.by),
             only=unless_none(options.names, self.only, "only"),
-            release=unless_none(options.choice, self.release, "release", RELEASE_NAMES),
+            release=unless_none(options.choice, self.release, "release", tuple(RELEASES)),
             name=unless_none(str, self.name),
         )
 

@@ -11,6 +11,7 @@ from noisewise.census.source import TRANSPORT_KEYS, own_file
 from noisewise.errors import InputError
 from noisewise.pipeline.code import code_of
 from noisewise.pipeline.jobs import Job
+from noisewise.releases import RELEASES
 
 _PACKAGE = "noisewise.pipeline.release"
 
@@ -43,6 +44,8 @@ class ReleaseData:
 
     def _check(self) -> None:
         settings = self._settings
+        if settings["name"] not in RELEASES:
+            raise InputError(f"config key release.name: must be one of {', '.join(RELEASES)}")
         if self._files and settings["source"] != "auto":
             raise InputError("config key release.source: must be auto where release.file is named")
         if settings["groups"] == "all" and settings["source"] == "api":
@@ -83,6 +86,7 @@ class ReleaseData:
             "counts",
             "parquet",
             list(map(file_fingerprint, self._files)) or self._saved(),
+            release_name=self._settings["name"],
             own=self._files,
             groups=self._groups,
             bulk=groups == "all" or source == "bulk",
@@ -105,6 +109,7 @@ class ReleaseData:
             "covariates",
             "parquet",
             self._saved(),
+            release_name=self._settings["name"],
             dataset=addresses.dataset_url(self._base_url, census["dataset"]),
             variables=census["variables"],
             states=self._settings["states"],
@@ -121,9 +126,10 @@ class ReleaseData:
 
     @property
     def paths(self) -> dict[str, str | None]:
-        """Where the later jobs find the cells, and the `census` areas or the user's `own`."""
+        """The release's name, its cells, and the `census` areas or the user's `own`."""
         census = self.covariates.outputs[0] if self.covariates else None
-        return {"counts": self.counts.outputs[0], "census": census, "own": self._areas}
+        paths = {"counts": self.counts.outputs[0], "census": census, "own": self._areas}
+        return {"release": self._settings["name"], **paths}
 
     @property
     def outlines(self) -> str | None:

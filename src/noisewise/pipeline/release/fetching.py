@@ -13,9 +13,14 @@ from noisewise.census.fetch import check_boundaries, download_copy
 from noisewise.errors import InputError
 from noisewise.io.atomic import atomic_path
 from noisewise.io.ids import name_some
-from noisewise.releases import ddhca
-from noisewise.releases.ddhca.geography import COUNTY, NATION, NATIONS_STATES, STATE
-from noisewise.releases.ddhca.layouts import GEO_ID, GROUP
+from noisewise.releases import get_release
+from noisewise.releases.interface import CensusSource, Release
+
+
+def _census(release: Release, key: str) -> CensusSource:
+    if release.census is None:
+        raise InputError(f"config key release.{key}: is needed for the {release.title}")
+    return release.census
 
 
 def _store(frame: pd.DataFrame, inputs: Sequence[Mapping[str, str]], output: str) -> None:
@@ -24,20 +29,23 @@ def _store(frame: pd.DataFrame, inputs: Sequence[Mapping[str, str]], output: str
         frame.to_parquet(temporary, index=False)
 
 
-def _from_api(groups: Sequence[str], base_url: str, downloads: Downloads) -> Iterator[pd.DataFrame]:
-    dataset = addresses.dataset_url(base_url, ddhca.API_PATH)
+def _from_api(
+    release: Release, groups: Sequence[str], base_url: str, downloads: Downloads
+) -> Iterator[pd.DataFrame]:
+    census = _census(release, "file")
+    dataset = addresses.dataset_url(base_url, census.api_path)
     for group in groups:
 
         def parse(path: Path, group: str = group) -> list[pd.DataFrame]:
             if not path.stat().st_size:  # Every count at this level was withheld.
                 return []
-            rows = ddhca.read_rows(path)
-            if rows[GROUP].ne(group).any():
+            rows = release.read_rows(path)
+            if rows[release.by].ne(group).any():
                 raise InputError(f"{path}: has rows of other groups than {group}")
             return [rows]
 
-        for level in (COUNTY, STATE, NATION):
-            url = f"{dataset}?{urlencode(ddhca.api_query(group, level), safe=',:*')}"
+        for query in census.api_queries(group):
+            url = f"{dataset}?{urlencode(query, safe=',:*')}"
             try:
                 yield from downloads.reply(url, parse, empty=True)
             except InputError as error:
@@ -46,6 +54,7 @@ def _from_api(groups: Sequence[str], base_url: str, downloads: Downloads) -> Ite
 
 
 def fetch_counts(
+    release_name: str,
     own: Sequence[str],
     groups: Sequence[str] | None,
     bulk: bool,
@@ -55,31 +64,32 @@ def fetch_counts(
     output: str,
 ) -> None:
     """Store the published cells of `groups`, or of all, in an order that no file's can change."""
-    for group in groups or ():
-        try:
-            ddhca.major_race(group)
-        except InputError as error:
-            raise InputError(f"config key release.groups: {error}") from None
+    release = get_release(release_name)
+    try:
+        wanted = sorted({each for group in groups or () for each in release.groups_read(group)})
+    except InputError as error:
+        raise InputError(f"config key release.groups: {error}") from None
     downloads = Downloads.configured(transport)
     if own:
-        parts = list(map(ddhca.read_rows, own))
+        parts = list(map(release.read_rows, own))
     elif bulk:
-        parts = [downloads.file(bulk_url or ddhca.BULK_URL, ddhca.read_rows)]
+        parts = [downloads.file(bulk_url or _census(release, "file").bulk_url, release.read_rows)]
     else:
-        parts = list(_from_api(groups or (), base_url, downloads))
-    parts = [rows[rows[GROUP].isin(groups)] if groups else rows for rows in parts]
+        parts = list(_from_api(release, wanted, base_url, downloads))
+    parts = [rows[rows[release.by].isin(wanted)] if groups else rows for rows in parts]
     if not sum(map(len, parts)):
         raise InputError(
             f"config key release.groups: no count is published for {name_some(groups or ['any'])}"
             + (" in release.file; name its groups, or all" if own else "")
         )
     # Reading several again refuses those that disagree, and drops the cells that they repeat.
-    rows = ddhca.read_rows(pd.concat(parts, ignore_index=True)) if len(parts) > 1 else parts[0]
+    rows = release.read_rows(pd.concat(parts, ignore_index=True)) if len(parts) > 1 else parts[0]
     inputs = [{"file": Path(path).name, "sha256": checksum(Path(path))} for path in own]
-    _store(rows.sort_values([GROUP, GEO_ID]), inputs or downloads.used, output)
+    _store(rows.sort_values([release.by, release.area]), inputs or downloads.used, output)
 
 
 def fetch_covariates(
+    release_name: str,
     dataset: str,
     variables: Mapping[str, Mapping[str, str]],
     states: Sequence[str] | None,
@@ -87,6 +97,7 @@ def fetch_covariates(
     output: str,
 ) -> None:
     """Store each county's population, and its count of each major race."""
+    default_states = _census(get_release(release_name), "areas").states
     downloads = Downloads.configured(transport)
     names = {name: wanted["variable"] for name, wanted in variables.items()}
     try:
@@ -104,7 +115,7 @@ def fetch_covariates(
     in_state = table.index.str.slice(0, 2)
     if unknown := sorted(set(states or ()) - set(in_state)):
         raise InputError(f"config key release.states: no county is in {name_some(unknown)}")
-    table = table[in_state.isin(states or NATIONS_STATES)]
+    table = table[in_state.isin(states or default_states)]
     columns = {name: table[variable] for name, variable in names.items()}
     _store(pd.DataFrame({"geoid": table.index, **columns}), downloads.used, output)
 

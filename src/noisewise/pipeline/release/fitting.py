@@ -14,23 +14,34 @@ from noisewise.errors import ConvergenceWarning, InputError
 from noisewise.io.atomic import atomic_path
 from noisewise.pipeline.release.batch_files import add_group
 from noisewise.pipeline.release.splitting import Data, census_areas
-from noisewise.releases.ddhca.layouts import GROUP
+from noisewise.releases import get_release
 
 # A group's failure is stored, and not tried again. So one that may pass must fail the job.
 _PASSING_FAULT = re.compile(r"MemoryError|\[Errno |cannot be read")
 
 
 def _fit_group(group: str, data: Data, keywords: Mapping[str, Any]) -> Any:
-    cells = pd.read_parquet(data["counts"], filters=[(GROUP, "==", group)])
-    if cells.empty:
+    release = get_release(data["release"])
+    cells = pd.read_parquet(
+        data["counts"], filters=[(release.by, "in", release.groups_read(group))]
+    )
+    if not cells[release.by].eq(group).any():
         return "no count of this group is published, or it is not in release.file"
-    areas = data["own"] or census_areas(pd.read_parquet(data["census"]), group)
+    areas = data["own"] or census_areas(data, group)
     try:
-        stack = fit(cells, release="ddhca", all_areas=areas, threads=1, progress=False, **keywords)
+        stack = fit(
+            cells,
+            release=data["release"],
+            only=[group],
+            all_areas=areas,
+            threads=1,
+            progress=False,
+            **keywords,
+        )
     except InputError as error:
         if _PASSING_FAULT.search(str(error)):
             raise
-        return str(error).removeprefix(f"{GROUP} {group}: ")
+        return str(error).removeprefix(f"{release.by} {group}: ")
     if stack.run.get("stopped"):  # A fit that was cut short must not be stored as done.
         raise KeyboardInterrupt
     return stack

@@ -18,7 +18,7 @@ from noisewise.io.atomic import atomic_path, write_text
 from noisewise.pipeline.release.batch_files import keys_in, read_group
 from noisewise.pipeline.release.mapping import Outlines
 from noisewise.pipeline.release.splitting import Data
-from noisewise.releases.ddhca.layouts import GROUP, LABEL
+from noisewise.releases import get_release
 
 
 def _archive_of(paths: Sequence[str]) -> dict[str, str]:
@@ -30,7 +30,7 @@ def _archive_of(paths: Sequence[str]) -> dict[str, str]:
 
 
 def _stacks(
-    keys: Mapping[str, str], batches: Sequence[str], outlines: Outlines | None
+    by: str, keys: Mapping[str, str], batches: Sequence[str], outlines: Outlines | None
 ) -> Iterator[StackedResult]:
     """Each group's result, then one stack of the failures."""
     places, failures, settings = _archive_of(batches), {}, None
@@ -47,15 +47,15 @@ def _stacks(
     if settings is None:
         group, reason = next(iter(failures.items()))
         raise InputError(f"no group could be fitted; for {group}: {reason}")
-    yield stack_results(GROUP, failures.items(), settings=settings)
+    yield stack_results(by, failures.items(), settings=settings)
 
 
-def _write_estimates(merged: StackedResult, path: Path) -> None:
+def _write_estimates(merged: StackedResult, label: str, path: Path) -> None:
     labels = {record["level"]: record["label"] for record in merged.run["levels"]}
 
     def tables() -> Iterator[pa.Table]:
         for frame in merged.chunks("predictions"):
-            frame.insert(1, LABEL, frame[GROUP].map(labels))
+            frame.insert(1, label, frame[merged.by].map(labels))
             yield pa.Table.from_pandas(frame, preserve_index=False)
 
     rest = tables()
@@ -101,13 +101,14 @@ def merge_groups(
     figures: str,
 ) -> None:
     """Write the results of the groups in `index`. The batches may hold others too."""
-    groups = json.loads(Path(index).read_bytes())
+    release, groups = get_release(data["release"]), json.loads(Path(index).read_bytes())
     keys = {group: f"{digest}-{model}" for group, digest in groups.items()}
     outlines = Outlines(boundaries) if boundaries else None
     # The outlines are gathered as the stacks pass, and read after the last.
-    merged = merge_stacks(_stacks(keys, batches, outlines), outlines.by_id if outlines else None)
+    stacks = _stacks(release.by, keys, batches, outlines)
+    merged = merge_stacks(stacks, outlines.by_id if outlines else None)
     shutil.rmtree(folder, ignore_errors=True)
     merged.write(folder)
-    _write_estimates(merged, Path(folder, "estimates.parquet"))
+    _write_estimates(merged, release.label, Path(folder, "estimates.parquet"))
     _write_sources(data, Path(folder, "sources.json"))
     _copy_maps(keys, maps, Path(figures))

@@ -1,21 +1,23 @@
 """A download of the release, which gives each group's measurements in a list of areas."""
 
+import logging
 from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
 from noisewise.errors import InputError
-from noisewise.releases.ddhca.geography import NATION, WIDTHS
-from noisewise.releases.ddhca.layouts import COUNT, GROUP, LABEL, SIMULATED, Source, read_named_rows
+from noisewise.io.ids import name_some
+from noisewise.releases.ddhca.geography import NATION, STATE, WIDTHS, parent_of
+from noisewise.releases.ddhca.groups import Label
+from noisewise.releases.ddhca.layouts import COUNT, GROUP, LABEL, SIMULATED, read_named_rows
 from noisewise.releases.ddhca.measuring import measure
-from noisewise.releases.measured import Measured
+from noisewise.releases.interface import Listed, Measured, Source
+
+_log = logging.getLogger(__name__)
 
 
 class Download:
     """The published cells of any number of groups. `labels` has each group's code and label."""
-
-    title = "2020 Census Detailed DHC-A"
-    by, outcome = GROUP, COUNT
 
     def __init__(self, rows: pd.DataFrame, names: Mapping[str, str] | None = None) -> None:
         self.names = dict(names or {})
@@ -31,12 +33,26 @@ class Download:
         finest = max(set(self._levels), key=WIDTHS.__getitem__, default=NATION)
         return [] if finest == NATION else sorted(set(self._areas[self._levels == finest]))
 
-    def measure(self, code: str, areas: Sequence[str]) -> Measured:
+    def within_reach(self, areas: Sequence[str], source: str) -> list[str]:
+        """Those of a map's `areas` that are in the states where the download has a count."""
+        # A national map beside one state's download must not make the other states look withheld.
+        states = {parent_of(area, STATE) for area in self.finest_areas()}
+        reached = [area for area in areas if parent_of(area, STATE) in states] or list(areas)
+        if others := sorted({parent_of(area, STATE) for area in set(areas) - set(reached)}):
+            _log.warning(
+                "%s: left out the areas of states %s, where the download has no count; if it was "
+                "made for those too, list the areas with --all-areas",
+                source,
+                name_some(others),
+            )
+        return reached
+
+    def measure(self, group: str, areas: Sequence[str]) -> Measured:
         """What the file says of one group in `areas`, which are FIPS codes of one level.
 
         It depends on that group's rows alone, so adding a group to a file changes no other's fit.
         """
-        code = str(code)
+        code = str(group) if str(group).isdecimal() else Label(group)
         if code not in self.labels:
             raise InputError(f"the release's file has no row for group {code}")
         published: dict[str, dict[str, float]] = {level: {} for level in WIDTHS}
@@ -45,6 +61,12 @@ class Download:
         return measure(code, published, areas, simulated=self.labels[code].endswith(SIMULATED))
 
 
-def read(source: Source, *, encoding: str | None = None, sheet: str | None = None) -> Download:
+def read(
+    source: Source,
+    *,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    listed: Listed | None = None,
+) -> Download:
     """Read a data.census.gov download, an API reply or the bulk file, or a DataFrame of one."""
-    return Download(*read_named_rows(source, encoding, sheet))
+    return Download(*read_named_rows(source, encoding, sheet, listed))

@@ -1,5 +1,6 @@
-"""The population groups' codes."""
+"""The population groups: their codes, and what a code or a label says of the rules."""
 
+import re
 from bisect import bisect_right
 
 from noisewise.errors import InputError
@@ -14,6 +15,17 @@ _REGIONAL = frozenset({
     4016, 4024, 4035, 4040,
 })
 # fmt: on
+
+# The same groups as labels name them, less the words "alone" and "or in any combination".
+_REGIONAL_NAME = re.compile(
+    r"european|middle eastern or north african|sub-saharan african|caribbean(?: hispanic)?"
+    r"|other (?:white|black or african american|asian|hispanic, latino, or spanish)"
+    r"|alaska native|american indian|.* indian \(all tribes\)"
+    r"|canadian indian and french american indian|(?:central|south) american"
+    r"|(?:east|central|south|southeast) asian|(?:poly|micro|mela)nesian"
+    r"|(?:multiracial/multiethnic|hispanic) responses"
+)
+_QUALIFIERS = re.compile(r" alone(?: or in (?:any )?combination)?|\*")
 
 # The first code of each run of groups that belong to one major race, alone or in combination.
 _RUNS = {
@@ -47,8 +59,15 @@ def _number(group: str | int) -> int:
     return int(group)
 
 
+class Label(str):
+    """A group that goes by its label, as in the table view, and not by its code."""
+
+
 def is_regional(group: str | int) -> bool:
     """Whether it is one of the 52 broad groups, such as Polynesian, and not a detailed one."""
+    if isinstance(group, Label):
+        name = _QUALIFIERS.sub("", " ".join(group.casefold().split()))
+        return bool(_REGIONAL_NAME.fullmatch(name))
     return _number(group) in _REGIONAL
 
 

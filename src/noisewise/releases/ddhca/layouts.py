@@ -1,9 +1,9 @@
-"""Where the release is published, and one reader for its three layouts."""
+"""Where the release is published, and one reader for all its layouts."""
 
 import logging
 import os
+import re
 import zipfile
-from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -24,15 +24,16 @@ from noisewise.releases.ddhca.geography import (
     WIDTHS,
 )
 from noisewise.releases.ddhca.groups import FIRST_CODE, LAST_CODE
+from noisewise.releases.ddhca.table_view import locate_names
+from noisewise.releases.interface import Listed, Source
 
 _log = logging.getLogger(__name__)
-
-Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 GROUP, LABEL, GEO_ID, COUNT = "POPGROUP", "POPGROUP_LABEL", "GEO_ID", "T01001_001N"
 # Stands for a negative count, or one "alone" that is above the group's "in any combination".
 X_MARK, X_NUMBER = "X", -888_888_888
 SIMULATED = "(simulated)"
+_VIEW_COUNT, _VIEW_CORNER = "Total", "Label (Grouping)"
 
 API_PATH = "2020/dec/ddhca"
 # The columns that the API adds for each level, with their widths. The last is what is asked for.
@@ -88,16 +89,21 @@ def read_rows(
 
 
 def read_named_rows(
-    source: Source, encoding: str | None, sheet: str | None
+    source: Source, encoding: str | None, sheet: str | None, listed: Listed | None = None
 ) -> tuple[pd.DataFrame, dict[str, str]]:
     """What `read_rows` returns, and the name of each `geoid` that the file names."""
     table = _open(source, encoding, sheet)
     is_bulk = "ITERID" in table and "COUNT" in table
-    if not is_bulk:
-        _check_columns(table)
-    groups = _groups(table, "ITERID" if is_bulk else GROUP)
-    levels, codes = (_bulk_areas if is_bulk else _prefixed_or_api_areas)(table)
-    counts = _counts(table, "COUNT" if is_bulk else COUNT)
+    if table.default_id and LABEL in table and _VIEW_COUNT in table:
+        table, levels, codes = _table_view_areas(table, listed)
+        groups, column = _text(table, LABEL), _VIEW_COUNT
+    else:
+        if not is_bulk:
+            _check_columns(table)
+        groups = _groups(table, "ITERID" if is_bulk else GROUP)
+        levels, codes = (_bulk_areas if is_bulk else _prefixed_or_api_areas)(table)
+        column = "COUNT" if is_bulk else COUNT
+    counts = _counts(table, column)
     labels = _text(table, LABEL)
     if is_bulk:
         notes = _text(table, "ANN")
@@ -157,16 +163,44 @@ def _table_in_archive(path: str | os.PathLike[str]) -> str | None:
 def _check_columns(table: InputTable) -> None:
     if GROUP in table and COUNT in table:
         return
-    if LABEL in table and "Total" in table:
+    if any(re.match("T0[34]00", name) for name in table.columns):
         raise InputError(
-            f"{table.source}: is an export of data.census.gov's table view, which names areas and "
-            "groups but gives no codes; download table T01001 there as a ZIP file instead"
+            f"{table.source}: is a table of households from the Detailed DHC-B, whose noise is not "
+            "the Detailed DHC-A's; give its own noise with --mechanism, in place of --release"
+        )
+    if _VIEW_COUNT in table and (_VIEW_CORNER in table or LABEL in table):
+        raise InputError(
+            f"{table.source}: has totals, but does not say both the area and the group of each. "
+            "If they are the nation's, there is nothing to fit: a detailed group's count under 471 "
+            "is within 3 of the truth 95 times in 100, and one marked X is either about 0 or about "
+            'the group\'s count "in any combination". To estimate states or smaller areas, '
+            "download table T01001 for them from data.census.gov as a ZIP file"
         )
     raise InputError(
         f"{table.source}: is not table T01001 of the Detailed DHC-A, which has the columns "
         f"{GROUP} and {COUNT}, or ITERID and COUNT in the bulk file; "
         f"its columns are {name_some([repr(name[:40]) for name in table.columns])}"
     )
+
+
+def _table_view_areas(
+    table: InputTable, listed: Listed | None
+) -> tuple[InputTable, pd.Series, pd.Series]:
+    """The cells that bear on the listed areas, with their levels and codes."""
+    if len(table.columns) > len(("NAME", LABEL, _VIEW_COUNT)):
+        raise InputError(
+            f"{table.source}: has more than a row of totals, so it is not table T01001; export that"
+        )
+    if listed is None:
+        raise InputError(
+            f"{table.source}: is an export of data.census.gov's table view, which names areas but "
+            "gives no codes; fit it with --all-areas, or download table T01001 as a ZIP file"
+        )
+    table.require(_text(table, LABEL).ne("").to_numpy(), LABEL, "the heading names no group")
+    places = locate_names(table.text("NAME"), listed(), table.source)
+    found = pd.DataFrame(filter(None, places), columns=["level", "code"], dtype="str")
+    kept = np.flatnonzero([place is not None for place in places])
+    return table.take(kept), found["level"], found["code"]
 
 
 def _text(table: InputTable, column: str) -> pd.Series:

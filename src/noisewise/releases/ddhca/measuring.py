@@ -30,7 +30,7 @@ from noisewise.releases.ddhca.mixture import SizeMixture
 from noisewise.releases.ddhca.rules import Rule, rule_for
 from noisewise.releases.ddhca.sheet import Published, Sheet
 from noisewise.releases.ddhca.totals import find_totals
-from noisewise.releases.measured import TOTALS_COLUMNS, Measured
+from noisewise.releases.interface import TOTALS_COLUMNS, Measured
 
 
 def measure(

@@ -122,11 +122,10 @@ def _download(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _bulk(rows: pd.DataFrame) -> pd.DataFrame:
-    codes = rows["geoid"].replace(NATION_ID, "1")
     columns = {
         "REGION_TYPE": rows["level"].map(REGION_TYPES),
-        "REGION_ID": codes,
-        "GEOID": codes,
+        "REGION_ID": rows["geoid"].replace(NATION_ID, "1"),
+        "GEOID": rows[GEO_ID],
         "ST": rows["geoid"].str.slice(0, 2).replace(NATION_ID, ""),
         "ITERID": rows[GROUP],
         "COUNT": _written_counts(rows, X_NUMBER),

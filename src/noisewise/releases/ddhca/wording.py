@@ -12,7 +12,7 @@ from noisewise.releases.ddhca.geography import (
     SUMMED_BY,
     TRACT,
 )
-from noisewise.releases.ddhca.groups import is_regional
+from noisewise.releases.ddhca.groups import Label, is_regional
 from noisewise.releases.ddhca.rules import rule_for
 from noisewise.releases.ddhca.sheet import Sheet
 from noisewise.releases.ddhca.totals import Total
@@ -26,8 +26,11 @@ def applied_rules(sheet: Sheet, totals: list[Total], *, mixed: bool, simulated: 
     """One sentence for each rule that bears on this group's fit."""
     kind = "regional" if is_regional(sheet.group) else "detailed"
     sentences = ["The counts are simulated, not the Census Bureau's."] if simulated else []
+    name = (
+        f"By its label, {sheet.group}" if isinstance(sheet.group, Label) else f"Group {sheet.group}"
+    )
     sentences.append(
-        f"Group {sheet.group} is a {kind} group of the 2020 Detailed DHC-A. A {sheet.level}'s "
+        f"{name} is a {kind} group of the 2020 Detailed DHC-A. A {sheet.level}'s "
         f"count has {sheet.rule.describe()}."
     )
     if mixed:

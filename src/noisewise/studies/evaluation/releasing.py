@@ -13,7 +13,7 @@ from noisewise.errors import InputError
 from noisewise.noise.base import Mechanism
 from noisewise.noise.mechanisms import get_mechanism
 from noisewise.noise.rounding import Rounding
-from noisewise.releases import ddhca, get_release
+from noisewise.releases import ddhca
 from noisewise.releases.ddhca.geography import NATION, SUMMED_BY, identify, parent_of
 from noisewise.releases.ddhca.layouts import COUNT
 from noisewise.studies.evaluation.truth import Truth
@@ -110,12 +110,13 @@ def ddhca_parents(rows: pd.DataFrame, group: str, level: str, areas: list[str]) 
 
 def _by_rules(truth: Truth, keywords: Mapping[str, Any], rng: np.random.Generator) -> Published:
     release, group = keywords["release"], str(keywords.get("group", _DETAILED_GROUP))
-    simulate = get_release(release).simulate
+    if release != "ddhca":
+        raise InputError(f"unknown release {release!r}; only ddhca can be simulated")
     if truth.id is None:
         raise InputError("a release's rules need the key id, naming a column of FIPS codes")
     truth.require_counts("and the release is of counts")
     level, areas = identify(truth.table.ids(truth.id))
-    rows = simulate(pd.Series(truth.values, areas), group, rng)
+    rows = ddhca.simulate(pd.Series(truth.values, areas), group, rng)
     measures = ddhca_measures(rows, group, level, areas)
     listed = truth.with_values(measures.values)  # Its totals have been left out already.
     for_fit = {"data": rows, "release": release, "all_areas": listed, "keep_rows": "*"}
