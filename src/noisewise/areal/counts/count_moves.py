@@ -94,7 +94,7 @@ def make_proposals(prepared: PreparedCounts, mean: Floats, variance: Floats) -> 
     tree, windows, own = problem.tree, problem.windows, evidence.take(slice(rows))
     movable, width = problem.measured & ~own.exact, windows.width
     is_wide = movable & ((own.highest - own.lowest >= width) | (windows.of_row == NONE))
-    # A short warm-up can miss most of a wide row's range, and proposals would then go on missing it.
+    # A short warm-up can miss most of a wide row's range, and proposals would go on missing it.
     least_sd = _LEAST_SPREAD * np.minimum(own.sd, mean + 1)
     variance = np.where(is_wide, np.maximum(variance, least_sd**2), variance)
     sd = np.sqrt(variance)
