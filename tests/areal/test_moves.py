@@ -18,12 +18,13 @@ from noisewise.areal.chains.count_pool import CountPool
 from noisewise.areal.chains.lognormal_pool import LognormalPool
 from noisewise.areal.chains.sampling import Target
 from noisewise.areal.counts import iteration
-from noisewise.areal.counts.count_moves import move_counts
 from noisewise.areal.counts.density import choose_pools, evaluate
 from noisewise.areal.counts.hierarchy import scale_effects
+from noisewise.areal.counts.moves import hamiltonian
+from noisewise.areal.counts.moves.counts import move_counts
+from noisewise.areal.counts.moves.variances import move_variances
 from noisewise.areal.counts.summing import draw_from_pools
 from noisewise.areal.counts.tree import with_sums
-from noisewise.areal.counts.variance_moves import move_variances
 from noisewise.areal.lognormal import samplers
 from noisewise.areal.lognormal.likelihood import evaluation
 from noisewise.areal.lognormal.moves.effects import field_langevin
@@ -224,7 +225,7 @@ class CountMoves:
     def marginal_hamiltonian(self, state, tuning, work):
         """Its compiled form would take half a minute to make again, so it runs as Python."""
         room = state, work, self.chain._path, np.zeros(2)
-        move = iteration.hamiltonian_move.__wrapped__
+        move = hamiltonian._follow_trajectory.__wrapped__
         with np.errstate(all="ignore"):
             move(self.rng, self.problem, tuning, 3, tuning.step[0], *room)
         windows, leaves = self.problem.windows, self.problem.tree.leaf
@@ -235,11 +236,10 @@ class CountMoves:
         for _ in range(2):
             choose_pools(self.rng, self.problem, state.counts, work)
             evaluate(self.problem, tuning.centring, state.rho[0], state.position, work, force)
-            move_counts(self.rng, self.problem, tuning.proposals, *room, np.zeros(2))
+            move_counts(self.rng, self.problem, self.chain.tuner.proposals, *room, np.zeros(2))
 
     def variances_random_walk(self, state, tuning, work):
-        room = state.position, work.rows, np.zeros(2)
-        state.rho[0] = move_variances(self.rng, self.problem, tuning.centring, state.rho[0], *room)
+        move_variances(self.rng, self.problem, tuning.centring, state, work.rows, np.zeros(2))
 
     def make(self, name, point):
         state, tuning, work = self.chain.state, self.chain.tuner.tuning, self.chain._work
@@ -277,7 +277,9 @@ def _changes(model, before, after):
             for each in (before, after)
         )
         low, middle, high = np.quantile(old, [0.16, 0.5, 0.84], axis=0)
-        old, new = (np.tanh((each - middle) / (high - low)) for each in (old, new))
+        old, new = (
+            np.tanh((each - middle) / np.where(high > low, high - low, 1)) for each in (old, new)
+        )
         yield name, np.hstack([new - old, new**2 - old**2])
 
 

@@ -8,10 +8,11 @@ import numpy as np
 from noisewise._types import Floats
 from noisewise.areal.chains.running import PacedChain
 from noisewise.areal.chains.store import Stores
-from noisewise.areal.counts.count_moves import allocate_scratch
 from noisewise.areal.counts.density import allocate_workspace
 from noisewise.areal.counts.distribution import draw_counts, draw_poisson_means
-from noisewise.areal.counts.iteration import MOVES, Adaptation, Trace, Trajectory, iterate
+from noisewise.areal.counts.iteration import MOVES, Trace, iterate
+from noisewise.areal.counts.moves.counts import allocate_scratch
+from noisewise.areal.counts.moves.hamiltonian import Adaptation, allocate_trajectory
 from noisewise.areal.counts.problem import PreparedCounts
 from noisewise.areal.counts.start import first_state
 from noisewise.areal.counts.warmup import Tuner
@@ -63,33 +64,29 @@ class CountChain(PacedChain):
             first_state(prepared, self._rng, start),
             allocate_workspace(problem),
         )
-        self._path = Trajectory._make(
-            [*np.zeros((5, self.state.position.size)), self.state.counts.copy()]
-        )
+        self._path = allocate_trajectory(self.state)
         self._scratch = allocate_scratch(problem)
         self._trace = Trace(
             parameters=np.empty((self.piece, problem.design.priors.linear.size + 1)),
             counts=np.empty((self.piece, rows)),
             shapes=np.empty((self.piece, 3, rows), np.float32),
-            statistics=np.empty((self.piece, 3)),
-            tries=np.zeros((len(MOVES), 2)),
         )
         self.tuner = Tuner(prepared, self._rng, self.state, self._work)
-        self.statistics = np.zeros(3)
+        self._tries = np.zeros((len(MOVES), 2))
         self._run(0)
 
     @property
     def tries(self) -> dict[str, Floats]:
-        return dict(zip(MOVES, self._trace.tries, strict=True))
+        return dict(zip(MOVES, self._tries, strict=True))
 
     def _run(self, length: int, adaptation: Adaptation = _FIXED) -> Trace:
-        room = self.state, self._work, self._path, self._scratch, self._trace
-        iterate(self._rng, self._prepared.problem, self.tuner.tuning, adaptation, length, *room)
+        room = self.state, self._work, self._path, self._scratch, self._trace, self._tries
+        tuning = self.tuner.tuning, self.tuner.proposals, adaptation
+        iterate(self._rng, self._prepared.problem, *tuning, length, *room)
         self.iterations += length
-        return Trace._make([*(part[:length] for part in self._trace[:-1]), self._trace.tries])
+        return Trace._make(part[:length] for part in self._trace)
 
     def warm_up(self, length: int) -> Iterator[bool]:
-        self.statistics[:] = 0
         longest = _DURATION_UNDER_TOTALS if self._prepared.problem.tree.parent.size else _DURATION
         ends = np.rint(length * np.cumsum([stage.share for stage in _STAGES]))
         for size, (_, looks, duration, adaptation) in zip(
@@ -111,7 +108,6 @@ class CountChain(PacedChain):
     def draw(self, length: int) -> Floats:
         prepared, (values, predictive, expected) = self._prepared, self._stores
         trace, scale = self._run(length), prepared.problem.design.outlier_scale
-        self.statistics += trace.statistics.sum(axis=0)
         # A row with no measurement tells the parameters nothing, so it is drawn afresh from them.
         # That is done before thinning, which would otherwise change the chain's random numbers.
         unseen, shapes = ~prepared.problem.measured & ~prepared.empty, trace.shapes.swapaxes(0, 1)

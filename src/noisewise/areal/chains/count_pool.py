@@ -15,6 +15,7 @@ from noisewise.areal.counts.problem import prepare_counts
 from noisewise.areal.model.description import ArealModel
 
 _WARMUP = 120
+_DRAWS_FOR_EACH_EFFECTIVE = 5
 _WHOLE_IN_SINGLE_PRECISION = 2.0**24
 
 
@@ -40,7 +41,8 @@ class CountPool(ChainPool):
         self.chains = [
             CountChain(prepared, rng, start, self.stores, number) for number, rng in enumerate(rngs)
         ]
-        self.warmup, self.first_length = _WARMUP, first_length(target, count, areas, 5)
+        self.warmup = _WARMUP
+        self.first_length = first_length(target, count, areas, _DRAWS_FOR_EACH_EFFECTIVE)
 
     def standard_coefficients(self, parameters: Floats) -> Floats:
         layout = self._prepared.layout

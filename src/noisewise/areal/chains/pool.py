@@ -13,6 +13,9 @@ from noisewise.areal.chains.running import PacedChain
 from noisewise.areal.chains.store import Stores
 from noisewise.errors import InputError
 
+_FEWEST_DRAWS = 100
+_SMALL_TABLE, _MOST_EXTRA = 1000, 5  # Fewer areas than this get more draws, by up to this factor.
+
 
 class ChainPool(ABC):
     """The chains of one fit. Each makes `first_length` draws before the first diagnostics."""
@@ -52,5 +55,5 @@ def first_length(target: Target, chains: int, areas: int, draws_for_each_effecti
     length = draws_for_each_effective * target.ess / chains
     if target.latent:
         # The ends of intervals gain from more draws, which small tables can afford.
-        length *= np.clip(1000 / areas, 1, 5)
-    return max(math.ceil(length), 100)
+        length *= np.clip(_SMALL_TABLE / areas, 1, _MOST_EXTRA)
+    return max(math.ceil(length), _FEWEST_DRAWS)

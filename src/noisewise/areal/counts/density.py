@@ -98,7 +98,7 @@ def evaluate(
         windows.from_zero, windows.row.size, problem.combs.row.size, rows.shapes, pools
     )
     sum_windows(windows, pools, sums)
-    log_likelihood = sum_pools(pools, sums)
+    log_likelihood = sum_pools(windows.row.size, pools, sums)
     find_tilts(problem.tree, work.totals, sums)
     find_shape_forces(windows, pools, sums, rows.shape_forces)
     pull_back_shapes(design, position, rows, force)

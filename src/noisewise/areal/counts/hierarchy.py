@@ -48,6 +48,7 @@ class Rows(NamedTuple):
 
     scales: Floats
     effects: Floats
+    saved_effects: Floats
     predictors: Floats
     parts: Floats
     shapes: Floats
@@ -57,7 +58,7 @@ class Rows(NamedTuple):
 
 def allocate_rows(design: Design) -> Rows:
     rows, effects = design.size.size, design.terms.starts[-1]
-    return Rows(*np.zeros((2, effects)), *(np.zeros((parts, rows)) for parts in (2, 4, 3, 3, 2)))
+    return Rows(*np.zeros((3, effects)), *(np.zeros((parts, rows)) for parts in (2, 4, 3, 3, 2)))
 
 
 @inlined

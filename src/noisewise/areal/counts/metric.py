@@ -13,7 +13,7 @@ from scipy import sparse
 from noisewise._engine.jit import array_kernel
 from noisewise._types import Floats, Ints
 
-_MOST_REPAIRS = 8
+_MOST_REPAIRS, _REPAIR_MARGIN = 8, 1.5
 
 
 class Factor(NamedTuple):
@@ -118,7 +118,9 @@ def made_positive_definite(matrix: sparse.sparray) -> sparse.sparray:
         if (pivots > 0).all():
             return matrix
         shortfall = np.maximum(-pivots, 0)[np.argsort(order)]
-        matrix = matrix + sparse.diags_array(np.minimum(1.5 * shortfall, matrix.diagonal()))
+        matrix = matrix + sparse.diags_array(
+            np.minimum(_REPAIR_MARGIN * shortfall, matrix.diagonal())
+        )
     return matrix + sparse.diags_array(
         np.maximum(abs(matrix).sum(axis=1) - 2 * matrix.diagonal(), 0)
     )

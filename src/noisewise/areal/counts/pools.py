@@ -33,6 +33,9 @@ _LARGEST_WINDOW_START = 1e9  # Windows are worked in single precision.
 _LEAST_WINDOW_LIKELIHOOD = 1e-8  # A count less likely than this is no part of a window.
 _ZERO_IS_NEAR = 1e-5  # as a share of the best likelihood
 _LEAST_COMB_NOISE = 0.15  # as a share of the count; a count known better than this is held
+_HIGH_IN_WINDOW = 0.75  # A count beyond this share of the width gets a window about itself.
+_MUCH_SMALLER = 3  # how many times smaller a row's size must be than a count, to speak against it
+_COMB_REACH = 30  # times the most that a row's size or measurement suggests
 
 
 class Windows(NamedTuple):
@@ -65,6 +68,7 @@ class Pools(NamedTuple):
 
     `counts` has an entry's count, or a window's first. `weight` is 0 for an entry outside its
     row's pool. `outlying` is its mass under the outliers' law, and `usual` under the other.
+    `probability` is the usual law's at `counts`, and `terms` its log with the three derivatives.
     """
 
     used: Ints
@@ -73,6 +77,7 @@ class Pools(NamedTuple):
     weight: Floats
     outlying: Floats
     usual: Floats
+    probability: Floats
     shapes: Floats
     terms: Floats
     is_held: Bools
@@ -110,9 +115,10 @@ def _window_starts(
         width = max(width, _WINDOW_BESIDE_WIDE_NOISE)
     starts = np.full(rows.size, np.nan)
     starts[narrow] = np.maximum(np.round(lowest - (width - span) / 2)[narrow], 0)
-    starts[near_zero & ~(narrow & (centre > 0.75 * width))] = 0
+    starts[near_zero & ~(narrow & (centre > _HIGH_IN_WINDOW * width))] = 0
     # Where covariates suggest nobody, zero is a second mode though the noise speaks against it.
-    starts[(sizes < lowest / 3) & (at_zero > _LEAST_WINDOW_LIKELIHOOD) & (centre < width - 1)] = 0
+    is_unexpected = sizes < lowest / _MUCH_SMALLER
+    starts[is_unexpected & (at_zero > _LEAST_WINDOW_LIKELIHOOD) & (centre < width - 1)] = 0
     return starts, best, int(width)
 
 
@@ -143,10 +149,11 @@ def lay_out_combs(evidence: Evidence, rows: Ints, windows: Windows, sizes: Float
     width, own = windows.width, evidence.take(rows)
     has_window = windows.of_row[rows] != NONE
     low = np.where(has_window, width, np.maximum(own.lowest, 1))
-    high = np.ceil(np.minimum(own.highest, 30 * np.max([sizes[rows], own.centre, low], axis=0))) + 1
+    reach = _COMB_REACH * np.max([sizes[rows], own.centre, low], axis=0)
+    high = np.ceil(np.minimum(own.highest, reach)) + 1
     is_wide = own.highest - own.lowest + 1 > _WIDEST_WINDOW
     is_wide &= (own.sd > _LEAST_COMB_NOISE * own.centre) & (high > low)
-    chosen = is_wide & (~has_window | (sizes[rows] > width / 3) | (own.lowest > 0))
+    chosen = is_wide & (~has_window | (sizes[rows] > width / _MUCH_SMALLER) | (own.lowest > 0))
     return Combs(rows[chosen], low[chosen], high[chosen])
 
 
@@ -158,6 +165,7 @@ def allocate_pools(windows: Windows, combs: Combs) -> Pools:
         np.zeros(1, np.int64),
         row,
         count,
+        np.zeros(row.size),
         np.zeros(row.size),
         np.zeros(row.size),
         np.zeros(row.size),

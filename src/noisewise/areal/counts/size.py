@@ -13,15 +13,18 @@ from noisewise.areal.counts.likelihoods import Evidence
 _MOST_STEPS = 40
 _DISPERSION = 10.0  # A count about t has a variance of roughly 10 t + t²/2.
 _MOST_DEVIATIONS = 3.0  # beyond which a row counts as an outlier
-_LARGEST_STEP = 1.0
+_LARGEST_STEP, _DAMPING, _TOLERANCE = 1.0, 0.7, 1e-3
+_PRIOR_SD = 5
+_LEAST_SD = 0.5  # An exact 0 has no log.
+_CLEAR_OF_ZERO, _LEAST_WEIGHT = 3, 0.01  # The first, in noise SDs, gives a value half its weight.
 
 
 def rough_log_values(evidence: Evidence, floor: float = 0.5) -> tuple[Floats, Floats]:
     """Guesses at the log values, and weights that favour those that stand clear of the noise."""
     known = np.isfinite(evidence.sd)
-    clarity = (np.maximum(evidence.centre, 0) / (3 * evidence.sd)) ** 4
+    clarity = (np.maximum(evidence.centre, 0) / (_CLEAR_OF_ZERO * evidence.sd)) ** 4
     guess = np.log(np.maximum(evidence.centre, floor * np.where(known, evidence.sd, 1.0)))
-    return guess, known * (0.01 + clarity / (1 + clarity))
+    return guess, known * (_LEAST_WEIGHT + clarity / (1 + clarity))
 
 
 def _standard_residuals(
@@ -44,8 +47,8 @@ def suggested_log_counts(
 
     `columns` are of size 1, and each coefficient has a N(0, 5²) prior.
     """
-    prior = np.eye(len(columns)) / 25
-    evidence = evidence._replace(sd=np.hypot(evidence.sd, 0.5))  # An exact 0 has no log.
+    prior = np.eye(len(columns)) / _PRIOR_SD**2
+    evidence = evidence._replace(sd=np.hypot(evidence.sd, _LEAST_SD))
     guess, weights = rough_log_values(evidence)
     slopes = np.linalg.solve(
         (columns * weights) @ columns.T + prior, columns @ (weights * (guess - offset))
@@ -57,7 +60,7 @@ def suggested_log_counts(
         rows = columns * (mean / sd)
         step = np.linalg.solve((rows * share) @ rows.T + prior, rows @ residual - prior @ slopes)
         length = float(np.linalg.norm(step))
-        slopes += 0.7 * step * _LARGEST_STEP / max(length, _LARGEST_STEP)
-        if length < 1e-3:
+        slopes += _DAMPING * step * _LARGEST_STEP / max(length, _LARGEST_STEP)
+        if length < _TOLERANCE:
             break
     return offset + slopes @ columns

@@ -4,14 +4,19 @@ import numpy as np
 
 from noisewise._types import Floats
 from noisewise.areal.counts.design import MEAN, Design, Layout
-from noisewise.areal.counts.iteration import State
 from noisewise.areal.counts.problem import PreparedCounts
+from noisewise.areal.counts.state import State
 from noisewise.areal.counts.tree import consistent_counts, with_sums
 from noisewise.areal.model.priors import ODDS_CENTRE
 
 _FIRST_VARIANCE = 0.1  # of σ² and φ², unless the prior all but rules it out
 _FEW = 5.0  # Below about this many people, a count varies more by chance than by its rate.
 _START_SCATTER = 0.4  # between chains, on the log scale
+_LEVEL_SCATTER = 0.1  # the same, of the regression's level and of each group's
+# A variance starts within so many SDs of its prior's mode, and scatters by at most a share of that.
+_PRIOR_SDS, _SCATTER_SHARE = 2, 0.25
+_DISPERSION, _LEAST_VARIANCE = 4, 0.25  # A count of size t is guessed to vary by 1 + 4t + t².
+_PSEUDOCOUNT = 0.5
 
 
 def prior_modes(design: Design) -> tuple[Floats, Floats]:
@@ -33,8 +38,10 @@ def first_guesses(prepared: PreparedCounts) -> tuple[Floats, Floats]:
     mean = np.clip(
         np.where(is_known & (own.highest < np.inf), own.centre, size), own.lowest, own.highest
     )
-    variance = np.where(is_known, own.sd**2, np.minimum(own.sd**2, 1 + 4 * size + size**2))
-    return np.rint(mean), np.where(own.exact, 0, np.maximum(variance, 0.25))
+    variance = np.where(
+        is_known, own.sd**2, np.minimum(own.sd**2, 1 + _DISPERSION * size + size**2)
+    )
+    return np.rint(mean), np.where(own.exact, 0, np.maximum(variance, _LEAST_VARIANCE))
 
 
 def _first_effects(
@@ -55,8 +62,10 @@ def _first_effects(
             index, inside = terms.effect[term] - terms.starts[term], terms.weight[term]
             # Weighing each row by its precision keeps the largest from deciding alone.
             weight = inside / (_FEW + expected)
-            found, due = (np.bincount(index, weight * each) + 0.5 for each in (counts, expected))
-            levels = np.log(found / due) + 0.25 * _START_SCATTER * rng.standard_normal(due.size)
+            found, due = (
+                np.bincount(index, weight * each) + _PSEUDOCOUNT for each in (counts, expected)
+            )
+            levels = np.log(found / due) + _LEVEL_SCATTER * rng.standard_normal(due.size)
             effects[terms.starts[term] : terms.starts[term + 1]] = levels
             values[parameter], expected = (
                 np.log(np.mean(levels**2)),
@@ -71,16 +80,16 @@ def first_state(prepared: PreparedCounts, rng: np.random.Generator, start: Float
     layout, model, design = prepared.layout, prepared.model, prepared.problem.design
     modes, curvatures = prior_modes(design)
     count, measured = len(design.columns), prepared.problem.measured
-    reach = 2 / np.sqrt(curvatures)
+    reach = _PRIOR_SDS / np.sqrt(curvatures)
     is_variance = np.isin(layout.names[: modes.size], ["sigma2", "phi2"])
     values = np.where(
         is_variance, np.clip(np.log(_FIRST_VARIANCE), modes - reach, modes + reach), modes
     )
-    values += np.minimum(_START_SCATTER, reach / 4) * rng.standard_normal(modes.size)
+    values += np.minimum(_START_SCATTER, reach * _SCATTER_SHARE) * rng.standard_normal(modes.size)
     columns = design.columns[:, measured]
     target = (layout.log_size - design.offsets[MEAN])[
         measured
-    ] + 0.25 * _START_SCATTER * rng.standard_normal()
+    ] + _LEVEL_SCATTER * rng.standard_normal()
     values[:count] = np.linalg.solve(
         columns @ columns.T + np.diag(curvatures[:count]), columns @ target
     )

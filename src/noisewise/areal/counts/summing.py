@@ -37,10 +37,10 @@ _LARGEST_SHAPE = 1e12  # so that the product of three stays finite
 class Sums(NamedTuple):
     """`usual` is each window count's usual probability times its likelihood, in its cell.
 
-    `mass` is each row's sum over its pool. `moments` are the mean, variance and third central
-    moment of each unit's offset k into its window, given all that lies inside it. The totals above
-    a unit weigh k by about 1 + tilt₁ (k - mean) + tilt₂ ((k - mean)² - variance). Both of these
-    have a row for each unit.
+    `mass` is each row's sum over its pool, and `remaining` what a draw by inversion has still to
+    pass over. `moments` are the mean, variance and third central moment of each unit's offset k
+    into its window, given all that lies inside it. The totals above a unit weigh k by about
+    1 + tilt₁ (k - mean) + tilt₂ ((k - mean)² - variance). Both of these have a row for each unit.
 
     The rest have a column for each window. `factors` are r + k, b + k, a + b + r + k and k + 1 at
     its first count, and then that count's probability. `power_sums` are those of `usual` times 1,
@@ -51,6 +51,7 @@ class Sums(NamedTuple):
 
     usual: Singles
     mass: Floats
+    remaining: Floats
     moments: Floats
     tilts: Floats
     factors: Singles
@@ -65,7 +66,7 @@ def allocate_sums(windows: Windows, units: int) -> Sums:
     padded = windows.likelihood.size // windows.width
     sums = Sums(
         aligned_zeros(windows.likelihood.size),
-        np.zeros(windows.of_row.size),
+        *np.zeros((2, windows.of_row.size)),
         np.zeros((units, 3)),
         np.zeros((units, 2)),
         *(aligned_zeros(parts, padded) for parts in (5, 4, 3, 4)),
@@ -102,7 +103,7 @@ def _fill_constants(shapes: Floats, first: int, end: int, terms: Floats) -> None
 def evaluate_entries(
     from_zero: int, windows: int, combs: int, row_shapes: Floats, pools: Pools
 ) -> None:
-    """Fill `pools.terms` with log P(count) and its three derivatives, and `pools.usual`."""
+    """Fill `pools.terms` with log P(count) and its three derivatives, and `pools.probability`."""
     used, shapes, terms, count = pools.used[0], pools.shapes, pools.terms, pools.counts
     for entry in range(used):
         row = np.uint64(pools.row[entry])
@@ -124,7 +125,7 @@ def evaluate_entries(
         terms[2, at] += on_b
         terms[3, at] += on_a
     for entry in range(used):
-        pools.usual[entry] = usual_probability(terms[0, entry])
+        pools.probability[entry] = usual_probability(terms[0, entry])
 
 
 @array_kernel
@@ -134,7 +135,7 @@ def _set_factors(pools: Pools, windows: int, factors: Singles) -> None:
         factors[0, w] = min(r[w] + start[w], _LARGEST_SHAPE)
         factors[1, w] = min(b[w] + start[w], _LARGEST_SHAPE)
         factors[2, w] = min(a[w] + b[w] + r[w] + start[w], 3 * _LARGEST_SHAPE)
-        factors[3, w], factors[4, w] = start[w] + 1.0, max(pools.usual[w], 1e-35)
+        factors[3, w], factors[4, w] = start[w] + 1.0, max(pools.probability[w], 1e-35)
 
 
 @inlined
@@ -169,12 +170,12 @@ def _run_recurrence(windows: Windows, sums: Sums) -> None:
 
 @array_kernel
 def sum_windows(windows: Windows, pools: Pools, sums: Sums) -> None:
-    """Turn each window's `pools.usual` from its first probability into its sum, with moments."""
+    """Fill each window's `pools.usual`, and its row's moments."""
     _set_factors(pools, windows.row.size, sums.factors)
     _run_recurrence(windows, sums)
     usual, outlying = sums.power_sums, windows.outlying_moments
     for w in range(windows.row.size):
-        pools.usual[w] = usual[0, w]
+        pools.usual[w] = usual[0, w] * pools.weight[w]
         store_moments(
             sums.moments,
             windows.row[w],
@@ -186,12 +187,13 @@ def sum_windows(windows: Windows, pools: Pools, sums: Sums) -> None:
 
 
 @array_kernel
-def sum_pools(pools: Pools, sums: Sums) -> float:
+def sum_pools(windows: int, pools: Pools, sums: Sums) -> float:
     """Fill `sums.mass`, and return the log likelihood of the rows' own measurements."""
     mass, total = sums.mass, 0.0
     mass[:] = 0.0
+    for entry in range(windows, pools.used[0]):
+        pools.usual[entry] = pools.probability[entry] * pools.weight[entry]
     for entry in range(pools.used[0]):
-        pools.usual[entry] *= pools.weight[entry]
         mass[np.uint64(pools.row[entry])] += pools.usual[entry] + pools.outlying[entry]
     for row in range(mass.size):
         mass[row] = mass[row] if mass[row] > 0 else 1.0
@@ -267,7 +269,7 @@ def _invert_windows(windows: Windows, sums: Sums) -> None:
 
 @array_kernel
 def draw_from_windows(rng: np.random.Generator, windows: Windows, sums: Sums) -> None:
-    """Fill `sums.drawn` with an offset into each window, heedless of the totals."""
+    """Fill `sums.drawn` with an offset into each window, without regard to the totals."""
     for w in range(windows.row.size):
         mass = sums.power_sums[0, w] + windows.outlying_moments[0, w]
         sums.thresholds[w], sums.drawn[w] = mass * rng.random(), NONE
@@ -278,10 +280,10 @@ def draw_from_windows(rng: np.random.Generator, windows: Windows, sums: Sums) ->
 def draw_from_pools(
     rng: np.random.Generator, windows: Windows, pools: Pools, sums: Sums, leaf: Ints, counts: Floats
 ) -> None:
-    """Draw the count of each row that is in no total from its pool. This uses up `sums.mass`."""
-    left = sums.mass
+    """Draw the count of each row that is in no total from its pool."""
+    left = sums.remaining
     for i in range(left.size):
-        left[i] = left[i] * rng.random() if leaf[i] < 0 and not pools.is_held[i] else 0.0
+        left[i] = sums.mass[i] * rng.random() if leaf[i] < 0 and not pools.is_held[i] else 0.0
     for w in range(windows.row.size):
         sums.thresholds[w] = left[np.uint64(windows.row[w])]
     _invert_windows(windows, sums)

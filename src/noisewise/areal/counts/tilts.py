@@ -14,16 +14,19 @@ from noisewise.areal.counts.totals import Totals
 from noisewise.areal.counts.tree import Tree
 
 _FARTHEST = 4.0  # SDs of a sum from its mean
+_LEAST_RATIO, _MOST_RATIO = 1e-2, 1e4  # of successive probabilities, which keeps them in range
 
 
 @array_kernel
-def _approximate_law(mean: float, variance: float, likelihood: Floats, law: Floats) -> None:
+def _approximate_law(
+    mean: float, variance: float, likelihood: Floats, ratios: Floats, law: Floats
+) -> None:
     """`likelihood` times the binomial or negative binomial law that has these moments."""
     start, growth, probability = mean * mean / variance, 1.0 - mean / variance, 1.0
     for k in range(law.size):
-        law[k] = min(max((start + growth * k) / (k + 1), 1e-2), 1e4)
+        ratios[k] = min(max((start + growth * k) / (k + 1), _LEAST_RATIO), _MOST_RATIO)
     for k in range(law.size):
-        law[k], probability = probability * likelihood[k], probability * law[k]
+        law[k], probability = probability * likelihood[k], probability * ratios[k]
 
 
 @array_kernel
@@ -36,8 +39,8 @@ def _pass_moments_up(tree: Tree, totals: Totals, sums: Sums) -> None:
             third += moments[unit, 2]
         inner[total, 0], inner[total, 1], inner[total, 2] = mean, variance, third
         if totals.is_free[total]:
-            law, mass, first, second, third = totals.law[total], 0.0, 0.0, 0.0, 0.0
-            _approximate_law(mean, variance, totals.likelihood[total], law)
+            law, mass, first, second, third = totals.rough_law[total], 0.0, 0.0, 0.0, 0.0
+            _approximate_law(mean, variance, totals.likelihood[total], totals.ratios, law)
             for k in range(law.size):
                 mass, first = mass + law[k], first + law[k] * k
                 second, third = second + law[k] * k * k, third + law[k] * k * k * k
@@ -60,7 +63,7 @@ def _expected_gaps(
 
 @array_kernel
 def find_tilts(tree: Tree, totals: Totals, sums: Sums) -> None:
-    """Fill `sums.tilts`: the moments go up the tree, and each total's surprise comes down."""
+    """Fill `sums.tilts`. Moments pass up the tree, and each sum's gap from its mean passes down."""
     _pass_moments_up(tree, totals, sums)
     inner = totals.inner_moments
     for total in range(tree.parent.size):
@@ -69,7 +72,7 @@ def find_tilts(tree: Tree, totals: Totals, sums: Sums) -> None:
         squared_gap = gap * gap
         if totals.is_free[total]:
             gap, squared_gap = _expected_gaps(
-                totals.law[total], sums.moments[own], sums.tilts[own], mean
+                totals.rough_law[total], sums.moments[own], sums.tilts[own], mean
             )
         # Far out, the regression would overshoot. A force that is too weak does less harm.
         shrinkage = min(_FARTHEST**2 * (variance + skew * skew) / (squared_gap + 1e-300), 1.0)

@@ -38,7 +38,7 @@ class Totals(NamedTuple):
 
     They run from `tree.child_starts[t]` to `free_end[t]`. `likelihood` and `law` are (totals,
     width), over a free total's free sum. `inner_moments` are the free sum's, before the total's own
-    measurement.
+    measurement. `rough_law` is what `tilts` uses in place of `law`, and builds from `ratios`.
     """
 
     is_free: Bools
@@ -50,6 +50,8 @@ class Totals(NamedTuple):
     inner_moments: Floats
     likelihood: Floats
     law: Floats
+    rough_law: Floats
+    ratios: Floats
     weights: Singles
     nodes: Nodes
 
@@ -66,6 +68,8 @@ def allocate_totals(tree: Tree, width: int) -> Totals:
         inner_moments=np.zeros((count, 3)),
         likelihood=np.zeros((count, width)),
         law=np.zeros((count, width)),
+        rough_law=np.zeros((count, width)),
+        ratios=np.zeros(width),
         weights=np.zeros(width, np.float32),
         nodes=allocate_nodes(most, width),
     )

@@ -7,19 +7,24 @@ import numpy as np
 from scipy import linalg, sparse
 
 from noisewise._types import Floats, Ints
-from noisewise.areal.counts.count_moves import make_proposals
 from noisewise.areal.counts.density import Workspace, choose_pools, evaluate
 from noisewise.areal.counts.design import MEAN, SPREAD, Design
 from noisewise.areal.counts.hierarchy import Centring, scale_effects
-from noisewise.areal.counts.iteration import State, Tuning
 from noisewise.areal.counts.metric import Factor, Metric, factorise, made_positive_definite, solve
+from noisewise.areal.counts.moves.counts import make_proposals
+from noisewise.areal.counts.moves.hamiltonian import Tuning
 from noisewise.areal.counts.problem import PreparedCounts
 from noisewise.areal.counts.start import first_guesses, prior_modes
+from noisewise.areal.counts.state import State
 
-_FIRST_STEP = 0.3
+_FIRST_STEP, _MOST_RESTORED_STEP = 0.3, 0.6
 _USUAL_STEP = 1.2  # in one dimension; it falls with their fourth root
 _PREDICTOR_NUDGE, _STANDARD_NUDGE = 0.02, 0.2  # for differences of the forces
 _PROBES = 3
+_ROW_INFORMATION = 0.25  # a first guess at what one row says of a shape parameter
+_NEW_WEIGHT, _OLD_WEIGHT = 0.8, 0.2  # in the running estimate of each count's variance
+_MOST_DATA_SHARE = 0.999
+_LEAST_PRIOR_SHARE = 0.5  # of the prior's curvature, below which the metric's is never let fall
 
 
 def _prior_precision(design: Design, state: State) -> sparse.csr_array:
@@ -68,7 +73,7 @@ def _marginal_variances(rng: np.random.Generator, factor: Factor, starts: Ints) 
 
 
 class Tuner:
-    """Learns one chain's `tuning`, from the states that it is told to `note`."""
+    """Learns one chain's `tuning` and `proposals`, from the states that it is told to `note`."""
 
     def __init__(
         self, prepared: PreparedCounts, rng: np.random.Generator, state: State, work: Workspace
@@ -76,11 +81,14 @@ class Tuner:
         self._prepared, self._rng, self._state, self._work = prepared, rng, state, work
         design, size = prepared.problem.design, prepared.problem.design.terms.starts[-1]
         self._prior_curvatures = prior_modes(design)[1]
-        guess = np.eye(self._prior_curvatures.size) * prepared.problem.measured.sum() / 4
+        guess = (
+            np.eye(self._prior_curvatures.size) * prepared.problem.measured.sum() * _ROW_INFORMATION
+        )
         guess[: len(design.columns), : len(design.columns)] = design.columns @ design.columns.T
         root = linalg.inv(linalg.cholesky(guess + np.diag(self._prior_curvatures)))
         mean, self._variance = first_guesses(prepared)
         self._noted: list[State] = []
+        self.proposals = make_proposals(prepared, mean, self._variance)
         self.tuning = Tuning(
             centring=Centring(np.ones(size), np.zeros(design.terms.ranks.size)),
             metric=Metric(
@@ -88,7 +96,6 @@ class Tuner:
                 np.zeros((len(guess), size)),
                 factorise(sparse.eye_array(size), np.zeros(size)),
             ),
-            proposals=make_proposals(prepared, mean, self._variance),
             step=np.array([_FIRST_STEP]),
             duration=_FIRST_STEP,
         )
@@ -103,10 +110,9 @@ class Tuner:
         self._learn_metric()
         # A step that shrank under the old metric is no guide to the new one.
         usual = _USUAL_STEP / self._state.position.size**0.25
-        self.tuning.step[0] = max(self.tuning.step[0], min(usual, 2 * _FIRST_STEP))
-        self._variance = 0.8 * variance + 0.2 * self._variance
-        proposals = make_proposals(self._prepared, mean, self._variance)
-        self.tuning = self.tuning._replace(proposals=proposals)
+        self.tuning.step[0] = max(self.tuning.step[0], min(usual, _MOST_RESTORED_STEP))
+        self._variance = _NEW_WEIGHT * variance + _OLD_WEIGHT * self._variance
+        self.proposals = make_proposals(self._prepared, mean, self._variance)
 
     def _force(
         self, state: State, change: Floats | float = 0, design: Design | None = None
@@ -166,7 +172,8 @@ class Tuner:
         data = _data_precision(design, self._work.rows.scales, of_rows)
         # In a heavy tail the likelihood curves the wrong way, but only for a while.
         data = data + sparse.diags_array(np.maximum(-data.diagonal(), 0))
-        precision = 0.5 * prior + made_positive_definite(0.5 * prior + data)
+        least = _LEAST_PRIOR_SHARE * prior
+        precision = least + made_positive_definite(prior - least + data)
         factor, terms = factorise(precision, self._prepared.layout.sums_to_zero), design.terms
         variances = _marginal_variances(self._rng, factor, terms.starts)
         data_share = 1 - prior.diagonal() * variances
@@ -174,7 +181,7 @@ class Tuner:
             field = slice(terms.starts[1])
             data_share[field] = 1 - np.mean(prior.diagonal()[field] / precision.diagonal()[field])
         log_variances = mean.position[terms.parameter[: terms.ranks.size]]
-        self._recentre(Centring(np.clip(data_share, 0, 0.999), log_variances))
+        self._recentre(Centring(np.clip(data_share, 0, _MOST_DATA_SHARE), log_variances))
         return factor
 
     def _learn_metric(self) -> None:
@@ -188,6 +195,6 @@ class Tuner:
         curvature = directions @ self._falls(directions, self._noted).T
         values, vectors = np.linalg.eigh(0.5 * (curvature + curvature.T))
         # Where the posterior curves the wrong way or hardly at all, the prior still bounds it.
-        floor = 0.5 * self._prior_curvatures @ (root @ vectors) ** 2
+        floor = _LEAST_PRIOR_SHARE * self._prior_curvatures @ (root @ vectors) ** 2
         root = root @ vectors / np.sqrt(np.maximum(np.abs(values), floor))
         self.tuning, self._noted = self.tuning._replace(metric=Metric(root, shear, factor)), []

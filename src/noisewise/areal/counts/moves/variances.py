@@ -1,4 +1,7 @@
-"""Metropolis moves of each random term's variance, and of ρ, given the effects themselves."""
+"""Metropolis moves of each random term's variance, and of ρ, given the effects themselves.
+
+They apply to a model with a field or groups, and need no tuning.
+"""
 
 import math
 
@@ -15,10 +18,14 @@ from noisewise.areal.counts.hierarchy import (
     scale_effects,
 )
 from noisewise.areal.counts.problem import Problem
+from noisewise.areal.counts.state import State
 from noisewise.areal.model.determinant import sum_series
 from noisewise.areal.model.priors import ODDS_CENTRE, ODDS_SD
 
-_STEPS = 8
+NAME = "variances_random_walk"
+
+_STEPS, _FACTOR_WITH_RHO = 8, 4  # proposals for each term, and how many times more if it has a ρ
+_STEP_SIZE = 3.0  # of a log variance, over the root of the number of its effects
 _LARGEST_ODDS_STEP = 2.0
 
 
@@ -48,12 +55,12 @@ def move_variances(
     rng: np.random.Generator,
     problem: Problem,
     centring: Centring,
-    rho: float,
-    position: Floats,
+    state: State,
     rows: Rows,
     tries: Floats,
-) -> float:
-    """Returns the new ρ. `rows.effects` must be those of `position`, and stay as they are."""
+) -> None:
+    """`rows.effects` must be those of the state's position, and stay as they are."""
+    position, rho = state.position, state.rho[0]
     design, terms, effects = problem.design, problem.design.terms, rows.effects
     for term in range(terms.ranks.size):
         squares = products = 0.0
@@ -63,10 +70,10 @@ def move_variances(
         series = problem.log_determinant[: 0 if term else problem.log_determinant.size]
         log_variance, step = (
             position[terms.parameter[term]],
-            3.0 / math.sqrt(terms.ranks[term] + 1.0),
+            _STEP_SIZE / math.sqrt(terms.ranks[term] + 1.0),
         )
         density = _log_density(design, term, series, log_variance, rho, squares, products)
-        for attempt in range(_STEPS * (4 if series.size else 1)):
+        for attempt in range(_STEPS * (_FACTOR_WITH_RHO if series.size else 1)):
             new_variance, new_rho = log_variance, rho
             if series.size and attempt % 2:
                 shift = _LARGEST_ODDS_STEP * rng.random() ** 2 * rng.standard_normal()
@@ -79,12 +86,12 @@ def move_variances(
                 tries[1] += 1
                 log_variance, rho, density = new_variance, new_rho, proposed
         position[terms.parameter[term]] = log_variance
+    state.rho[0] = rho
     # The position holds each effect over a scale, which has changed with the variance.
     local, end = position[position.size - effects.size :], terms.starts[terms.ranks.size]
     for j in range(end):
-        local[j] = effects[j]
+        rows.saved_effects[j] = effects[j]
     scale_effects(design, centring, position, rows)
     for j in range(end):
-        effects[j] = local[j]
-        local[j] /= rows.scales[j]
-    return rho
+        effects[j] = rows.saved_effects[j]
+        local[j] = effects[j] / rows.scales[j]

@@ -2,6 +2,7 @@
 
 They change what the pools hold fixed: counts outside their windows, and the values of totals. A
 row moves alone, or takes its change from a partner under one of its totals, which keeps that total.
+They apply to every model, and `make_proposals` tunes them.
 """
 
 import math
@@ -25,12 +26,20 @@ from noisewise.areal.counts.problem import PreparedCounts, Problem
 from noisewise.areal.counts.summing import draw_from_pools, draw_from_windows
 from noisewise.areal.counts.tree import NONE, lineage
 
+NAME = "counts_metropolis"
+
 # The mean number of visits in an iteration: to a row that no pool redraws, to one that seldom
 # leaves its window, and to all the rows directly inside one total.
 _VISITS_IF_HELD, _FEWEST_VISITS, _VISITS_TO_A_TOTAL = 2, 0.1, 4
 _VISITS_IF_HELD_IN_A_TOTAL, _VISITS_IF_WIDE_IN_A_TOTAL = 5, 2
+_MOST_VISITS = 2  # to a row that a pool redraws
+# How many SDs above its mean a count must reach: beyond its window, to count as held or as able to
+# leave; and for its proposals on the log scale to stop.
+_HELD_SDS, _LEAVING_SDS, _CEILING_SDS = 2, 3, 4
+_T_SCALE = 0.9  # of a proposal, in SDs of the normal law that it stands for
 _LEAST_SPREAD = 0.3  # of a wide row, as a share of its noise or its count, whichever is less
 _PARTNER_SLOTS = 4  # for each row, on average
+_ROOM_POWERS = (1, 3)  # Half the slots go by each of these powers of a row's SD.
 # The shares of a wide row's proposals that are a random walk, that are even on the log scale, and
 # that share out its count and its partner's afresh.
 _WALK_SHARE, _LOG_SCALE_SHARE, _SHARE_OUT_SHARE = 0.15, 0.15, 0.15
@@ -72,7 +81,7 @@ def allocate_scratch(problem: Problem) -> Scratch:
 
 
 def _sweep_partners(prepared: PreparedCounts, sd: Floats) -> Ints:
-    """None for a first sweep. For a second, each total's roomiest row, if it has no window.
+    """None for a first sweep. For a second, each total's row of greatest SD among those with no window.
 
     Otherwise a large row could move only as far at a time as its total's noise allows.
     """
@@ -98,21 +107,24 @@ def make_proposals(prepared: PreparedCounts, mean: Floats, variance: Floats) -> 
     least_sd = _LEAST_SPREAD * np.minimum(own.sd, mean + 1)
     variance = np.where(is_wide, np.maximum(variance, least_sd**2), variance)
     sd = np.sqrt(variance)
-    is_held = is_wide & ((windows.of_row == NONE) | (mean + 2 * sd > width))
+    is_held = is_wide & ((windows.of_row == NONE) | (mean + _HELD_SDS * sd > width))
     is_held[problem.combs.row] = False
-    ceiling = np.where(is_wide & (windows.of_row != NONE), mean + 4 * sd + width, 0)
+    ceiling = np.where(is_wide & (windows.of_row != NONE), mean + _CEILING_SDS * sd + width, 0)
 
     start = np.append(windows.start, 0)[windows.of_row]
-    may_leave = is_wide | (mean + 3 * sd > start + width) | ((start > 0) & (mean - 3 * sd < start))
+    reach = _LEAVING_SDS * sd
+    may_leave = is_wide | (mean + reach > start + width) | ((start > 0) & (mean - reach < start))
     siblings = np.append(np.diff(tree.child_starts), np.inf)[tree.leaf]
-    visits = np.clip(_VISITS_TO_A_TOTAL / siblings, np.where(may_leave, 1, _FEWEST_VISITS), 2)
+    visits = np.clip(
+        _VISITS_TO_A_TOTAL / siblings, np.where(may_leave, 1, _FEWEST_VISITS), _MOST_VISITS
+    )
     visits[is_wide & (tree.leaf != NONE)] = _VISITS_IF_WIDE_IN_A_TOTAL
 
     totals = lineage(tree)
     order = np.lexsort(totals[::-1])
     # Half the slots favour the few rows with the most room, which can take a large change.
     room = sd[order] * (tree.leaf[order] != NONE)
-    shares = sum(room**power / (np.mean(room**power) + 1e-9) for power in (1, 3))
+    shares = sum(room**power / (np.mean(room**power) + 1e-9) for power in _ROOM_POWERS)
     slots = np.ceil(0.5 * _PARTNER_SLOTS * shares).astype(np.int64) * movable[order]
     starts, ends = (
         np.full(tree.parent.size + 1, slots.sum()),
@@ -224,7 +236,7 @@ def _propose(
         old, new = counts[row] + 1.0 + jitter, proposals.ceiling[row] ** uniform
         return np.floor(new) - 1.0 - counts[row], new / old if old < proposals.ceiling[row] else 0.0
     # Student's t with two degrees of freedom has a closed quantile function, and forgiving tails.
-    scale = 0.9 / math.sqrt(precision)
+    scale = _T_SCALE / math.sqrt(precision)
     new = (2.0 * uniform - 1.0) / math.sqrt(2.0 * uniform * (1.0 - uniform) + 1e-30)
     if kind < _LOG_SCALE_SHARE + _WALK_SHARE:
         return np.rint(new * (scale + 0.5)), 1.0
@@ -367,8 +379,8 @@ def move_counts(
     scratch: Scratch,
     counts: Floats,
     tries: Floats,
-) -> float:
-    """Redraw the pooled rows, and visit rows. Returns the share of visits that changed a count.
+) -> None:
+    """Redraw the pooled rows, and then visit rows one at a time.
 
     `work` must have been evaluated at the present position.
     """
@@ -388,4 +400,3 @@ def move_counts(
             changes += _move(rng, problem, proposals, work, scratch, row, counts)
     tries[0] += visits
     tries[1] += changes
-    return changes / max(visits, 1)
