@@ -140,3 +140,13 @@ def test_counts_that_noise_only_bounds_are_not_said_to_be_none():
     assert np.mean((lower <= true) & (true <= upper)) > 0.93
     # The rows' average has an SD of 2.2, so intervals far beyond the true counts would ignore it.
     assert np.quantile(upper, 0.95) < 2 * np.quantile(true, 0.975)
+
+
+@pytest.mark.parametrize("latent", ["count", "lognormal"])
+def test_moves_are_counted_over_all_chains_after_warm_up(latent):
+    model = simulate(stream(14), "car", latent, "gaussian")[0]
+    moves = sample_posterior(model, stream(15), chains=2, draws=300).moves
+    proposed, accepted = moves["marginal_hamiltonian" if latent == "count" else "hamiltonian"]
+    assert proposed == 600
+    assert 0.5 < accepted / proposed < 0.98
+    assert all(0 <= each.accepted <= each.proposed > 0 for each in moves.values())

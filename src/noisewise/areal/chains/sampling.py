@@ -95,8 +95,10 @@ class _Fit:
         return stop
 
 
-def _sum_tries(chains: Sequence[PacedChain], move: str) -> Tries:
-    return Tries(*map(round, np.sum([chain.tries[move] for chain in chains], axis=0)))
+def _sum_tries(chains: Sequence[PacedChain]) -> dict[str, Tries]:
+    """Of the moves that were made."""
+    sums = {name: np.sum([each.tries[name] for each in chains], axis=0) for name in chains[0].tries}
+    return {name: Tries(*map(round, total)) for name, total in sums.items() if total.any()}
 
 
 def _gather(pool: ChainPool, groups: Ints | None, target: Target) -> Posterior:
@@ -114,7 +116,7 @@ def _gather(pool: ChainPool, groups: Ints | None, target: Target) -> Posterior:
         groups=groups,
         target=target,
         warmup=chains[0].iterations - made,
-        moves={name: _sum_tries(chains, name) for name in chains[0].tries},
+        moves=_sum_tries(chains),
         cpu_seconds=sum(chain.cpu_seconds for chain in chains),
         prior_share=min(float(np.linalg.eigvalsh(beta.T @ beta / len(beta))[-1]) ** 0.5, 1.0),
     )

@@ -81,7 +81,7 @@ def allocate_scratch(problem: Problem) -> Scratch:
 
 
 def _sweep_partners(prepared: PreparedCounts, sd: Floats) -> Ints:
-    """None for a first sweep. For a second, each total's row of greatest SD among those with no window.
+    """None for a first sweep. For a second, each total's least certain row that has no window.
 
     Otherwise a large row could move only as far at a time as its total's noise allows.
     """
