@@ -80,9 +80,9 @@ class CountChain(PacedChain):
         return dict(zip(MOVES, self._tries, strict=True))
 
     def _run(self, length: int, adaptation: Adaptation = _FIXED) -> Trace:
+        problem, tuner = self._prepared.problem, self.tuner
         room = self.state, self._work, self._path, self._scratch, self._trace, self._tries
-        tuning = self.tuner.tuning, self.tuner.proposals, adaptation
-        iterate(self._rng, self._prepared.problem, *tuning, length, *room)
+        iterate(self._rng, problem, tuner.tuning, tuner.proposals, adaptation, length, *room)
         self.iterations += length
         return Trace._make(part[:length] for part in self._trace)
 

@@ -66,7 +66,8 @@ def allocate_sums(windows: Windows, units: int) -> Sums:
     padded = windows.likelihood.size // windows.width
     sums = Sums(
         aligned_zeros(windows.likelihood.size),
-        *np.zeros((2, windows.of_row.size)),
+        np.zeros(windows.of_row.size),
+        np.zeros(windows.of_row.size),
         np.zeros((units, 3)),
         np.zeros((units, 2)),
         *(aligned_zeros(parts, padded) for parts in (5, 4, 3, 4)),
