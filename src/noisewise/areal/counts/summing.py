@@ -134,8 +134,10 @@ def _set_factors(pools: Pools, windows: int, factors: Singles) -> None:
     r, b, a, start = pools.shapes[0], pools.shapes[1], pools.shapes[2], pools.counts
     for w in range(windows):
         factors[0, w] = min(r[w] + start[w], _LARGEST_SHAPE)
-        factors[1, w] = min(b[w] + start[w], _LARGEST_SHAPE)
-        factors[2, w] = min(a[w] + b[w] + r[w] + start[w], 3 * _LARGEST_SHAPE)
+        # These two matter through their ratio, so they are capped together.
+        whole = a[w] + b[w] + r[w] + start[w]
+        factors[2, w] = min(whole, _LARGEST_SHAPE)
+        factors[1, w] = (b[w] + start[w]) * min(_LARGEST_SHAPE / whole, 1.0)
         factors[3, w], factors[4, w] = start[w] + 1.0, max(pools.probability[w], 1e-35)
 
 
@@ -195,7 +197,7 @@ def sum_pools(windows: int, pools: Pools, sums: Sums) -> float:
     for entry in range(windows, pools.used[0]):
         pools.usual[entry] = pools.probability[entry] * pools.weight[entry]
     for entry in range(pools.used[0]):
-        mass[np.uint64(pools.row[entry])] += pools.usual[entry] + pools.outlying[entry]
+        mass[np.uint64(pools.row[entry])] += pools.usual[entry] + pools.outlying[entry] + 1e-300
     for row in range(mass.size):
         mass[row] = mass[row] if mass[row] > 0 else 1.0
         total += log(mass[row])

@@ -38,6 +38,7 @@ _MOST_VISITS = 2  # to a row that a pool redraws
 _HELD_SDS, _LEAVING_SDS, _CEILING_SDS = 2, 3, 4
 _T_SCALE = 0.9  # of a proposal, in SDs of the normal law that it stands for
 _LEAST_SPREAD = 0.3  # of a wide row, as a share of its noise or its count, whichever is less
+_UNLUCKY_SDS, _VISITS_IF_TWO_MODES = 20, 10
 _PARTNER_SLOTS = 4  # for each row, on average
 _ROOM_POWERS = (1, 3)  # Half the slots go by each of these powers of a row's SD.
 # The shares of a wide row's proposals that are a random walk, that are even on the log scale, and
@@ -103,6 +104,11 @@ def make_proposals(prepared: PreparedCounts, mean: Floats, variance: Floats) -> 
     tree, windows, own = problem.tree, problem.windows, evidence.take(slice(rows))
     movable, width = problem.measured & ~own.exact, windows.width
     is_wide = movable & ((own.highest - own.lowest >= width) | (windows.of_row == NONE))
+    # Far above its size, a row may as well be an empty one with very unlucky noise: a second mode.
+    may_be_empty = movable & (own.centre < _UNLUCKY_SDS * own.sd)
+    may_be_empty &= 3 * np.exp(prepared.layout.log_size) < own.lowest
+    may_be_empty &= ~prepared.model.withheld
+    is_wide |= may_be_empty
     # A short warm-up can miss most of a wide row's range, and proposals would go on missing it.
     least_sd = _LEAST_SPREAD * np.minimum(own.sd, mean + 1)
     variance = np.where(is_wide, np.maximum(variance, least_sd**2), variance)
@@ -110,6 +116,7 @@ def make_proposals(prepared: PreparedCounts, mean: Floats, variance: Floats) -> 
     is_held = is_wide & ((windows.of_row == NONE) | (mean + _HELD_SDS * sd > width))
     is_held[problem.combs.row] = False
     ceiling = np.where(is_wide & (windows.of_row != NONE), mean + _CEILING_SDS * sd + width, 0)
+    ceiling[may_be_empty] = own.highest[may_be_empty] + width
 
     start = np.append(windows.start, 0)[windows.of_row]
     reach = _LEAVING_SDS * sd
@@ -137,7 +144,9 @@ def make_proposals(prepared: PreparedCounts, mean: Floats, variance: Floats) -> 
         precision = np.concatenate([1 / (variance + 1 / 12), evidence.sd[rows:] ** -2.0])
     if_held = np.where(tree.leaf == NONE, _VISITS_IF_HELD, _VISITS_IF_HELD_IN_A_TOTAL)
     return Proposals(
-        visits=np.where(is_held, if_held, visits * movable),
+        visits=np.where(
+            may_be_empty, _VISITS_IF_TWO_MODES, np.where(is_held, if_held, visits * movable)
+        ),
         is_wide=is_wide,
         ceiling=ceiling,
         centre=np.concatenate([mean, evidence.centre[rows:]]),
