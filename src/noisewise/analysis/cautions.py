@@ -4,6 +4,7 @@ import logging
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from noisewise.analysis.inputs.preparation import Prepared
 from noisewise.areal.chains.posterior import Posterior
@@ -74,21 +75,24 @@ def _note_absurd_predictions(prepared: Prepared, posterior: Posterior) -> None:
 def _note_totals_left_to_withheld_rows(prepared: Prepared, posterior: Posterior) -> None:
     """A withheld row says little more than "small", so many with no total add up to a guess."""
     model, aggregate = prepared.model, prepared.aggregate
-    loose = model.withheld
-    if model.totals is not None:
-        loose = loose & (model.totals.members[~np.isnan(model.totals.observed)].sum(axis=0) == 0)
-    if not loose.any():
+    if not model.withheld.any():
         return
-    parts = {"all rows": np.ones(loose.size, bool)}
+    published = sparse.csr_array((0, model.withheld.size))
+    if model.totals is not None:
+        published = model.totals.members[~np.isnan(model.totals.observed)]
+    parts = {"all rows": np.ones(model.withheld.size, bool)}
     if aggregate is not None and len(aggregate.labels) > 1:
         parts |= {label: aggregate.codes == code for code, label in enumerate(aggregate.labels)}
     # What a range's lower end vouches for is not the model's guess.
-    least = np.zeros(loose.size)
+    least = np.zeros(model.withheld.size)
     if model.withheld_from is not None:
         least = np.fmax(model.withheld_from, 0)
     every = max(1, posterior.latent.shape[1] // _DRAWS_FOR_A_SHARE)
     draws, shares = posterior.latent[:, ::every], {}
     for name, rows in parts.items():
+        # Only a total that lies within these rows tells how many they hold.
+        within = (published @ ~rows == 0).astype(np.float64)
+        loose = model.withheld & (within @ published == 0)
         of_withheld = draws[:, :, rows & loose].sum(axis=2)
         total = of_withheld + posterior.latent_mean[rows & ~loose].sum()
         share = (of_withheld - least[rows & loose].sum()) / np.maximum(total, 1)
@@ -98,12 +102,12 @@ def _note_totals_left_to_withheld_rows(prepared: Prepared, posterior: Posterior)
         helps = not get_mechanism(model.mechanism).bounded
         _log.warning(
             "withheld rows, and so the model and its priors, decide the total of %s: up to %.0f%% "
-            "of %s is their estimate, which no published total bounds. If most of those rows are "
+            "of %s is their estimate, which no published total settles. If most of those rows are "
             "in truth %s, the total is lower than the fit says%s",
             name_some(list(shares)),
             100 * max(shares.values()),
             "it" if len(shares) == 1 else "one",
-            "at the foot of their ranges" if least[loose].any() else "empty",
+            "at the foot of their ranges" if least.any() else "empty",
             "; --totals, with the agency's totals for larger areas, would help" if helps else "",
         )
 

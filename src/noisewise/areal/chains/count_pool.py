@@ -34,7 +34,7 @@ class CountPool(ChainPool):
             len(rngs),
         )
         start = self.checked_start(start, prepared.layout.from_reported)
-        is_small = prepared.evidence.centre[:areas].max() < _WHOLE_IN_SINGLE_PRECISION / 2
+        is_small = prepared.evidence.centre.max() < _WHOLE_IN_SINGLE_PRECISION / 2
         values, expected = (value_store(areas, count, target.latent, is_small) for _ in range(2))
         predictive = predictive_store(3 * areas, count)
         self.stores = Stores(values, predictive, expected if model.with_expected else None)

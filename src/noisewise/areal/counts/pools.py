@@ -148,12 +148,14 @@ def lay_out_combs(evidence: Evidence, rows: Ints, windows: Windows, sizes: Float
     """Combs for those of `rows` whose count may well lie beyond any window, and is ill known."""
     width, own = windows.width, evidence.take(rows)
     has_window = windows.of_row[rows] != NONE
+    # A size that the noise hides, even in the mean of all rows, may be far too small.
+    sizes = np.maximum(sizes[rows], own.sd / np.sqrt(sizes.size))
     low = np.where(has_window, width, np.maximum(own.lowest, 1))
-    reach = _COMB_REACH * np.max([sizes[rows], own.centre, low], axis=0)
+    reach = _COMB_REACH * np.max([sizes, own.centre, low], axis=0)
     high = np.ceil(np.minimum(own.highest, reach)) + 1
     is_wide = own.highest - own.lowest + 1 > _WIDEST_WINDOW
     is_wide &= (own.sd > _LEAST_COMB_NOISE * own.centre) & (high > low)
-    chosen = is_wide & (~has_window | (sizes[rows] > width / _MUCH_SMALLER) | (own.lowest > 0))
+    chosen = is_wide & (~has_window | (sizes > width / _MUCH_SMALLER) | (own.lowest > 0))
     return Combs(rows[chosen], low[chosen], high[chosen])
 
 

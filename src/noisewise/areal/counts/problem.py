@@ -9,7 +9,7 @@ from noisewise._types import Bools, Floats
 from noisewise.areal.counts.design import Design, Layout, lay_out
 from noisewise.areal.counts.likelihoods import Evidence, Likelihoods, build_likelihoods, gather
 from noisewise.areal.counts.pools import Combs, Windows, lay_out_combs, lay_out_windows
-from noisewise.areal.counts.tree import NONE, Tree, arrange_totals
+from noisewise.areal.counts.tree import NONE, Tree, arrange_totals, check_exact_totals
 from noisewise.areal.model.description import ArealModel
 from noisewise.areal.model.determinant import log_determinant
 from noisewise.areal.model.graph import spatial_graph
@@ -62,6 +62,7 @@ def prepare_counts(model: ArealModel) -> PreparedCounts:
     likelihoods, evidence = build_likelihoods(mechanism, measurements, rows + tree.parent.size)
 
     own = evidence.take(slice(rows))
+    check_exact_totals(tree, evidence, np.broadcast_to(model.scale, rows) == 0)
     measured = np.isfinite(own.sd) | (tree.leaf != NONE)
     layout = lay_out(model, own, measured, model.withheld & (own.lowest == 0))
     unknown = np.flatnonzero(measured & ~own.exact)

@@ -4,6 +4,7 @@ import numpy as np
 
 from noisewise._types import Floats
 from noisewise.areal.counts.design import MEAN, Design, Layout
+from noisewise.areal.counts.likelihoods import log_likelihoods_at
 from noisewise.areal.counts.problem import PreparedCounts
 from noisewise.areal.counts.state import State
 from noisewise.areal.counts.tree import consistent_counts, with_sums
@@ -11,6 +12,7 @@ from noisewise.areal.model.priors import ODDS_CENTRE
 
 _FIRST_VARIANCE = 0.1  # of σ² and φ², unless the prior all but rules it out
 _FEW = 5.0  # Below about this many people, a count varies more by chance than by its rate.
+_MOST_FIRST_DROP = 8.0  # of the log likelihood at a first count, below its best
 _START_SCATTER = 0.4  # between chains, on the log scale
 _LEVEL_SCATTER = 0.1  # the same, of the regression's level and of each group's
 # A variance starts within so many SDs of its prior's mode, and scatters by at most a share of that.
@@ -38,6 +40,12 @@ def first_guesses(prepared: PreparedCounts) -> tuple[Floats, Floats]:
     mean = np.clip(
         np.where(is_known & (own.highest < np.inf), own.centre, size), own.lowest, own.highest
     )
+    # Under very small noise, a neighbour of the released value can be all but impossible.
+    best = np.clip(np.rint(own.centre), own.lowest, own.highest)
+    at = log_likelihoods_at(
+        prepared.problem.likelihoods, np.arange(size.size), np.rint(np.c_[mean, best])
+    )
+    mean = np.where(at[:, 0] < at[:, 1] - _MOST_FIRST_DROP, best, mean)
     variance = np.where(
         is_known, own.sd**2, np.minimum(own.sd**2, 1 + _DISPERSION * size + size**2)
     )

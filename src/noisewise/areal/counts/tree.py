@@ -92,6 +92,20 @@ def with_sums(tree: Tree, counts: Floats) -> Floats:
     return np.concatenate([counts, np.bincount(totals[inside], addends, tree.parent.size)])
 
 
+def check_exact_totals(tree: Tree, evidence: Evidence, noiseless: Bools) -> None:
+    """Refuse an exact total that the ranges of its `noiseless` rows cannot add up to."""
+    own = evidence.take(slice(noiseless.size))
+    least = with_sums(tree, np.where(noiseless, own.lowest, 0))
+    most = with_sums(tree, np.where(noiseless, own.highest, np.inf))
+    wrong = evidence.exact & ((evidence.centre < least) | (evidence.centre > most))
+    if wrong.any():
+        total, low, high = (each[wrong][0] for each in (evidence.centre, least, most))
+        raise InputError(
+            f"the exact total {total:,.0f} contradicts its rows, which come to "
+            + (f"at least {low:,.0f}" if total < low else f"at most {high:,.0f}")
+        )
+
+
 def _share_out(target: Floats, owner: Ints, mean: Floats, give: Floats, least: Floats) -> Floats:
     """Whole numbers near `mean`, none below `least`, that sum to each owner's `target`."""
 
