@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from noisewise._engine.jit import inlined, kernel, public_inlined
+from noisewise._engine.jit import inlined, kernel
 from noisewise._types import Floats
 from noisewise.direct.exact import draw_exact
 from noisewise.direct.slabs import COLUMNS
@@ -60,7 +60,7 @@ def _target(weight: int, mechanism: int, z: float, scale: float, mu: float, sigm
     )
 
 
-@public_inlined
+@kernel
 def draw_lognormal_latent(
     rng: np.random.Generator,
     mechanism: int,
@@ -77,7 +77,7 @@ def draw_lognormal_latent(
     return draw_counting_rejections(rng, target, workspace)[0]
 
 
-@public_inlined
+@kernel
 def draw_normal_latent(
     rng: np.random.Generator,
     mechanism: int,
@@ -92,7 +92,7 @@ def draw_normal_latent(
     return draw_counting_rejections(rng, target, workspace)[0]
 
 
-@public_inlined
+@kernel
 def draw_log_normal_weight(
     rng: np.random.Generator,
     mechanism: int,
