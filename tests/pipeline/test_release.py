@@ -154,7 +154,8 @@ def test_adding_a_group_fetches_fits_and_maps_that_group_alone(again, first, ser
     again.release["groups"] = [*TRIBES, 3822, 1003]  # The last has no published count.
     again.run()
     assert (again.fitted, again.mapped) == (["1003", "3822"], 1)
-    assert {re.search(r"POPGROUP=(\d+)", path)[1] for path in server.requests} == {"1003", "3822"}
+    asked = {re.search(r"POPGROUP=(\d+)", path)[1] for path in server.requests}
+    assert asked == {"1003", "1114", "3822"}  # The first is counted alone, and has a twin.
     assert again.maps() == [*TRIBES, "3822"]
     assert again.levels().loc["1003", "status"] == "failed"
     assert "1 of 5 groups failed" in again.output

@@ -7,6 +7,7 @@ import pytest
 from noisewise.errors import InputError
 from noisewise.releases import ddhca
 from noisewise.releases.ddhca.geography import COUNTIES_IN_STATE, NATIONS_STATES
+from noisewise.releases.ddhca.groups import Label, is_state_only, twin_of
 from noisewise.releases.ddhca.mixture import SizeMixture
 
 PREFIXES = {0: "010", 2: "040", 4: "250", 5: "050", 7: "160", 11: "140"}
@@ -30,7 +31,7 @@ def tracts(county, number):
 DELAWARE, HAWAII = counties("10"), counties("15")
 
 
-def measure(cells, areas, group="1706"):
+def measure(cells, areas, group="2908"):
     ids = [f"{PREFIXES[len(area)]}0000US{area}" for area in cells]
     rows = pd.DataFrame({"GEO_ID": ids, "POPGROUP": group, "T01001_001N": list(cells.values())})
     return ddhca.read(rows).measure(group, areas)
@@ -44,8 +45,8 @@ def withheld(measured):
     return [a for a, t in zip(measured.ids, measured.withheld_below, strict=True) if t > 0]
 
 
-def test_absent_is_withheld_x_is_missing_and_size_gives_the_scale(caplog):
-    found = measure({"10": 3100, "10001": 3000, "10003": "X", "": 10**6}, DELAWARE)
+def test_absent_is_withheld_empty_is_missing_and_size_gives_the_scale(caplog):
+    found = measure({"10": 3100, "10001": 3000, "10003": "", "": 10**6}, DELAWARE)
     np.testing.assert_array_equal(found.observed, [3000, NAN, NAN])
     np.testing.assert_array_equal(found.withheld_below, [NAN, NAN, 22])
     assert found.mechanism == "discrete-gaussian"
@@ -53,7 +54,12 @@ def test_absent_is_withheld_x_is_missing_and_size_gives_the_scale(caplog):
     assert (totals(found), found.parents) == ({"10": 3100}, {"state": ["10"] * 3})
     assert found.totals["scale"].item() == pytest.approx(1.531 * 18**0.5, rel=1e-3)
     words = " ".join(found.rules)
-    for part in ("below 22: 1 county of 3", "Marked X", "in 1 state", "nation's count is not used"):
+    for part in (
+        "below 22: 1 county of 3",
+        "Absent or empty",
+        "in 1 state",
+        "nation's count is not used",
+    ):
         assert part in words
     assert not caplog.messages
 
@@ -160,6 +166,43 @@ def test_states_places_and_tribal_areas():
     assert withheld(measure(cells, ["10", "20", "5550"])) == ["0020", "5550"]
 
 
+@pytest.mark.parametrize(
+    ("group", "district", "is_withheld"),
+    [("2908", {"11001": 3}, True), ("2908", {}, False), ("1708", {"11001": 3}, False)],
+    ids=["all withheld", "counties not downloaded", "published only for states"],
+)
+def test_a_group_with_no_published_county_rests_on_its_states(group, district, is_withheld):
+    found = measure({"10": 30, "11": 3} | district, DELAWARE, group)
+    assert (totals(found), found.rests_on_covariates) == ({"10": 30}, True)
+    assert withheld(found) == DELAWARE * is_withheld
+    assert not measure({"10": 30, "10001": 25}, DELAWARE, group).rests_on_covariates
+
+
+@pytest.mark.parametrize(("group", "scale"), [("1708", 1.452), ("3972", 23.72)])
+@pytest.mark.parametrize("count", [30, 471, 4971, 10**6])
+def test_a_group_with_only_states_is_measured_once_at_any_size(group, scale, count):
+    found = measure({"10": count, "11": 3, "11001": 3}, [*DELAWARE, "11001"], group)
+    assert found.mechanism == "discrete-gaussian"
+    assert [found.scale[-1], *found.totals["scale"]] == pytest.approx([scale] * 2, rel=1e-3)
+    assert "only for the nation and states" in " ".join(found.rules)
+
+
+def test_the_simulator_gives_such_a_group_no_county_but_the_district():
+    truth = pd.Series(5000, [*DELAWARE, "11001"])
+    rows = ddhca.simulate(truth, "1708", np.random.default_rng(1))
+    assert rows["geoid"].tolist() == ["10", "11", "11001"]
+
+
+def test_the_real_groups_have_these_twins_and_these_have_only_states(shared):
+    groups = pd.read_csv(shared / "data/ddhca/popgroups.csv", index_col="popgroup")
+    labels = groups.query("level > 0")["api_label"].str.strip()
+    marked = groups["detailed_only"][labels.index] == "True"
+    assert [is_state_only(code) for code in labels.index] == marked.tolist()
+    for code, label in labels.items():
+        twin = twin_of(code)
+        assert (twin and labels[int(twin)]) == twin_of(Label(label))
+
+
 def test_ids_come_out_as_bare_fips_codes():
     assert measure({"01001": 30}, ["1001", "0500000US01003"]).ids == ["01001", "01003"]
 
@@ -167,7 +210,7 @@ def test_ids_come_out_as_bare_fips_codes():
 @pytest.mark.parametrize(
     ("cells", "areas", "message"),
     [
-        ({"10": 30, "11": 3, "11001": 3}, [*DELAWARE, "11001"], "only for the nation and states"),
+        ({"11": 3, "11001": 3}, [*DELAWARE, "11001"], "download the states' rows too"),
         ({"15001": 30}, DELAWARE, "none of the listed counties.*15001"),
         ({"10001": 30}, ["10", "10001"], "mixes geographic levels"),
         ({"10001": 30}, ["Kent"], "needs FIPS codes"),
@@ -187,7 +230,7 @@ def test_a_whole_simulated_download_is_never_doubted(seed, caplog):
     if seed % 2:
         areas = [t for c in counties("10", "11", "40") for t in tracts(c, rng.integers(1, 30))]
     truth = pd.Series(np.floor(rng.lognormal(seed - 1, 2, len(areas))), index=areas)
-    group = "1631" if seed >= 4 else "1706"
+    group = "1631" if seed >= 4 else "2908"
     found = ddhca.read(ddhca.simulate(truth, group, rng)).measure(group, areas)
     assert not caplog.messages
     is_dc = truth.index == "11001"

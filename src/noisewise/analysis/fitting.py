@@ -143,7 +143,7 @@ def fit(
             that is named as the ACS names its margins, else 0.95.
         base: Of rounding.
         suppressed_below: A row with no value was withheld because its noisy value was below this.
-        missing: Marks, such as "X", of a value that is missing for a reason other than its size.
+        missing: Marks of a value that is missing for a reason other than its size.
         marks: What each mark says of the released value, as "(L)=:9,-1=1:4,(D)=:,-=0" or
             {"(L)": (None, 9), "-": 0}: a range that includes its ends, or one value.
         all_areas: A table of every area and its covariates. One that `data` lacks has no value.

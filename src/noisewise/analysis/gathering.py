@@ -80,7 +80,8 @@ def _checked(
 ) -> tuple[pd.DataFrame | None, dict[str, Any]]:
     """The table `checks`, and its entries in run.json."""
     predictive, cavities = posterior.predictive, posterior.cavities
-    if not len(predictive.shapes if predictive else cavities[0]):
+    has_rows = (facts.model.withheld | ~np.isnan(facts.model.observed)).any()  # or only totals
+    if not (has_rows and len(predictive.shapes if predictive else cavities[0])):
         return None, {}
     checks = leave_one_out.check_rows(facts.model, facts.ids, predictive or cavities, rng)
     entries = {

@@ -73,7 +73,7 @@ def _add_release_flags(parser: argparse.ArgumentParser) -> None:
         metavar="T",
         help="a row with no value, or a mark such as * or <22, had a noisy value below T",
     )
-    add("--missing", metavar="MARK,...", help="marks, such as X, that say nothing of a value")
+    add("--missing", metavar="MARK,...", help="marks that say nothing of a value")
     add(
         "--marks",
         metavar="MARK=LOW:HIGH,...",

@@ -30,6 +30,8 @@ class Measured:
         totals: Has `TOTALS_COLUMNS`. `by` is a key of `parents`, or empty for all rows.
         rules: What was applied, in sentences.
         unmatched: Published areas of the list's level that the list lacks.
+        withheld_from: The least that a withheld value can have been, and NaN for no such end.
+        rests_on_covariates: Whether no area has a value of its own, so that totals are shared out.
     """
 
     ids: list[str]
@@ -41,6 +43,8 @@ class Measured:
     totals: pd.DataFrame
     rules: list[str]
     unmatched: list[str]
+    withheld_from: Floats | None = None
+    rests_on_covariates: bool = False
 
 
 class Download(Protocol):

@@ -47,6 +47,23 @@ def test_a_download_needs_only_the_areas(tmp_path):
     assert any("22" in rule for rule in run["release"]["rules"])
 
 
+@pytest.mark.filterwarnings("ignore::noisewise.ConvergenceWarning")
+def test_states_totals_alone_are_shared_out_and_marked(tmp_path):
+    rows = pd.concat([ROWS, ddhca.simulate(TRUTH, "1708", np.random.default_rng(1))])
+    keywords = {"exposure": "people", "seed": 1, "chains": 2, "warmup": 100, "draws": 100}
+    stacked = noisewise.fit(rows, release="ddhca", all_areas=AREAS, only="1706,1708", **keywords)
+    assert stacked.levels["rests_on_covariates"].tolist() == [False, True]
+    assert "rest on the covariates" in stacked.levels["notes"][1]
+    found = stacked["1708"].predictions
+    assert found["observed"].isna().all()
+    assert "withheld" not in found
+    assert found["mean"].sum() == pytest.approx(TRUTH.sum(), abs=8)
+    assert TRUTH.between(found["lower"].to_numpy(), found["upper"].to_numpy()).mean() > 0.9
+    assert found["mean"].max() > 200
+    stacked.write(tmp_path)
+    assert "rest on the covariates" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
 def test_a_map_stands_in_for_the_list_in_the_downloads_states_only(caplog):
     found = prepared(ROWS, release="ddhca", adjacency=[*CHAIN, (IDS[-1], "93001")])
     assert found.ids == IDS

@@ -34,12 +34,13 @@ def test_a_stored_number_can_be_a_mark():
     assert_small_are_withheld(prepared(table, suppressed_below=10).model)
 
 
-def test_missing_is_not_withheld():
+def test_missing_is_not_withheld(caplog):
     table = marked("*")
     table.loc[(row := int(SMALL.argmin())), "z"] = "X"
     model = prepared(table, suppressed_below=10, missing="X").model
     assert np.isnan([model.observed[row], model.withheld_below[row]]).all()
     assert np.nansum(model.withheld_below) == 10 * SMALL.sum()
+    assert "In the Detailed DHC-A it is not" in caplog.text
     assert prepared(marked("*"), missing="*").model.withheld_below is None
 
 
@@ -54,7 +55,7 @@ def test_thresholds_may_differ_by_row():
     [
         ("*", {}, "marks a value that was not published; give --suppressed-below"),
         ("<5", {"suppressed_below": 10}, "'<5' disagrees with --suppressed-below, which is 10"),
-        ("X", {"suppressed_below": 10}, "give --missing='X' if that says nothing of its size"),
+        ("X", {"suppressed_below": 10}, "(?!.*--missing)give --release ddhca; else give its range"),
         ("lots", {"suppressed_below": 10}, "'lots' is not a number"),
     ],
 )

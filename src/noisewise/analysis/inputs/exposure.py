@@ -40,7 +40,7 @@ def _check_zeros(rows: Rows, empty: Bools, latent: str) -> None:
             f"{table.place(int(empty.argmax()))}: an exposure of 0 means a true value of 0, which "
             "--latent lognormal does not allow; remove the row, or use the count model"
         )
-    if not (found.measured & ~empty).any():
+    if not (rows.informed & ~empty).any():
         raise InputError(f"{table.source}: every row that was measured has an exposure of 0")
     exact = empty & (found.scale == 0)
     least = (

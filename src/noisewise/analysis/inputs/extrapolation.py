@@ -42,7 +42,7 @@ def _culprit(design: Design, row: int, fitted: Bools) -> str:
 
 def note_extrapolation(rows: Rows, design: Design) -> None:
     """Log the rows that nothing measured, and that lie far outside the measured ones."""
-    fitted = rows.measurements.measured
+    fitted = rows.informed
     if fitted.all():
         return
     distances = _distances(design.matrix, fitted)

@@ -28,7 +28,7 @@ class Usual(Enum):
     DASH = auto()  # The same, or in many countries, exactly 0.
     CODE = auto()  # The same, if there is a threshold; else a number, as noise might make it.
     ANY_SIZE = auto()  # Not available, or withheld because a few firms dominate it.
-    AMBIGUOUS = auto()  # Some withhold with X, and the Census Bureau means that there is no value.
+    AMBIGUOUS = auto()  # X, by which each agency means something else.
 
 
 _USUAL = {

@@ -62,7 +62,7 @@ def _design(rows: Rows, settings: Settings) -> Design:
         model.noisy_covariates,
         intercept=model.intercept,
         outcome=rows.outcome,
-        has_outcome=rows.measurements.measured,
+        has_outcome=rows.informed,
     )
     if model.process == "iid" and len(design.names) > design.has_intercept:
         raise InputError("--process iid does not use --covariates; choose reg")

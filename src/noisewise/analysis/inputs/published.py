@@ -1,12 +1,15 @@
 """--release: the rows of each fit, as a published product's own rules give them."""
 
+import logging
 import os
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from noisewise._types import Bools
 from noisewise.analysis.inputs import geography
 from noisewise.analysis.inputs.areas import AreaList, report_unmatched
 from noisewise.analysis.inputs.arrays import as_frame
@@ -18,7 +21,9 @@ from noisewise.errors import InputError
 from noisewise.io.tables import InputTable, from_frame
 from noisewise.noise import get_mechanism
 from noisewise.releases import get_release
-from noisewise.releases.interface import Download
+from noisewise.releases.interface import Download, Measured
+
+_log = logging.getLogger(__name__)
 
 
 def _areas_of_the_map(inputs: Inputs, field: str | None, download: Download) -> AreaList:
@@ -35,6 +40,14 @@ def _areas_of_the_map(inputs: Inputs, field: str | None, download: Download) -> 
     role = "--boundaries" if inputs.adjacency is None else "--adjacency"
     areas = download.within_reach(listed, role)
     return AreaList(from_frame(pd.DataFrame({"geoid": areas}), role), "geoid", None)
+
+
+def _summed(measured: Measured) -> Bools:
+    """Which areas lie in some total."""
+    inside = np.full(len(measured.ids), measured.totals["by"].eq("").any())
+    for by, parents in measured.parents.items():
+        inside |= np.isin(parents, measured.totals["group"][measured.totals["by"] == by].tolist())
+    return inside
 
 
 class PublishedRelease:
@@ -80,14 +93,39 @@ class PublishedRelease:
             measured.observed,
             measured.scale,
             measured.withheld_below,
+            measured.withheld_from,
         )
-        report_unmatched(measured.unmatched, found.published.sum(), self._source, table, areas)
+        matched = found.published.sum() + len(measured.totals)
+        report_unmatched(measured.unmatched, matched, self._source, table, areas)
+        if measured.rests_on_covariates:
+            self._note_resting_on_covariates()
         # The release's own codes say which total a row is in, whatever the list calls its states.
         table = table.with_columns(measured.parents | {outcome: measured.observed})
         totals = [Total(*total) for total in measured.totals.itertuples(index=False)]
-        extra = {"release": {"name": self._release.title, "rules": measured.rules}}
+        about = {"name": self._release.title, "rules": measured.rules}
+        extra = {"release": about | {"rests_on_covariates": measured.rests_on_covariates}}
         id, names = self._areas.id_column, self._names(table, measured.ids)
-        return Rows(table, measured.ids, id, outcome, found, totals, extra=extra, names=names)
+        return Rows(
+            table,
+            measured.ids,
+            id,
+            outcome,
+            found,
+            totals,
+            extra=extra,
+            names=names,
+            summed=_summed(measured),
+        )
+
+    def _note_resting_on_covariates(self) -> None:
+        model = self.settings.model
+        _log.warning(
+            "no area has a count of its own, so the estimates rest on the covariates: they share "
+            "out larger areas' totals, and cannot show where within those the group lives%s",
+            ""
+            if model.covariates or model.exposure
+            else ". With no --covariates, all areas get equal shares",
+        )
 
     def _names(self, table: InputTable, ids: list[str]) -> list[str] | None:
         """From the list of areas, or else the download, which names only what it publishes."""

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from noisewise._types import Ints
+from noisewise._types import Bools, Ints
 from noisewise.analysis.inputs import flags, limits, withholding, zeros
 from noisewise.analysis.inputs.areas import AreaList, ids_by_index, match_areas
 from noisewise.analysis.inputs.files import open_table
@@ -45,6 +45,7 @@ class Rows:
         partial: Columns that are empty for the areas that the release lacks.
         extra: Further entries of run.json.
         names: Each row's name, which may be empty, or None if there is no column of names.
+        summed: The rows that are known to lie in one of `totals`.
     """
 
     table: InputTable
@@ -56,6 +57,13 @@ class Rows:
     partial: frozenset[str] = frozenset()
     extra: Mapping[str, Any] = field(default_factory=dict)
     names: list[str] | None = None
+    summed: Bools | None = None
+
+    @property
+    def informed(self) -> Bools:
+        """Which rows the regression learns from."""
+        measured = self.measurements.measured
+        return measured if self.summed is None else measured | self.summed
 
 
 class Source(Protocol):

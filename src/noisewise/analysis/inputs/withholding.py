@@ -27,8 +27,8 @@ _ADVICE = {
     "--missing='{cell}' if it says nothing of the value's size, or its range with --marks",
     Usual.DASH: "'{cell}' may mean 0, or mark a value that was not published. For 0, give "
     "--marks=-=0; else give --suppressed-below with the agency's threshold, or --missing=-",
-    Usual.AMBIGUOUS: _UNPUBLISHED + "give --missing='{cell}' if that says nothing of its size, "
-    "or if it was small, its range, as in --marks='{cell}=:9'",
+    Usual.AMBIGUOUS: _UNPUBLISHED + "that is often because of its size. If this is the Detailed "
+    "DHC-A, give --release ddhca; else give its range, as in --marks='{cell}=:9'",
 }
 
 
@@ -153,6 +153,13 @@ def note_marks(table: InputTable, column: str, noise: NoiseOptions) -> None:
     place = f"{table.source}, column {table.find(column)!r}"
     for mark, rows in found.items():
         kind, cell = marks.usual_meaning(mark), cells[int(rows.argmax())].as_py()
+        if kind is Usual.AMBIGUOUS and noise.declared.get(mark) == (None, None):
+            _log.warning(
+                "%s: took %r for a value of any size. In the Detailed DHC-A it is not, and its "
+                "estimates can then be far too high: there, give --release ddhca",
+                place,
+                cell,
+            )
         if mark in noise.declared:
             continue
         if kind is Usual.ANY_SIZE:

@@ -73,6 +73,8 @@ def index(stack: StackData) -> pd.DataFrame:
         "total_lower": numbers("lower", "overall"),
         "total_upper": numbers("upper", "overall"),
     }
+    if stack.run["settings"].get("release"):
+        columns["rests_on_covariates"] = numbers("rests_on_covariates", "release") == 1
     return _with_level(pd.DataFrame(columns), stack.by, [record["level"] for record in records])
 
 

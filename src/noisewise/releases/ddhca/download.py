@@ -8,9 +8,18 @@ import pandas as pd
 from noisewise.errors import InputError
 from noisewise.io.ids import name_some
 from noisewise.releases.ddhca.geography import NATION, STATE, WIDTHS, parent_of
-from noisewise.releases.ddhca.groups import Label
-from noisewise.releases.ddhca.layouts import COUNT, GROUP, LABEL, SIMULATED, read_named_rows
+from noisewise.releases.ddhca.groups import Label, twin_of
+from noisewise.releases.ddhca.layouts import (
+    COUNT,
+    GROUP,
+    LABEL,
+    MARK,
+    SIMULATED,
+    X_MARK,
+    read_named_rows,
+)
 from noisewise.releases.ddhca.measuring import measure
+from noisewise.releases.ddhca.sheet import Published
 from noisewise.releases.interface import Listed, Measured, Source
 
 _log = logging.getLogger(__name__)
@@ -24,6 +33,7 @@ class Download:
         self._levels, self._areas, self._counts = (
             rows[column].to_numpy() for column in ("level", "geoid", COUNT)
         )
+        self._is_x = rows[MARK].eq(X_MARK).to_numpy()
         groups = rows.groupby(GROUP, sort=False)
         self._rows_of = groups.indices
         self.labels: dict[str, str] = groups[LABEL].max().to_dict()
@@ -50,15 +60,21 @@ class Download:
     def measure(self, group: str, areas: Sequence[str]) -> Measured:
         """What the file says of one group in `areas`, which are FIPS codes of one level.
 
-        It depends on that group's rows alone, so adding a group to a file changes no other's fit.
+        It depends on the rows of that group and its twin alone, whatever else the file has.
         """
         code = str(group) if str(group).isdecimal() else Label(group)
         if code not in self.labels:
             raise InputError(f"the release's file has no row for group {code}")
-        published: dict[str, dict[str, float]] = {level: {} for level in WIDTHS}
-        for row in self._rows_of[code].tolist():
-            published[self._levels[row]][self._areas[row]] = float(self._counts[row])
-        return measure(code, published, areas, simulated=self.labels[code].endswith(SIMULATED))
+        own, twin = self._published(code), self._published(twin_of(code))
+        return measure(code, own, twin, areas, simulated=self.labels[code].endswith(SIMULATED))
+
+    def _published(self, group: str | None) -> Published:
+        found = Published({level: {} for level in WIDTHS}, set())
+        for row in self._rows_of.get(group, ()):
+            found.counts[self._levels[row]][self._areas[row]] = float(self._counts[row])
+            if self._is_x[row]:
+                found.marked_x.add(self._areas[row])
+        return found
 
 
 def read(

@@ -9,8 +9,8 @@ from noisewise.io.ids import CENSUS_PREFIX
 NATION, STATE, COUNTY, TRACT = "nation", "state", "county", "tract"
 PLACE, TRIBAL_AREA = "place", "tribal area"
 NATION_ID = "US"
-# The District of Columbia is a state and a county, measured once.
-DC_STATE, DC_COUNTY = "11", "11001"
+# The District of Columbia is a state, a county and a place, measured once.
+DC_STATE, DC_COUNTY, DC_PLACE = "11", "11001", "1150000"
 
 # From coarse to fine.
 WIDTHS = {NATION: 0, STATE: 2, TRIBAL_AREA: 4, COUNTY: 5, PLACE: 7, TRACT: 11}

@@ -4,6 +4,7 @@ import re
 from bisect import bisect_right
 
 from noisewise.errors import InputError
+from noisewise.releases.ddhca.state_only import STATE_ONLY
 
 TRIBES = {"1706": "Cherokee alone", "1723": "Choctaw alone", "2120": "Sioux alone"}
 
@@ -69,6 +70,25 @@ def is_regional(group: str | int) -> bool:
         name = _QUALIFIERS.sub("", " ".join(group.casefold().split()))
         return bool(_REGIONAL_NAME.fullmatch(name))
     return _number(group) in _REGIONAL
+
+
+def is_state_only(group: str | int) -> bool:
+    """Whether it is known to be published only for the nation and states. A label does not say."""
+    return not isinstance(group, Label) and _number(group) in STATE_ONLY
+
+
+def twin_of(group: str | int) -> str | None:
+    """For a group counted "alone", the same group "alone or in any combination"."""
+    if isinstance(group, Label):
+        twin, found = re.subn(r" alone\b(?! or in)", " alone or in any combination", group, count=1)
+        return Label(twin) if found else None
+    race, alone = major_race(group)
+    if not alone or race == "hispanic":
+        return None
+    # The next run has the same groups in the same order.
+    firsts = list(_RUNS)
+    after = bisect_right(firsts, int(group))
+    return str(int(group) + firsts[after] - firsts[after - 1])
 
 
 def major_race(group: str | int) -> tuple[str, bool]:

@@ -8,7 +8,7 @@ import zipfile
 import numpy as np
 import pandas as pd
 
-from noisewise._types import Floats
+from noisewise._types import Bools, Floats
 from noisewise.errors import InputError
 from noisewise.io.ids import CENSUS_PREFIX, name_some
 from noisewise.io.tables import InputTable, from_frame, read_table
@@ -32,7 +32,9 @@ _log = logging.getLogger(__name__)
 GROUP, LABEL, GEO_ID, COUNT = "POPGROUP", "POPGROUP_LABEL", "GEO_ID", "T01001_001N"
 # Stands for a negative count, or one "alone" that is above the group's "in any combination".
 X_MARK, X_NUMBER = "X", -888_888_888
+_X_CELLS = (X_MARK, f"({X_MARK})", str(X_NUMBER), f"{X_NUMBER}.0")
 SIMULATED = "(simulated)"
+MARK = "mark"
 _VIEW_COUNT, _VIEW_CORNER = "Total", "Label (Grouping)"
 
 API_PATH = "2020/dec/ddhca"
@@ -82,8 +84,9 @@ def read_rows(
 ) -> pd.DataFrame:
     """A row for each published cell of a data.census.gov download, API reply or bulk file.
 
-    The columns are POPGROUP, POPGROUP_LABEL, GEO_ID, `level`, `geoid` (the bare FIPS code) and
-    T01001_001N, which is NaN for X. The result, or several joined, can itself be read.
+    The columns are POPGROUP, POPGROUP_LABEL, GEO_ID, `level`, `geoid` (the bare FIPS code),
+    T01001_001N, which is NaN for X or an empty cell, and `mark`, which is X or empty. The result,
+    or several joined, can itself be read.
     """
     return read_named_rows(source, encoding, sheet)[0]
 
@@ -105,11 +108,11 @@ def read_named_rows(
         column = "COUNT" if is_bulk else COUNT
     counts = _counts(table, column)
     labels = _text(table, LABEL)
-    if is_bulk:
-        notes = _text(table, "ANN")
-        counts[notes.eq(X_MARK).to_numpy()] = np.nan
-        labels = labels.mask(notes.eq(SIMULATED), SIMULATED)
-    rows = as_rows(groups, labels, levels, codes, counts)
+    notes = _text(table, "ANN" if is_bulk else MARK)
+    is_x = (_text(table, column).isin(_X_CELLS) | notes.eq(X_MARK)).to_numpy()
+    counts[is_x] = np.nan
+    labels = labels.mask(notes.eq(SIMULATED), SIMULATED)
+    rows = as_rows(groups, labels, levels, codes, counts, is_x)
     names = {
         area: name for area, name in zip(rows["geoid"], _text(table, "NAME"), strict=True) if name
     }
@@ -122,6 +125,7 @@ def as_rows(
     levels: pd.Series,
     codes: pd.Series,
     counts: Floats,
+    is_x: Bools,
 ) -> pd.DataFrame:
     """The table that `read_rows` returns. The nation's code is empty."""
     return pd.DataFrame(
@@ -132,6 +136,7 @@ def as_rows(
             "level": levels,
             "geoid": codes.mask(levels.eq(NATION), NATION_ID),
             COUNT: counts,
+            MARK: np.where(is_x, X_MARK, ""),
         }
     )
 
@@ -220,8 +225,7 @@ def _groups(table: InputTable, column: str) -> pd.Series:
 
 def _counts(table: InputTable, column: str) -> Floats:
     cells = _text(table, column)
-    marks = [X_MARK, f"({X_MARK})", str(X_NUMBER), f"{X_NUMBER}.0", "", "null"]
-    written = np.flatnonzero(~cells.isin(marks).to_numpy())
+    written = np.flatnonzero(~cells.isin([*_X_CELLS, "", "null"]).to_numpy())
     counts = np.full(len(table), np.nan)
     if len(written):
         counts[written] = table.take(written).numbers(column, allow_missing=True)

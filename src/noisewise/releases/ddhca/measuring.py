@@ -18,6 +18,7 @@ from noisewise.releases.ddhca import wording
 from noisewise.releases.ddhca.geography import (
     COUNTY,
     DC_COUNTY,
+    DC_PLACE,
     DC_STATE,
     LIES_IN,
     OTHER_YEARS_COUNTIES,
@@ -26,35 +27,52 @@ from noisewise.releases.ddhca.geography import (
     TRACT,
     parent_of,
 )
+from noisewise.releases.ddhca.groups import Label, twin_of
 from noisewise.releases.ddhca.mixture import SizeMixture
-from noisewise.releases.ddhca.rules import Rule, rule_for
+from noisewise.releases.ddhca.rules import Rule
 from noisewise.releases.ddhca.sheet import Published, Sheet
-from noisewise.releases.ddhca.totals import find_totals
+from noisewise.releases.ddhca.totals import Total, find_totals
+from noisewise.releases.ddhca.x_cells import AloneX, MixtureWithX
+from noisewise.releases.ddhca.x_reading import Meaning, read_x
 from noisewise.releases.interface import TOTALS_COLUMNS, Measured
 
 
 def measure(
-    group: str, published: Published, areas: Sequence[str], *, simulated: bool = False
+    group: str, published: Published, twin: Published, areas: Sequence[str], *, simulated: bool
 ) -> Measured:
-    """The rows and totals that `published` gives for `areas`."""
+    """The rows and totals that `published` gives for `areas`. `twin` may have no cells."""
     sheet = Sheet(group, published, areas)
-    _require_a_published_count(sheet)
+    _set_aside_an_unpublished_level(sheet)
     if not simulated:  # A simulation has the areas of whichever year its counts came from.
         _set_aside_other_years(sheet)
     _set_aside_other_states(sheet)
     _measure_dc_as_a_state(sheet)
     totals = find_totals(sheet)
+    meanings = _read_xs(sheet, twin, totals)
+    totals = [total for total in totals if not total.is_x or meanings[total.area]]
+    rests_on_covariates = _rests_on_covariates(sheet, totals)
     _question_silent_areas(sheet)
 
+    rows, places = len(sheet.ids), [*sheet.ids, *(total.area for total in totals)]
     values = np.concatenate([sheet.observed, [total.value for total in totals]])
-    mechanism, scales = _noise(values, sheet.rules + [total.rule for total in totals])
-    rows = len(sheet.ids)
-    table = [total.cells(scale) for total, scale in zip(totals, scales[rows:], strict=True)]
+    rules = sheet.rules + [total.rule for total in totals]
+    withheld = [*sheet.withheld, *(math.isnan(each.value) and not each.is_x for each in totals)]
+    starts = np.full(len(places), np.nan)
+    thresholds = np.where(withheld, [rule.threshold for rule in rules], np.nan)
+    of_alone = MixtureWithX(each for each in meanings.values() if isinstance(each, AloneX))
+    for at, meaning in enumerate(map(meanings.get, places)):
+        if isinstance(meaning, AloneX):
+            thresholds[at] = of_alone.thresholds[meaning]
+        elif meaning is not None:
+            starts[at], thresholds[at] = meaning
+    mechanism, scales, mixed = _noise(values, rules, of_alone)
+    table = list(map(Total.cells, totals, scales[rows:], thresholds[rows:]))
     return Measured(
         ids=sheet.ids,
         observed=sheet.observed,
         scale=scales[:rows],
-        withheld_below=np.where(sheet.withheld, sheet.rule.threshold, np.nan),
+        withheld_below=thresholds[:rows],
+        withheld_from=None if np.isnan(starts).all() else starts[:rows],
         mechanism=mechanism,
         parents={
             level: [parent_of(area, level) for area in sheet.ids]
@@ -63,40 +81,82 @@ def measure(
         totals=pd.DataFrame(table, columns=TOTALS_COLUMNS).astype(
             dict.fromkeys(TOTALS_COLUMNS[2:], float)
         ),
-        rules=wording.applied_rules(
-            sheet, totals, mixed=isinstance(mechanism, SizeMixture), simulated=simulated
-        ),
+        rules=wording.applied_rules(sheet, totals, mixed=mixed, simulated=simulated)
+        + wording.rules_of_x(sheet, twin, meanings),
         unmatched=sorted(set(sheet.counts) - set(sheet.ids)),
+        rests_on_covariates=rests_on_covariates,
     )
 
 
-def _noise(values: Floats, rules: list[Rule]) -> tuple[str | Mechanism, Floats]:
-    """The mixture if any value is near a size limit, or else the plain noise, which is faster."""
+def _noise(
+    values: Floats, rules: list[Rule], of_alone: MixtureWithX
+) -> tuple[str | Mechanism, Floats, bool]:
+    """The mechanism, the scales, and whether any value is near a size limit.
+
+    The plain noise is the fastest, so it serves where it can.
+    """
     scales, at_size = np.empty(len(values)), np.empty(len(values))
     mixed = False
     for rule in set(rules):
         at = np.array([each is rule for each in rules])
         scales[at], at_size[at] = rule.scale, rule.scale_at(np.nan_to_num(values[at]))
         mixed |= bool(rule.is_near_limit(values[at]).any())
-    return (SizeMixture(), scales) if mixed else ("discrete-gaussian", at_size)
+    if of_alone.thresholds:
+        return of_alone, scales, mixed
+    return (SizeMixture(), scales, mixed) if mixed else ("discrete-gaussian", at_size, mixed)
 
 
-def _require_a_published_count(sheet: Sheet) -> None:
-    """Without one, nothing shows that the group was counted at this level at all."""
-    ids = np.array(sheet.ids)
-    if (~np.isnan(sheet.observed) & (ids != DC_COUNTY)).any():
-        return
+def _read_xs(sheet: Sheet, twin: Published, totals: list[Total]) -> dict[str, Meaning]:
+    """The meaning of each X among the listed areas and the totals."""
+    cells = [(sheet.level, *pair) for pair in zip(sheet.ids, sheet.rules, strict=True)]
+    cells += [(total.level, total.area, total.rule) for total in totals]
+    meanings = {
+        area: read_x(sheet, twin, level, area, rule)
+        for level, area, rule in cells
+        if area in sheet.marked_x
+    }
+    if (name := twin_of(sheet.group)) is not None:
+        with_twin = {area for counts in twin.counts.values() for area in counts}
+        sheet.warn(
+            "the count of {} is X, which says much more beside the count of the same group in any "
+            f"combination; add that group ({name}) to the download",
+            [] if with_twin else meanings.keys(),
+        )
+    return meanings
+
+
+def _set_aside_an_unpublished_level(sheet: Sheet) -> None:
+    """An area was withheld only if the group is published, and was downloaded, at its level.
+
+    The District's row is never withheld, so it shows that counties were downloaded. It is there
+    for a group that has only states' totals too, which a label does not tell from any other.
+    """
+    shown = set(sheet.counts)
+    if isinstance(sheet.group, Label):
+        shown &= sheet.local_areas
+    if sheet.state_only or not shown:
+        sheet.withheld[:] = False
+
+
+def _rests_on_covariates(sheet: Sheet, totals: list[Total]) -> bool:
+    """Whether no listed area has a count of its own. Then there must be totals to share out."""
+    has_count = ~np.isnan(sheet.observed)
+    if (has_count & ~np.isin(sheet.ids, (DC_COUNTY, DC_PLACE))).any():
+        return False
     areas = PLURALS[sheet.level]
-    others = sorted(set(sheet.counts) - set(sheet.ids) - {DC_COUNTY})
-    if others:
+    if any(total.is_x or not math.isnan(total.value) for total in totals):
+        return True
+    if others := sorted(set(sheet.counts) - set(sheet.ids) - {DC_COUNTY, DC_PLACE}):
         raise InputError(
             f"group {sheet.group} has a count for none of the listed {areas}, such as "
             f"{sheet.ids[0]}; the file has {name_some(others)}"
         )
+    remedy = f"; download the states' rows too, and list all of a state's {areas}"
     raise InputError(
-        f"the file has no count of group {sheet.group} for any of the listed {areas}. Either all "
-        f"were withheld, or the group is published only for the nation and states, or the "
-        f"download left {areas} out; the file cannot say which, so nothing is estimated"
+        f"the file has no count of group {sheet.group} for any of the listed {areas}, nor for a "
+        "larger area that they make up, so nothing is estimated"
+        + remedy
+        * (sheet.level in (COUNTY, TRACT))
     )
 
 
@@ -149,9 +209,11 @@ def _measure_dc_as_a_state(sheet: Sheet) -> None:
     as_state = sheet.published[STATE].get(DC_STATE, math.nan)
     if abs(sheet.observed[row] - as_state) > 0:  # Two values cannot be one measurement.
         return
-    sheet.rules[row], sheet.withheld[row] = rule_for(sheet.group, STATE), False
+    sheet.rules[row], sheet.withheld[row] = sheet.rule_at(STATE), False
     if not sheet.has_row[row]:
         sheet.observed[row] = as_state
+        if DC_STATE in sheet.marked_x:
+            sheet.marked_x.add(DC_COUNTY)
 
 
 def _question_silent_areas(sheet: Sheet) -> None:

@@ -3,13 +3,12 @@
 from noisewise.releases.ddhca import layouts
 from noisewise.releases.ddhca.download import read
 from noisewise.releases.ddhca.geography import COUNTY, NATION, NATIONS_STATES, STATE
-from noisewise.releases.ddhca.groups import major_race
+from noisewise.releases.ddhca.groups import major_race, twin_of
 from noisewise.releases.interface import CensusSource, Release
 
 
 def _groups_read(group: str) -> list[str]:
-    major_race(group)  # The pipeline needs a code.
-    return [group]
+    return [group, twin] if (twin := twin_of(group)) else [group]
 
 
 def _api_queries(group: str) -> list[dict[str, str]]:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from noisewise._types import Bools, Floats
 from noisewise.errors import InputError
 from noisewise.releases.ddhca.geography import NATION, STATE, WIDTHS
-from noisewise.releases.ddhca.groups import is_regional
+from noisewise.releases.ddhca.groups import is_regional, is_state_only
 
 # A person can be counted in nine groups of one level, which share its budget ρ.
 _GROUPS_PER_PERSON = 9
@@ -26,16 +26,20 @@ _CLEAR_OF_LIMIT = 5.0
 
 @dataclass(frozen=True)
 class Rule:
-    """The published budget ρ, the size limits, and the threshold, which is NaN if there is none."""
+    """The published budget ρ, the size limits, and the threshold, which is NaN if there is none.
+
+    With no size limits there is no first count, and the total is measured once with all of ρ.
+    """
 
     rho: float
-    size_limits: tuple[int, int, int]
+    size_limits: tuple[int, ...]
     threshold: float = math.nan
 
     @property
     def scale(self) -> float:
         """The σ of one cell, and so of a small count."""
-        return math.sqrt(_GROUPS_PER_PERSON / (2 * (1 - _FIRST_SHARE) * self.rho))
+        share = 1 - _FIRST_SHARE if self.size_limits else 1
+        return math.sqrt(_GROUPS_PER_PERSON / (2 * share * self.rho))
 
     @property
     def first_scale(self) -> float:
@@ -48,17 +52,19 @@ class Rule:
 
     def is_near_limit(self, released: ArrayLike) -> Bools:
         """Whether a published value leaves in doubt how many cells it was summed from."""
-        spread = np.sqrt(self.first_scale**2 + CELLS[1:] * self.scale**2)
+        spread = np.sqrt(self.first_scale**2 + self.scale_at(self.size_limits) ** 2)
         distance = np.abs(np.asarray(released)[..., None] - np.array(self.size_limits))
         return (distance < _CLEAR_OF_LIMIT * spread).any(axis=-1)
 
     def describe(self) -> str:
         """The noise, in words that follow "has"."""
         small, *larger = (f"{self.scale * math.sqrt(cells):.3g}" for cells in CELLS)
+        noise = f"discrete Gaussian noise with an SD of {small} (published ρ = {self.rho:g})"
+        if not self.size_limits:
+            return f"{noise} at any size"
         limits = [f"{limit:,}" for limit in self.size_limits]
         return (
-            f"discrete Gaussian noise with an SD of {small} (published ρ = {self.rho:g}), or of "
-            f"{larger[0]}, {larger[1]} and {larger[2]} from counts of about "
+            f"{noise}, or of {larger[0]}, {larger[1]} and {larger[2]} from counts of about "
             f"{limits[0]}, {limits[1]} and {limits[2]}"
         )
 
@@ -67,14 +73,17 @@ _DETAILED_STATE = Rule(2.134, (471, 971, 6_971))
 _DETAILED_LOCAL = Rule(0.159, (971, 4_971, 19_971), threshold=22)
 _REGIONAL_STATE = Rule(0.008, (4_971, 19_971, 149_971))
 _REGIONAL_LOCAL = Rule(0.008, (4_971, 19_971, 149_971), threshold=94)
-# One for each scale: the regional rules differ only in their threshold.
+_DETAILED_ONCE, _REGIONAL_ONCE = Rule(_DETAILED_STATE.rho, ()), Rule(_REGIONAL_STATE.rho, ())
+# Those with size limits, one for each scale: the regional rules differ only in their threshold.
 NOISE_RULES = (_DETAILED_STATE, _DETAILED_LOCAL, _REGIONAL_STATE)
 
 
-def rule_for(group: str | int, level: str) -> Rule:
-    """The rule for a group's counts in the areas of a geographic level."""
+def rule_for(group: str | int, level: str, *, state_only: bool | None = None) -> Rule:
+    """The rule for a group's counts in the areas of a level. `state_only` overrules its code."""
     if level not in WIDTHS:
         raise InputError(f"unknown geographic level {level!r}; choose from {', '.join(WIDTHS)}")
     if level in (NATION, STATE):
+        if is_state_only(group) if state_only is None else state_only:
+            return _REGIONAL_ONCE if is_regional(group) else _DETAILED_ONCE
         return _REGIONAL_STATE if is_regional(group) else _DETAILED_STATE
     return _REGIONAL_LOCAL if is_regional(group) else _DETAILED_LOCAL

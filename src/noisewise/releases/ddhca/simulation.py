@@ -22,13 +22,14 @@ from noisewise.releases.ddhca.geography import (
     identify,
     parent_of,
 )
-from noisewise.releases.ddhca.groups import TRIBES
+from noisewise.releases.ddhca.groups import TRIBES, is_state_only, twin_of
 from noisewise.releases.ddhca.layouts import (
     API_COLUMNS,
     COUNT,
     GEO_ID,
     GROUP,
     LABEL,
+    MARK,
     REGION_TYPES,
     SIMULATED,
     X_MARK,
@@ -40,13 +41,37 @@ from noisewise.releases.ddhca.rules import rule_for
 
 
 def simulate(
-    truth: pd.Series, group: str | int, rng: np.random.Generator, label: str | None = None
+    truth: pd.Series,
+    group: str | int,
+    rng: np.random.Generator,
+    label: str | None = None,
+    *,
+    in_any_combination: pd.Series | None = None,
 ) -> pd.DataFrame:
     """What the release would publish of `truth`, true counts indexed by FIPS code, as `read_rows`.
 
     Each coarser area's true count is the sum of those given. The nation has a row if all its
     states are there. The label is marked as simulated.
+
+    With the true counts `in_any_combination` of a group that is counted alone, that twin's rows
+    follow the group's own, and a count that passes its twin's is X.
     """
+    rows = _simulate_one(truth, group, rng, label)
+    if in_any_combination is None:
+        return rows
+    if (twin := twin_of(group)) is None:
+        raise InputError(f'group {group} is not counted "alone", so it has no twin')
+    if not (in_any_combination.index.equals(truth.index) and (in_any_combination >= truth).all()):
+        raise InputError("in_any_combination must have the same areas, and no smaller counts")
+    twin_rows = _simulate_one(in_any_combination, twin, rng, None)
+    passes = rows[COUNT] > rows[GEO_ID].map(twin_rows.set_index(GEO_ID)[COUNT])
+    rows.loc[passes, COUNT], rows.loc[passes, MARK] = np.nan, X_MARK
+    return pd.concat([rows, twin_rows], ignore_index=True)
+
+
+def _simulate_one(
+    truth: pd.Series, group: str | int, rng: np.random.Generator, label: str | None
+) -> pd.DataFrame:
     finest, ids = identify(list(truth.index))
     counts = finite("a true count", truth)
     require("a true count", counts, (counts >= 0) & (counts % 1 == 0), "a whole number, 0 or more")
@@ -66,13 +91,15 @@ def simulate(
     _share_coinciding_measurements(noisy)
     parts = []
     for level, values in reversed(noisy.items()):
-        kept = values[~(values < rule_for(group, level).threshold) | (values.index == DC_COUNTY)]
+        is_absent = values < rule_for(group, level).threshold
+        is_absent |= is_state_only(group) and level not in (NATION, STATE)
+        kept = values[~is_absent | (values.index == DC_COUNTY)]
         codes = "" if level == NATION else kept.index
         parts.append(pd.DataFrame({"level": level, "code": codes, "count": kept.to_numpy()}))
     cells = pd.concat(parts, ignore_index=True).astype({"level": "str", "code": "str"})
     label = f"{label or TRIBES.get(str(group), f'Group {group}')} {SIMULATED}"
     published = cells["count"].where(cells["count"] >= 0).to_numpy()
-    return as_rows(str(group), label, cells["level"], cells["code"], published)
+    return as_rows(str(group), label, cells["level"], cells["code"], published, np.isnan(published))
 
 
 def _share_coinciding_measurements(noisy: dict[str, pd.Series]) -> None:

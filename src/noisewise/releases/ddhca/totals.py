@@ -19,7 +19,7 @@ from noisewise.releases.ddhca.geography import (
     has_all_counties,
     parent_of,
 )
-from noisewise.releases.ddhca.rules import Rule, rule_for
+from noisewise.releases.ddhca.rules import Rule
 from noisewise.releases.ddhca.sheet import Sheet
 
 # A gap of this many SDs between a count and its parts is not noise.
@@ -29,17 +29,17 @@ _FEW = 0.01
 
 @dataclass(frozen=True)
 class Total:
-    """A coarser area's count, which is NaN if it was withheld."""
+    """A coarser area's count, which is NaN if it was withheld or `is_x`."""
 
     level: str
     area: str
     value: float
     rule: Rule
+    is_x: bool = False
 
-    def cells(self, scale: float) -> tuple[str, str, float, float, float]:
+    def cells(self, scale: float, threshold: float) -> tuple[str, str, float, float, float]:
         """Its row of `Measured.totals`."""
         by, group = ("", "") if self.level == NATION else (self.level, self.area)
-        threshold = self.rule.threshold if math.isnan(self.value) else math.nan
         return by, group, self.value, scale, threshold
 
 
@@ -51,12 +51,11 @@ def find_totals(sheet: Sheet) -> list[Total]:
         partial = _partly_listed(sheet, level, partial)
         found, too_large = [], []
         for area, rows in sheet.members(level).items():
-            total = Total(
-                level, area, sheet.published[level].get(area, math.nan), _rule(sheet, level, area)
-            )
-            if area in partial or math.isnan(total.value):
+            value = sheet.published[level].get(area, math.nan)
+            total = Total(level, area, value, sheet.rule_at(level, area), area in sheet.marked_x)
+            if area in partial or (math.isnan(value) and not total.is_x):
                 continue
-            if _is_too_large(sheet, total, rows):
+            if not total.is_x and _is_too_large(sheet, total, rows):
                 if not _blame_the_download(sheet, total, rows):
                     partial.add(area)
                     continue
@@ -68,10 +67,6 @@ def find_totals(sheet: Sheet) -> list[Total]:
         totals += [total for total in found if not _repeats(sheet, total, totals)]
         _report(sheet, level, partial, too_large)
     return totals
-
-
-def _rule(sheet: Sheet, level: str, area: str) -> Rule:
-    return rule_for(sheet.group, STATE if area == DC_COUNTY else level)
 
 
 def _partly_listed(sheet: Sheet, level: str, partial_below: set[str]) -> set[str]:
@@ -133,13 +128,13 @@ def _blame_the_download(sheet: Sheet, total: Total, rows: Ints) -> bool:
 
 def _withheld_counties(sheet: Sheet, partial: set[str]) -> list[Total]:
     """Absent counties, in the states whose counties the download asked for."""
-    published, rule = sheet.published[COUNTY], rule_for(sheet.group, COUNTY)
+    published, rule = sheet.published[COUNTY], sheet.rule_at(COUNTY)
     asked = {parent_of(county, STATE) for county in published}
     found = []
     for county, rows in sheet.members(COUNTY).items():
         if county in published or county == DC_COUNTY or parent_of(county, STATE) not in asked:
             continue
-        if not (sheet.withheld[rows] | sheet.has_row[rows]).all():
+        if sheet.counts and not (sheet.withheld[rows] | sheet.has_row[rows]).all():
             continue
         total = Total(COUNTY, county, math.nan, rule)
         remainder, noise = _gap(sheet, total, rule.threshold, rows[sheet.has_row[rows]])
@@ -155,12 +150,15 @@ def _repeats(sheet: Sheet, total: Total, finer_totals: list[Total]) -> bool:
     """Whether the total is the same measurement as that of a finer area that coincides with it."""
     rows = sheet.members(total.level)[total.area]
     if len(rows) == 1:
-        value = sheet.observed[rows[0]]
+        value, is_x = sheet.observed[rows[0]], sheet.ids[rows[0]] in sheet.marked_x
+        if is_x and total.is_x:
+            return True
         if total.level == COUNTY:
             return bool(sheet.withheld[rows[0]] or not math.isnan(value))
         return bool(value == total.value)
     return total.area == DC_STATE and any(
-        (each.area, each.value) == (DC_COUNTY, total.value) for each in finer_totals
+        each.area == DC_COUNTY and (each.value == total.value or (each.is_x and total.is_x))
+        for each in finer_totals
     )
 
 

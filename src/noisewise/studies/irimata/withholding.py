@@ -97,7 +97,7 @@ def _rows(task: Task, counts: pd.DataFrame, group: str, replicate: int) -> Itera
     where = rows, _GROUP, *identify(list(counts.index))
     published = ddhca_measures(*where)
     if published.withheld.all():
-        return  # `fit` refuses a group with no published county.
+        return  # With no published county there is nothing to set the methods against.
     ours, about = _fit(rows, counts, int(rng.integers(2**32)), task)
     truth, share_by = counts[TRUTH].to_numpy(np.float64), task.settings["share_by"]
     weights = counts[share_by].clip(lower=0).to_numpy() if share_by else np.ones(len(truth))
