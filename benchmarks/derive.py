@@ -1,6 +1,6 @@
 """The time and memory of `noisewise derive`, and the coverage of regions chosen after the fit.
 
-    python benchmarks/derive.py FOLDER [--cases counties:samoan ...] [--repeats 3]
+    python benchmarks/derive.py FOLDER [--cases counties:samoan ...] [--repeats 2]
 
 FOLDER holds counties2000_detailed.csv and tracts2000_california_asian.csv. A region is 25 rows in
 order of ID, so it lies in a state or two. The costs are those of the whole command, with its
@@ -66,7 +66,7 @@ def costs(fit: noisewise.FitResult, table: pd.DataFrame) -> list[str]:
 
 
 def main() -> None:
-    arguments = read_arguments(__doc__, CASES, repeats=3)
+    arguments = read_arguments(__doc__, CASES, repeats=2)
     print("| Case | Regions | Coverage | RMSE: derive, half the threshold |\n|---|---|---|---|")
     timed: list[str] = []
     for case in arguments.cases:

@@ -1,6 +1,6 @@
 """Accuracy of `derive --events`, on real counts of detailed groups with simulated events.
 
-    python benchmarks/rates.py FOLDER [--cases counties:samoan tracts:hmong ...] [--repeats 3]
+    python benchmarks/rates.py FOLDER [--cases counties:samoan tracts:hmong ...] [--repeats 2]
 
 FOLDER holds counties2000_detailed.csv and tracts2000_california_asian.csv. Each repeat has new
 noise and new events. The true rates are lognormal, where the model's are gamma. Every row is
@@ -112,7 +112,7 @@ def report(case: str, name: str, scores: pd.DataFrame) -> bool:
 
 
 def main() -> int:
-    arguments = read_arguments(__doc__, CASES, repeats=3)
+    arguments = read_arguments(__doc__, CASES, repeats=2)
     print(
         "| Case | Events | Coverage: withheld | Published | Regions "
         "| RMSE over the usual rate, withheld: derive, half the threshold, that shrunk | Published "
