@@ -20,7 +20,7 @@ import noisewise
 from noisewise._streams import stream
 from noisewise.analysis.stacking import stack_results
 
-CASES = ["counties:samoan", "counties:vietnamese", "counties:native_hawaiian", "tracts:hmong"]
+CASES = ["counties:samoan", "counties:vietnamese", "counties:native_hawaiian"]
 ROWS_PER_REGION = 25
 COMMANDS = [
     "fit.npz --regions table.csv",

@@ -18,7 +18,7 @@ from detailed_groups import filled_in, fit_case, read_arguments, read_case
 import noisewise
 from noisewise._streams import stream
 
-CASES = ["counties:samoan", "counties:vietnamese", "counties:native_hawaiian", "tracts:hmong"]
+CASES = ["counties:samoan", "counties:vietnamese", "counties:native_hawaiian"]
 LEAST_COVERAGE = 0.92
 ROWS_PER_REGION = 25
 

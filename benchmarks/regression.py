@@ -16,7 +16,7 @@ from detailed_groups import filled_in, fit_case, read_arguments, read_case
 import noisewise
 from noisewise._streams import stream
 
-CASES = ["counties:samoan", "counties:vietnamese"]
+CASES = ["counties:samoan", "counties:vietnamese", "counties:native_hawaiian"]
 SLOPE, ERROR_SD = 0.5, 1.0
 IMPUTATIONS, OUTCOMES = 100, 100
 
