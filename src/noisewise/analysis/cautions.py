@@ -59,6 +59,8 @@ def _note_absurd_predictions(prepared: Prepared, posterior: Posterior) -> None:
     if unseen.all() or not unseen.any():
         return
     limit: Any = _OUT_OF_SCALE * np.nanmax(np.abs(model.observed) + model.scale)
+    if model.totals is not None:  # A row may hold all of a total.
+        limit = np.fmax(limit, np.nanmax(model.totals.observed, initial=0))
     if model.exposure is not None:
         limit = limit * np.maximum(model.exposure / max(model.exposure[~unseen].max(), 1e-300), 1)
     absurd = np.flatnonzero(unseen & ~(posterior.latent_mean < limit))

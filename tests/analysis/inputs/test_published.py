@@ -49,7 +49,8 @@ def test_a_download_needs_only_the_areas(tmp_path):
 
 @pytest.mark.filterwarnings("ignore::noisewise.ConvergenceWarning")
 def test_states_totals_alone_are_shared_out_and_marked(tmp_path):
-    rows = pd.concat([ROWS, ddhca.simulate(TRUTH, "1708", np.random.default_rng(1))])
+    truth = TRUTH // 4
+    rows = pd.concat([ROWS, ddhca.simulate(truth, "1708", np.random.default_rng(1))])
     keywords = {"exposure": "people", "seed": 1, "chains": 2, "warmup": 100, "draws": 100}
     stacked = noisewise.fit(rows, release="ddhca", all_areas=AREAS, only="1706,1708", **keywords)
     assert stacked.levels["rests_on_covariates"].tolist() == [False, True]
@@ -57,11 +58,17 @@ def test_states_totals_alone_are_shared_out_and_marked(tmp_path):
     found = stacked["1708"].predictions
     assert found["observed"].isna().all()
     assert "withheld" not in found
-    assert found["mean"].sum() == pytest.approx(TRUTH.sum(), abs=8)
-    assert TRUTH.between(found["lower"].to_numpy(), found["upper"].to_numpy()).mean() > 0.9
-    assert found["mean"].max() > 200
+    assert found["mean"].sum() == pytest.approx(truth.sum(), abs=8)
+    assert truth.between(found["lower"].to_numpy(), found["upper"].to_numpy()).mean() > 0.9
+    assert found["mean"].max() > 50
     stacked.write(tmp_path)
     assert "rest on the covariates" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_totals_too_large_to_share_out_are_refused():
+    rows = ddhca.simulate(10 * TRUTH, "1708", np.random.default_rng(1))
+    with pytest.raises(InputError, match="cannot reliably share out more than 50 an area"):
+        prepared(rows, release="ddhca", all_areas=AREAS)
 
 
 def test_a_map_stands_in_for_the_list_in_the_downloads_states_only(caplog):

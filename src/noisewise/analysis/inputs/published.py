@@ -25,6 +25,10 @@ from noisewise.releases.interface import Download, Measured
 
 _log = logging.getLogger(__name__)
 
+# Counts that only their totals measure mix more slowly the larger they are. At 20 an area the
+# chains need ten times the usual draws, and at 1,000 they do not meet at all.
+_MOST_SHARED_OUT = 50
+
 
 def _areas_of_the_map(inputs: Inputs, field: str | None, download: Download) -> AreaList:
     """The areas of --adjacency or --boundaries that the download was made for."""
@@ -48,6 +52,16 @@ def _summed(measured: Measured) -> Bools:
     for by, parents in measured.parents.items():
         inside |= np.isin(parents, measured.totals["group"][measured.totals["by"] == by].tolist())
     return inside
+
+
+def _require_small_totals(measured: Measured) -> None:
+    each = measured.totals.groupby("by")["value"].sum().max() / _summed(measured).sum()
+    if each > _MOST_SHARED_OUT:
+        raise InputError(
+            f"no area has a count of its own, and the totals come to {each:,.0f} an area. The "
+            f"sampler cannot reliably share out more than {_MOST_SHARED_OUT} an area, so nothing "
+            "is estimated. If the areas' own counts are published, download them too"
+        )
 
 
 class PublishedRelease:
@@ -98,6 +112,7 @@ class PublishedRelease:
         matched = found.published.sum() + len(measured.totals)
         report_unmatched(measured.unmatched, matched, self._source, table, areas)
         if measured.rests_on_covariates:
+            _require_small_totals(measured)
             self._note_resting_on_covariates()
         # The release's own codes say which total a row is in, whatever the list calls its states.
         table = table.with_columns(measured.parents | {outcome: measured.observed})
