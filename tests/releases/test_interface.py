@@ -1,6 +1,7 @@
 """A made-up second release, with no FIPS codes, through the command and the pipeline's jobs."""
 
 import importlib
+import json
 from pathlib import Path
 
 import numpy as np
@@ -110,4 +111,5 @@ def test_the_pipeline_takes_it(repository):
     release.plan_batches()
     carry_out(*release.batches, release.merge)
     check(release.folder)
+    assert json.loads(Path(release.folder, "run.json").read_bytes())["settings"]["only"] is None
     assert set(pd.read_parquet(f"{release.folder}/estimates.parquet")["title"]) == {"Manx", "Norn"}

@@ -56,6 +56,7 @@ def test_thresholds_may_differ_by_row():
         ("*", {}, "marks a value that was not published; give --suppressed-below"),
         ("<5", {"suppressed_below": 10}, "'<5' disagrees with --suppressed-below, which is 10"),
         ("X", {"suppressed_below": 10}, "(?!.*--missing)give --release ddhca; else give its range"),
+        ("-888888888", {}, "in the Detailed DHC-A it is X"),
         ("lots", {"suppressed_below": 10}, "'lots' is not a number"),
     ],
 )

@@ -102,6 +102,11 @@ def _read_values(table: InputTable, column: str) -> Floats:
     try:
         values = table.numbers(column, allow_missing=True)
     except InputError as error:
+        if ": -888888888 " in str(error):
+            raise InputError(
+                f"{error}. But in the Detailed DHC-A it is X, which says much of the count's "
+                "size: there, give --release ddhca"
+            ) from None
         if str(error).endswith(("is not a number", "or empty the cell")):
             raise InputError(f"{error}; if it is a mark, give its meaning with --marks") from None
         raise

@@ -107,6 +107,7 @@ def merge_groups(
     # The outlines are gathered as the stacks pass, and read after the last.
     stacks = _stacks(release.by, keys, batches, outlines)
     merged = merge_stacks(stacks, outlines.by_id if outlines else None)
+    merged.run["settings"]["only"] = None  # Each group's own fit named just that group.
     shutil.rmtree(folder, ignore_errors=True)
     merged.write(folder)
     _write_estimates(merged, release.label, Path(folder, "estimates.parquet"))

@@ -7,6 +7,8 @@ from noisewise.errors import InputError
 from noisewise.releases.ddhca.state_only import STATE_ONLY
 
 TRIBES = {"1706": "Cherokee alone", "1723": "Choctaw alone", "2120": "Sioux alone"}
+# A group with the usual rules and no twin above it, for a simulation of one column of counts.
+PLAIN_GROUP = "2908"
 
 # fmt: off
 _REGIONAL = frozenset({

@@ -4,6 +4,7 @@ A file does not say which areas were asked for, so an absent row may have been w
 downloaded. It is taken as withheld unless the file itself shows otherwise.
 """
 
+import logging
 import math
 from collections.abc import Sequence
 
@@ -35,6 +36,8 @@ from noisewise.releases.ddhca.totals import Total, find_totals
 from noisewise.releases.ddhca.x_cells import AloneX, MixtureWithX
 from noisewise.releases.ddhca.x_reading import Meaning, read_x
 from noisewise.releases.interface import TOTALS_COLUMNS, Measured
+
+_log = logging.getLogger(__name__)
 
 
 def measure(
@@ -115,12 +118,12 @@ def _read_xs(sheet: Sheet, twin: Published, totals: list[Total]) -> dict[str, Me
         for level, area, rule in cells
         if area in sheet.marked_x
     }
-    if (name := twin_of(sheet.group)) is not None:
-        with_twin = {area for counts in twin.counts.values() for area in counts}
-        sheet.warn(
-            "the count of {} is X, which says much more beside the count of the same group in any "
-            f"combination; add that group ({name}) to the download",
-            [] if with_twin else meanings.keys(),
+    if meanings and (name := twin_of(sheet.group)) and not any(twin.counts.values()):
+        _log.warning(
+            "the count of %s is X, which says much more beside the count of the same group in any "
+            "combination; add that group (%s) to the download",
+            name_some(sorted(meanings)),
+            name,
         )
     return meanings
 

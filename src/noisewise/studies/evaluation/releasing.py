@@ -15,10 +15,9 @@ from noisewise.noise.mechanisms import get_mechanism
 from noisewise.noise.rounding import Rounding
 from noisewise.releases import ddhca
 from noisewise.releases.ddhca.geography import NATION, SUMMED_BY, identify, parent_of
+from noisewise.releases.ddhca.groups import PLAIN_GROUP
 from noisewise.releases.ddhca.layouts import COUNT
 from noisewise.studies.evaluation.truth import Truth
-
-_DETAILED_GROUP = next(iter(ddhca.TRIBES))  # Any detailed group has the same rules.
 
 
 @dataclass(frozen=True)
@@ -109,7 +108,7 @@ def ddhca_parents(rows: pd.DataFrame, group: str, level: str, areas: list[str]) 
 
 
 def _by_rules(truth: Truth, keywords: Mapping[str, Any], rng: np.random.Generator) -> Published:
-    release, group = keywords["release"], str(keywords.get("group", _DETAILED_GROUP))
+    release, group = keywords["release"], str(keywords.get("group", PLAIN_GROUP))
     if release != "ddhca":
         raise InputError(f"unknown release {release!r}; only ddhca can be simulated")
     if truth.id is None:

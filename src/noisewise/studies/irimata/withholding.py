@@ -16,6 +16,7 @@ from noisewise.census.source import TRUTH
 from noisewise.errors import ConvergenceWarning
 from noisewise.releases import ddhca
 from noisewise.releases.ddhca.geography import identify
+from noisewise.releases.ddhca.groups import PLAIN_GROUP
 from noisewise.studies.evaluation.baselines import as_published, filled_in, shared_out
 from noisewise.studies.evaluation.releasing import Measures, Parents, ddhca_measures, ddhca_parents
 from noisewise.studies.irimata import design
@@ -23,8 +24,7 @@ from noisewise.studies.plan import Task
 from noisewise.studies.scoring import Estimates, score_sums
 
 # Any detailed group has the same rules, and they are the same for counties and tracts.
-_GROUP = next(iter(ddhca.TRIBES))
-_RULE = ddhca.rule_for(_GROUP, "county")
+_RULE = ddhca.rule_for(PLAIN_GROUP, "county")
 _COUNTIES_IN_A_STATE = 999
 _COLUMNS = ["replicate", "setting", "counties", "method", "sampler", "areas"]
 _COLUMNS += ["covered", "length", "error", "squared_error", "converged", "cpu_seconds"]
@@ -93,8 +93,8 @@ def _fit(
 
 def _rows(task: Task, counts: pd.DataFrame, group: str, replicate: int) -> Iterator[dict[str, Any]]:
     rng = stream(task.seed, "irimata", "ddhca", group, replicate)
-    rows = ddhca.simulate(counts[TRUTH], _GROUP, rng)
-    where = rows, _GROUP, *identify(list(counts.index))
+    rows = ddhca.simulate(counts[TRUTH], PLAIN_GROUP, rng)
+    where = rows, PLAIN_GROUP, *identify(list(counts.index))
     published = ddhca_measures(*where)
     if published.withheld.all():
         return  # With no published county there is nothing to set the methods against.
