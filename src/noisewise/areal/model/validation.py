@@ -127,8 +127,10 @@ def _check_rows(model: ArealModel) -> None:
                 "an exposure of 0 means a true value of 0, which --latent lognormal does not "
                 "allow; remove the row, or use the count model",
             )
-        has_value = ~np.isnan(model.observed) | model.withheld
-        if not (exposure[has_value | (model.totals is not None)] > 0).any():
+        measured = ~np.isnan(model.observed) | model.withheld
+        if model.totals is not None:
+            measured |= model.totals.members.sum(axis=0) > 0
+        if not exposure[measured].any():
             raise InputError("every row that was measured has an exposure of 0")
 
 
@@ -177,11 +179,11 @@ def check_model(model: ArealModel) -> None:
         choices.check_variance_family(prior.family, model.latent)
         _require_positive("the variance prior's shape", prior.shape)
         _require_positive("the variance prior's second parameter", prior.second)
+    if model.totals is not None:
+        _check_totals(model, model.totals)
     _check_rows(model)
     _check_needs_counts(model)
     _check_outcome(model)
-    if model.totals is not None:
-        _check_totals(model, model.totals)
     _check_design(model)
     if model.process in choices.SPATIAL_PROCESSES:
         _check_map(model)
