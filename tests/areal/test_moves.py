@@ -2,6 +2,7 @@
 
 Points are drawn from a small model's posterior by a sampler that knows only the NumPy log density.
 The move is then made from each point. No function of the point may change on average.
+That finds a bias of about a fifth of a posterior SD; `test_calibration.py` tests whole samplers.
 """
 
 from dataclasses import replace

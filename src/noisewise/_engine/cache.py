@@ -100,7 +100,10 @@ class KernelCache(NullCache):
         if hashlib.sha256(body).digest() != checksum:
             _note_once(f"compiled code in {cache_root()} was damaged, so it is compiled again")
             return None
-        arguments, parts = pickle.loads(body)
+        try:
+            arguments, parts = pickle.loads(body)
+        except (ImportError, AttributeError):  # It was compiled for a class that has since moved.
+            return None
         # Two named tuples may print alike, and yet be of different classes.
         is_same = arguments == tuple(sigutils.normalize_signature(signature)[0])
         return CompileResult._rebuild(context, *parts) if is_same else None

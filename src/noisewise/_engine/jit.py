@@ -24,7 +24,6 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Lets sums vectorise and multiply-adds fuse. Infinities and NaN keep their meaning.
 _REORDERING = {"reassoc", "contract", "nsz", "arcp"}
-_INLINED: dict[str, Any] = {"forceinline": True, "fastmath": {"contract"}}
 _FOR_COMPILED_CALLERS: dict[str, Any] = {
     "fastmath": _REORDERING,
     "no_cpython_wrapper": True,
@@ -44,9 +43,9 @@ def _dispatcher(function: Callable[..., Any], *, cached: bool, **options: Any) -
     return dispatcher
 
 
-def _for_python_callers(function: Function, *, cached: bool = True, **options: Any) -> Function:
+def _for_python_callers(function: Function, **options: Any) -> Function:
     if IS_COMPILING:
-        return _dispatcher(function, cached=cached, **options)
+        return _dispatcher(function, cached=True, **options)
     use_quiet_math(function)
     return cast(Function, without_warnings(function))
 
@@ -102,12 +101,7 @@ def inlined(function: Function) -> Function:
 
     Called from Python, it runs as plain Python.
     """
-    return _for_compiled_callers(function, **_INLINED)
-
-
-def public_inlined(function: Function) -> Function:
-    """As `inlined`, for a function that users may also call from Python, at compiled speed."""
-    return _for_python_callers(function, cached=False, **_INLINED)
+    return _for_compiled_callers(function, forceinline=True, fastmath={"contract"})
 
 
 def compile_step(function: Callable[..., None], argument_types: tuple[Any, ...]) -> Any:
