@@ -16,7 +16,7 @@ import noisewise
 from noisewise._streams import stream
 from noisewise.releases import ddhca
 
-GROUP = "1706"  # Any detailed group has the same rules.
+GROUP = "2908"  # It has the usual rules, and its X can only be a negative value.
 THRESHOLD = 22
 FILES = {"counties": "counties2000_detailed.csv", "tracts": "tracts2000_california_asian.csv"}
 TRIBES_FILE = "counties_acs2020_tribes.csv"

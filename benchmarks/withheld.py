@@ -22,7 +22,7 @@ from noisewise.releases import ddhca
 from noisewise.releases.ddhca.geography import NATION, STATE, SUMMED_BY, identify, parent_of
 from noisewise.releases.ddhca.layouts import COUNT
 
-GROUP = "1706"  # Any detailed group has the same rules.
+GROUP = "2908"  # It has the usual rules, and its X can only be a negative value.
 CASES = ["counties:nhpi", "counties:aian", "tracts:nhpi", "tracts:aian", "tracts:asian"]
 LEAST_COVERAGE = 0.92
 

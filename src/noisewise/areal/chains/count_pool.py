@@ -20,6 +20,8 @@ _WHOLE_IN_SINGLE_PRECISION = 2.0**24
 
 
 class CountPool(ChainPool):
+    relative_cost = 5
+
     def __init__(
         self,
         model: ArealModel,

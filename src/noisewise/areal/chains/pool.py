@@ -25,6 +25,7 @@ class ChainPool(ABC):
     stores: Stores
     warmup: int
     first_length: int
+    relative_cost = 1  # of one area's update, beside the lognormal model's
 
     @abstractmethod
     def standard_coefficients(self, parameters: Floats) -> Floats:

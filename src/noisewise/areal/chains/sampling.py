@@ -190,7 +190,8 @@ def sample_posterior(
         from noisewise.areal.chains.lognormal_pool import LognormalPool  # slow to import
 
         pool = LognormalPool(model, rng.spawn(chains), start, target, sampler, draws is None)
-    threads, updates = min(threads or available_cores(), chains), chains * model.observed.size
+    threads = min(threads or available_cores(), chains)
+    updates = chains * model.observed.size * pool.relative_cost
     fit = _Fit(pool.chains, threads, progress, time_limit, keep_on_interrupt)
 
     cap = max_draws or int(np.clip(_MOST_SITE_UPDATES // updates, _LEAST_CAP, _MOST_DRAWS))
