@@ -43,6 +43,21 @@ def test_an_interruption_while_writing_changes_nothing(fitted, tmp_path, monkeyp
     assert contents(tmp_path) == before
 
 
+def test_files_that_cannot_be_put_back_are_kept_and_named(tmp_path, monkeypatch):
+    write(tmp_path, "old")
+    moves, move = iter(range(100)), Path.replace
+
+    def fail_after_two(source, target):
+        if next(moves) > 1:
+            raise PermissionError("in use")
+        return move(source, target)
+
+    monkeypatch.setattr(Path, "replace", fail_after_two)
+    with pytest.raises(OSError, match="nor put back"):
+        write(tmp_path, "new")
+    assert next(tmp_path.glob(".noisewise-*/totals.csv.old")).read_text() == "old"
+
+
 @pytest.mark.parametrize("move", range(6))
 @pytest.mark.parametrize(
     ("trouble", "survivor"), [(PermissionError, "old"), (KeyboardInterrupt, "new")]

@@ -56,9 +56,9 @@ COUNTS = replace(
 )  # fmt: skip
 # The first is exact, so the last row's count follows from the others'.
 TOTALS = Totals(
-    sparse.csr_array(1.0 * np.array([ROWS >= 4, ROWS < 4])),
-    np.array([19.0, 75]),
-    np.array([0.0, 3]),
+    sparse.csr_array(1.0 * np.array([ROWS >= 4, ROWS < 4, ROWS < 2, ROWS >= 0])),
+    np.array([19.0, 75, 11, 92]),
+    np.array([0.0, 3, 2, 4]),
 )
 CASES = {
     "drowned": (replace(LOGNORMAL, scale=np.full(8, 15.0)), "auto"),

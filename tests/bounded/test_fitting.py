@@ -12,6 +12,17 @@ MOMENTS = {"n": 43, "mean": 34, "variance": 400, "epsilon_mean": 1, "epsilon_var
 SUMS = {"n": 2000, "sums": [1003.1, 668.9, 897.2, 531, 466.8], "powers": [998, 664, 502, 398]}
 
 
+def test_an_earlier_runs_draws_go_but_a_users_own_stay(tmp_path):
+    fit = fit_moments(**MOMENTS, bounds=np.array([0, 100]), seed=1)
+    fit.write(tmp_path, draws=True)
+    fit.write(tmp_path)
+    assert not (tmp_path / "draws.csv").exists()
+    (tmp_path / "draws.csv").write_text("mine")
+    with pytest.warns(UserWarning, match="draws.csv is left"):
+        fit.write(tmp_path)
+    assert (tmp_path / "draws.csv").read_text() == "mine"
+
+
 def test_the_call_gives_what_the_command_writes(tmp_path):
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in MOMENTS.items()]
     more = "--bounds 0,100 --prior conjugate:30.0,20.0,1.0,1.0 --seed 1 --predictive --save-draws"

@@ -129,6 +129,8 @@ class KernelCache(NullCache):
 
 def enable_caching(dispatcher: Any) -> None:
     """A closure, or a function typed at a prompt, has no file that says what it does."""
+    if not hasattr(dispatcher, "_cache"):
+        raise ImportError(f"noisewise cannot cache compiled code with numba {numba.__version__}")
     function = dispatcher.py_func
     if function.__closure__ is None and os.path.isfile(function.__code__.co_filename):
         dispatcher._cache = KernelCache(function)

@@ -32,6 +32,9 @@ class Notebook(logging.Handler):
                 self._pages[thread] = earlier
 
     def emit(self, record: logging.LogRecord) -> None:
+        if record.name.startswith("noisewise._engine"):  # about this computer, and not the fit
+            self._print(record)
+            return
         heading, notes = self._pages.get(record.thread or 0, ("", []))
         notes.append(note := record.getMessage())
         if heading:

@@ -16,6 +16,10 @@ from noisewise.io.atomic import write_text
 RUN_FILE = "run.json"
 
 
+class _StrandedError(OSError):
+    """The stage holds the only copy of some of an earlier result's files."""
+
+
 def _nearest_existing(folder: Path) -> Path:
     return next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
 
@@ -57,10 +61,15 @@ def _exchange(stage: Path, folder: Path, names: Sequence[str]) -> None:
     for done, (source, target) in enumerate(moves):
         try:
             source.replace(target)
-        except OSError:  # On Windows, a file that is open in a spreadsheet cannot move.
+        except OSError as error:  # On Windows, a file that is open in a spreadsheet cannot move.
             for earlier_source, earlier_target in reversed(moves[:done]):
                 with suppress(OSError):
                     earlier_target.replace(earlier_source)
+            if any(stage.glob("*.old")):
+                raise _StrandedError(
+                    f"{folder}: the result could not be replaced ({error}), nor put back; "
+                    f"its missing files are in {stage}, with names that end in .old"
+                ) from error
             raise
 
 
@@ -75,8 +84,10 @@ def staged(folder: Path, names: Sequence[str]) -> Iterator[Path]:
         with uninterrupted():
             _exchange(stage, folder, names)
             shutil.rmtree(stage)
-    finally:
-        shutil.rmtree(stage, ignore_errors=True)
+    except BaseException as error:
+        if not isinstance(error, _StrandedError):
+            shutil.rmtree(stage, ignore_errors=True)
+        raise
 
 
 def write_folder(

@@ -45,7 +45,7 @@ GROUP_PRIORS = {
     "group_slope": VariancePrior("lognormal", 0.03, 1.3),
 }
 _DEPARTURE_RMS = 0.5  # of x'δ over the areas, a priori
-_SMALL_COUNT = 100.0
+_SMALL_COUNT, _LOG_SIZE_RANGE = 100.0, (-12, 38)
 _MOST_TILT = 2.5
 _OUTLIER_SCALE = 10.0  # times the size, which gives the outliers' law about that mean
 
@@ -209,7 +209,7 @@ def lay_out(model: ArealModel, evidence: Evidence, measured: Bools, withheld: Bo
             0 if intercept is None else regression.offset[measured].mean()
         )
         log_size = suggested_log_counts(unit.columns, offset, evidence, withheld)
-    log_size = np.clip(log_size, -12, 38)
+    log_size = np.clip(log_size, *_LOG_SIZE_RANGE)
 
     columns, to_typed = [regression.columns], [regression.to_typed]
     priors = {

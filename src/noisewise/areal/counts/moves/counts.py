@@ -38,7 +38,8 @@ _MOST_VISITS = 2  # to a row that a pool redraws
 _HELD_SDS, _LEAVING_SDS, _CEILING_SDS = 2, 3, 4
 _T_SCALE = 0.9  # of a proposal, in SDs of the normal law that it stands for
 _LEAST_SPREAD = 0.3  # of a wide row, as a share of its noise or its count, whichever is less
-_UNLUCKY_SDS, _VISITS_IF_TWO_MODES = 20, 10
+# A row may be empty if it is within so many noise SDs of zero, and so many times its size.
+_UNLUCKY_SDS, _FAR_ABOVE, _VISITS_IF_TWO_MODES = 20, 3, 10
 _PARTNER_SLOTS = 4  # for each row, on average
 _ROOM_POWERS = (1, 3)  # Half the slots go by each of these powers of a row's SD.
 # The shares of a wide row's proposals that are a random walk, that are even on the log scale, and
@@ -106,7 +107,7 @@ def make_proposals(prepared: PreparedCounts, mean: Floats, variance: Floats) -> 
     is_wide = movable & ((own.highest - own.lowest >= width) | (windows.of_row == NONE))
     # Far above its size, a row may as well be an empty one with very unlucky noise: a second mode.
     may_be_empty = movable & (own.centre < _UNLUCKY_SDS * own.sd)
-    may_be_empty &= 3 * np.exp(prepared.layout.log_size) < own.lowest
+    may_be_empty &= _FAR_ABOVE * np.exp(prepared.layout.log_size) < own.lowest
     may_be_empty &= ~prepared.model.withheld
     is_wide |= may_be_empty
     # A short warm-up can miss most of a wide row's range, and proposals would go on missing it.
@@ -278,7 +279,7 @@ def _move(
             return False
         log_ratio += log_likelihood(problem.likelihoods, unit, new)
         log_ratio -= log_likelihood(problem.likelihoods, unit, counts[unit])
-    own = partners = 0.0
+    of_row = latest = 0.0
     for j in range(min(size, 2)):
         unit = units[j]
         if unit < rows:
@@ -286,17 +287,17 @@ def _move(
                 scratch.probabilities[unit] = _row_probability(
                     problem, work, scratch, unit, counts[unit]
                 )
-            partners = _row_probability(
+            latest = _row_probability(
                 problem, work, scratch, unit, counts[unit] + signs[j] * change
             )
-            own = partners if j == 0 else own
-            ratio *= partners / scratch.probabilities[unit]
+            of_row = latest if j == 0 else of_row
+            ratio *= latest / scratch.probabilities[unit]
     if not rng.random() < ratio * _ratio(log_ratio):
         return False
     for j in range(size):
         counts[units[j]] += signs[j] * change
         if units[j] < rows:
-            scratch.probabilities[units[j]] = partners if j else own
+            scratch.probabilities[units[j]] = latest if j else of_row
     return True
 
 

@@ -52,13 +52,14 @@ class Trajectory(NamedTuple):
     position: Floats
     momentum: Floats
     force: Floats
-    standard: Floats
+    standard_force: Floats
+    spare_momentum: Floats
     velocity: Floats
     counts: Floats
 
 
 def allocate_trajectory(state: State) -> Trajectory:
-    return Trajectory._make([*np.zeros((5, state.position.size)), state.counts.copy()])
+    return Trajectory._make([*np.zeros((6, state.position.size)), state.counts.copy()])
 
 
 @array_kernel
@@ -69,15 +70,15 @@ def copy_into(source: Floats, target: Floats) -> None:
 
 @array_kernel
 def _kick(metric: Metric, step: float, path: Trajectory) -> None:
-    to_standard(metric, path.force, path.standard)
+    to_standard(metric, path.force, path.standard_force)
     for j in range(path.momentum.size):
-        path.momentum[j] += step * min(max(path.standard[j], -_MOST_FORCE), _MOST_FORCE)
+        path.momentum[j] += step * min(max(path.standard_force[j], -_MOST_FORCE), _MOST_FORCE)
 
 
 @array_kernel
 def _drift(metric: Metric, step: float, path: Trajectory) -> None:
-    copy_into(path.momentum, path.standard)
-    to_velocity(metric, path.standard, path.velocity)
+    copy_into(path.momentum, path.spare_momentum)
+    to_velocity(metric, path.spare_momentum, path.velocity)
     for j in range(path.position.size):
         path.position[j] += step * path.velocity[j]
 
