@@ -146,7 +146,7 @@ def test_only_cells_that_are_still_the_papers_are_compared(
 
 def test_tracts_with_their_own_covariates_and_no_geography(repository, models, tmp_path):
     rng = np.random.default_rng(0)
-    table = pd.DataFrame({"geoid": [f"4800{1 + 2 * (i % 2)}{i:06}" for i in range(30)]})
+    table = pd.DataFrame({"geoid": [f"4800{1 + 2 * (i % 2)}{i + 1:06}" for i in range(30)]})
     table = table.assign(a_now=rng.poisson(25, 30), a_then=rng.poisson(25, 30))
     table.assign(gap=rng.normal(size=30), size=rng.poisson(900, 30)).to_csv(tmp_path / "t.csv")
     files = {"counts": str(tmp_path / "t.csv"), "groups": ["a"], "truth": "{group}_now"}

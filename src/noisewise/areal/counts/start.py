@@ -12,6 +12,7 @@ from noisewise.areal.model.priors import ODDS_CENTRE
 
 _FIRST_VARIANCE = 0.1  # of σ² and φ², unless the prior all but rules it out
 _FEW = 5.0  # Below about this many people, a count varies more by chance than by its rate.
+_MOST_SQUARED_GAP = 50.0  # so that a few true outliers do not decide the first dispersion
 _MOST_FIRST_DROP = 8.0  # of the log likelihood at a first count, below its best
 _START_SCATTER = 0.4  # between chains, on the log scale
 _LEVEL_SCATTER = 0.1  # the same, of the regression's level and of each group's
@@ -52,6 +53,17 @@ def first_guesses(prepared: PreparedCounts) -> tuple[Floats, Floats]:
     return np.rint(mean), np.where(own.exact, 0, np.maximum(variance, _LEAST_VARIANCE))
 
 
+def _evident_dispersion(prepared: PreparedCounts) -> float:
+    """The squared coefficient of variation about the sizes, beyond what the noise could explain.
+
+    A chain that started far below it would take the large counts as outliers, and lose their pull.
+    """
+    size = np.exp(prepared.layout.log_size)
+    own = prepared.evidence.take(slice(size.size))
+    gaps = (np.clip(size, own.lowest, own.highest) - size) / (size + _FEW)
+    return float(np.minimum(gaps**2, _MOST_SQUARED_GAP)[prepared.problem.measured].mean())
+
+
 def _first_effects(
     layout: Layout, rng: np.random.Generator, values: Floats, counts: Floats
 ) -> Floats:
@@ -90,9 +102,8 @@ def first_state(prepared: PreparedCounts, rng: np.random.Generator, start: Float
     count, measured = len(design.columns), prepared.problem.measured
     reach = _PRIOR_SDS / np.sqrt(curvatures)
     is_variance = np.isin(layout.names[: modes.size], ["sigma2", "phi2"])
-    values = np.where(
-        is_variance, np.clip(np.log(_FIRST_VARIANCE), modes - reach, modes + reach), modes
-    )
+    first = np.log(max(_FIRST_VARIANCE, _evident_dispersion(prepared)))
+    values = np.where(is_variance, np.clip(first, modes - reach, modes + reach), modes)
     values += np.minimum(_START_SCATTER, reach * _SCATTER_SHARE) * rng.standard_normal(modes.size)
     columns = design.columns[:, measured]
     target = (layout.log_size - design.offsets[MEAN])[
