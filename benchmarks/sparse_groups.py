@@ -38,10 +38,8 @@ def score(fit: noisewise.FitResult, table: pd.DataFrame) -> dict[str, float]:
     codes = fit.totals["group"].where(fit.totals["by"].isin(["state", "county"]), "")
     true_totals = np.array([truth[table["geoid"].str.startswith(code)].sum() for code in codes])
     print("   ", *(f"{name} {true[name]:.0f} in {ends[name].round()};" for name in true))
-    hits = {
-        "withheld": covered(rows, truth)[withheld],
-        "published": covered(rows, truth)[~withheld],
-    }
+    of_rows = covered(rows, truth)
+    hits = {"withheld": of_rows[withheld], "published": of_rows[~withheld]}
     hits["totals"] = covered(fit.totals, true_totals)
     hits["summaries"] = np.array([ends[name][0] <= true[name] <= ends[name][1] for name in true])
     return {

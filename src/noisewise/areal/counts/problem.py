@@ -44,6 +44,14 @@ class PreparedCounts:
     empty: Bools
 
     @property
+    def sizes(self) -> Floats:
+        return np.exp(self.layout.log_size)
+
+    @property
+    def row_evidence(self) -> Evidence:
+        return self.evidence.take(slice(self.empty.size))
+
+    @property
     def parameter_names(self) -> tuple[str, ...]:
         return tuple(self.layout.names[j] for j in self.layout.reported)
 

@@ -35,8 +35,7 @@ def prior_modes(design: Design) -> tuple[Floats, Floats]:
 
 def first_guesses(prepared: PreparedCounts) -> tuple[Floats, Floats]:
     """A mean and variance for each row's count, from its own measurement and its size."""
-    size = np.exp(prepared.layout.log_size)
-    own = prepared.evidence.take(slice(size.size))
+    size, own = prepared.sizes, prepared.row_evidence
     is_known = own.lowest > 0
     mean = np.clip(
         np.where(is_known & (own.highest < np.inf), own.centre, size), own.lowest, own.highest
@@ -58,8 +57,7 @@ def _evident_dispersion(prepared: PreparedCounts) -> float:
 
     A chain that started far below it would take the large counts as outliers, and lose their pull.
     """
-    size = np.exp(prepared.layout.log_size)
-    own = prepared.evidence.take(slice(size.size))
+    size, own = prepared.sizes, prepared.row_evidence
     gaps = (np.clip(size, own.lowest, own.highest) - size) / (size + _FEW)
     return float(np.minimum(gaps**2, _MOST_SQUARED_GAP)[prepared.problem.measured].mean())
 
@@ -106,9 +104,8 @@ def first_state(prepared: PreparedCounts, rng: np.random.Generator, start: Float
     values = np.where(is_variance, np.clip(first, modes - reach, modes + reach), modes)
     values += np.minimum(_START_SCATTER, reach * _SCATTER_SHARE) * rng.standard_normal(modes.size)
     columns = design.columns[:, measured]
-    target = (layout.log_size - design.offsets[MEAN])[
-        measured
-    ] + _LEVEL_SCATTER * rng.standard_normal()
+    target = (layout.log_size - design.offsets[MEAN])[measured]
+    target += _LEVEL_SCATTER * rng.standard_normal()
     values[:count] = np.linalg.solve(
         columns @ columns.T + np.diag(curvatures[:count]), columns @ target
     )

@@ -87,13 +87,9 @@ def _sweep_partners(prepared: PreparedCounts, sd: Floats) -> Ints:
 
     Otherwise a large row could move only as far at a time as its total's noise allows.
     """
-    tree, partners = (
-        prepared.problem.tree,
-        np.full((2, prepared.problem.tree.parent.size + 1), NONE),
-    )
-    rows = np.flatnonzero(
-        (prepared.problem.windows.of_row == NONE) & ~prepared.evidence.exact[: sd.size]
-    )
+    tree, has_window = prepared.problem.tree, prepared.problem.windows.of_row != NONE
+    partners = np.full((2, tree.parent.size + 1), NONE)
+    rows = np.flatnonzero(~has_window & ~prepared.row_evidence.exact)
     rows = rows[np.argsort(sd[rows], kind="stable")]
     partners[1, tree.leaf[rows]] = rows  # The last of each total stays. `NONE` is the spare column.
     return partners[: 1 + (partners[1, :-1] != NONE).any()]
@@ -102,12 +98,12 @@ def _sweep_partners(prepared: PreparedCounts, sd: Floats) -> Ints:
 def make_proposals(prepared: PreparedCounts, mean: Floats, variance: Floats) -> Proposals:
     """From estimates of each row's posterior `mean` and `variance`."""
     problem, evidence, rows = prepared.problem, prepared.evidence, mean.size
-    tree, windows, own = problem.tree, problem.windows, evidence.take(slice(rows))
+    tree, windows, own = problem.tree, problem.windows, prepared.row_evidence
     movable, width = problem.measured & ~own.exact, windows.width
     is_wide = movable & ((own.highest - own.lowest >= width) | (windows.of_row == NONE))
     # Far above its size, a row may as well be an empty one with very unlucky noise: a second mode.
     may_be_empty = movable & (own.centre < _UNLUCKY_SDS * own.sd)
-    may_be_empty &= _FAR_ABOVE * np.exp(prepared.layout.log_size) < own.lowest
+    may_be_empty &= _FAR_ABOVE * prepared.sizes < own.lowest
     may_be_empty &= ~prepared.model.withheld
     is_wide |= may_be_empty
     # A short warm-up can miss most of a wide row's range, and proposals would go on missing it.
